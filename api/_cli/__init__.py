@@ -1,0 +1,1 @@
+"""The `rel` command, a thin layer over the public API."""

@@ -1,0 +1,1 @@
+"""Private: the laws of random durations, and the library of models."""

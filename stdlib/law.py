@@ -1,0 +1,116 @@
+"""What a law of a random duration provides. The laws themselves are in laws.py."""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from regenpoint.stdlib.quadrature import Array
+
+
+class Domain(NamedTuple):
+    """The valid values of an argument."""
+
+    wording: str
+    contains: Callable[[float], bool]
+
+
+POSITIVE = Domain("greater than 0", lambda x: 0 < x < math.inf)
+NOT_NEGATIVE = Domain("0 or more", lambda x: 0 <= x < math.inf)
+REAL = Domain("a finite number", math.isfinite)
+PROBABILITY = Domain("between 0 and 1", lambda x: 0 <= x <= 1)
+WHOLE = Domain("a whole number, 1 or more", lambda x: 1 <= x < math.inf and x == int(x))
+
+
+# A law as a row of exponential phases (Coxian form): for each, the rate of ending there and the rate of going on.
+Phases = list[tuple[Any, Any]]
+
+
+class Numbers:
+    """The functions that laws are written in, for arrays. The compiler has a twin of this class for sympy."""
+
+    pi: Any = math.pi
+    half: Any = 0.5
+    exp, expm1, log, log1p, sqrt = np.exp, np.expm1, np.log, np.log1p, np.sqrt
+
+    @staticmethod
+    def special(name: str, *args: Any) -> Any:
+        """The function of that name in scipy.special."""
+        from scipy import special
+
+        return getattr(special, name)(*args)
+
+    @staticmethod
+    def power_exp(base: Any, power: Any, exponent: Any, gamma_of: Any = 1) -> Any:
+        """base^power · e^exponent / Γ(gamma_of), without overflow on the way."""
+        return np.exp((power * np.log(base) if power else 0) + exponent - math.lgamma(gamma_of))
+
+    @staticmethod
+    def decay_integral(rate: Any, time: Any) -> Any:
+        """(1 − e^(−rate·time)) / rate, which is the time itself at rate 0."""
+        return -np.expm1(-rate * time) / rate if rate else time
+
+    @staticmethod
+    def between(time: Any, low: Any, high: Any, before: Any, inside: Any, after: Any) -> Any:
+        return np.where(time < low, before, np.where(time < high, inside, after))
+
+    @staticmethod
+    def ordered(first: Any, second: Any) -> tuple[Any, Any]:
+        """The smaller first. Formulas use it for accuracy only, and hold in either order."""
+        return min(first, second), max(first, second)
+
+
+class Law:
+    """A distribution on (0, ∞). Its formulas use only arithmetic and `self.m`, so they serve numbers and sympy."""
+
+    name: ClassVar[str]
+    arguments: ClassVar[dict[str, Domain]]
+    has_density: ClassVar[bool] = True
+
+    def __init__(self, *values: Any, m: Any = Numbers) -> None:
+        self.values, self.m = values, m
+        self.__dict__.update(zip(self.arguments, values, strict=True))
+
+    def __getattr__(self, argument: str) -> Any:
+        raise AttributeError(argument)  # Tells the type checker that the arguments are attributes.
+
+    def objection(self) -> str:
+        """What is wrong with the arguments together, if anything."""
+        return ""
+
+    def pdf(self, t: Any) -> Any:
+        raise NotImplementedError
+
+    def sf(self, t: Any) -> Any:
+        """The survival function, P(X > t)."""
+        raise NotImplementedError
+
+    def cdf(self, t: Any) -> Any:
+        """P(X ≤ t). Laws override this to keep the digits of small values."""
+        return 1 - self.sf(t)
+
+    def expectation(self) -> Any:
+        raise NotImplementedError
+
+    def transform(self, s: Any) -> Any:
+        """E[exp(−sX)], or None where it is not elementary."""
+        return None
+
+    def sample(self, random: np.random.Generator, count: int) -> Array:
+        raise NotImplementedError
+
+    def support(self) -> tuple[Any, Any]:
+        return 0, math.inf
+
+    def breaks(self) -> list[float]:
+        """The times after 0 at which the survival function is not smooth."""
+        return [end for end in self.support() if 0 < end < math.inf]
+
+    def as_phases(self) -> Phases | None:
+        return None
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> tuple[float, ...] | None:
+        """Arguments with about this mean and coefficient of variation, from which to fit. None: cannot be fitted."""
+        return None

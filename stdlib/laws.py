@@ -1,0 +1,452 @@
+"""The laws, one definition each. Adding a class here adds the law to the language."""
+
+import math
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from regenpoint.stdlib.law import NOT_NEGATIVE, POSITIVE, PROBABILITY, REAL, WHOLE, Domain, Law, Phases
+from regenpoint.stdlib.quadrature import Array
+from regenpoint.stdlib.tabulated import Tabulated, TimeFunction
+
+Arguments = dict[str, Domain]
+Guess = tuple[float, ...] | None
+LAWS: dict[str, type[Law]] = {}
+_MOST_PHASES = 2000
+_Definition = TypeVar("_Definition", bound=type[Law])
+
+
+def _law(definition: _Definition) -> _Definition:
+    LAWS[definition.name] = definition
+    return definition
+
+
+@_law
+class Exponential(Law):
+    name = "exponential"
+    arguments: ClassVar[Arguments] = {"rate": NOT_NEGATIVE}
+
+    def pdf(self, t: Any) -> Any:
+        return self.rate * self.sf(t)
+
+    def sf(self, t: Any) -> Any:
+        return self.m.exp(-self.rate * t)
+
+    def cdf(self, t: Any) -> Any:
+        return -self.m.expm1(-self.rate * t)
+
+    def expectation(self) -> Any:
+        return 1 / self.rate if self.rate != 0 else math.inf
+
+    def transform(self, s: Any) -> Any:
+        return self.rate / (self.rate + s)
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.exponential(self.expectation(), count)
+
+    def as_phases(self) -> Phases:
+        return [(self.rate, 0)]
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return (1 / mean,)
+
+
+@_law
+class Deterministic(Law):
+    name = "deterministic"
+    arguments: ClassVar[Arguments] = {"value": POSITIVE}
+    has_density = False
+
+    def pdf(self, t: Any) -> Any:
+        return 0 * t
+
+    def sf(self, t: Any) -> Any:
+        return self.m.between(t, self.value, self.value, 1, 1, 0)
+
+    def expectation(self) -> Any:
+        return self.value
+
+    def transform(self, s: Any) -> Any:
+        return self.m.exp(-s * self.value)
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return np.full(count, self.value)
+
+    def support(self) -> tuple[Any, Any]:
+        return self.value, self.value
+
+
+@_law
+class Gamma(Law):
+    name = "gamma"
+    arguments: ClassVar[Arguments] = {"shape": POSITIVE, "rate": POSITIVE}
+
+    def pdf(self, t: Any) -> Any:
+        shape, rate = self.values
+        return rate * self.m.power_exp(rate * t, shape - 1, -rate * t, shape)
+
+    def sf(self, t: Any) -> Any:
+        return self.m.special("gammaincc", self.values[0], self.rate * t)
+
+    def cdf(self, t: Any) -> Any:
+        return self.m.special("gammainc", self.values[0], self.rate * t)
+
+    def expectation(self) -> Any:
+        return self.values[0] / self.rate
+
+    def transform(self, s: Any) -> Any:
+        return (self.rate / (self.rate + s)) ** self.values[0]
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.gamma(self.values[0], 1 / self.rate, count)
+
+    def as_phases(self) -> Phases | None:
+        shape = self.values[0]
+        if getattr(shape, "free_symbols", None) or shape % 1 != 0 or shape > _MOST_PHASES:
+            return None
+        return [(0, self.rate)] * (int(shape) - 1) + [(self.rate, 0)]
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return variation**-2, variation**-2 / mean
+
+
+@_law
+class Erlang(Gamma):
+    name = "erlang"
+    arguments: ClassVar[Arguments] = {"phases": WHOLE, "rate": POSITIVE}
+
+
+@_law
+class Weibull(Law):
+    name = "weibull"
+    arguments: ClassVar[Arguments] = {"shape": POSITIVE, "scale": POSITIVE}
+
+    def pdf(self, t: Any) -> Any:
+        age = t / self.scale
+        return self.shape / self.scale * self.m.power_exp(age, self.shape - 1, -(age**self.shape))
+
+    def sf(self, t: Any) -> Any:
+        return self.m.exp(-((t / self.scale) ** self.shape))
+
+    def cdf(self, t: Any) -> Any:
+        return -self.m.expm1(-((t / self.scale) ** self.shape))
+
+    def expectation(self) -> Any:
+        return self.scale * self.m.special("gamma", 1 + 1 / self.shape)
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return np.asarray(self.scale * random.weibull(self.shape, count))
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return 1 / variation, mean
+
+
+@_law
+class Rayleigh(Law):
+    name = "rayleigh"
+    arguments: ClassVar[Arguments] = {"sigma": POSITIVE}
+
+    def pdf(self, t: Any) -> Any:
+        return t / self.sigma**2 * self.sf(t)
+
+    def sf(self, t: Any) -> Any:
+        return self.m.exp(-((t / self.sigma) ** 2) / 2)
+
+    def cdf(self, t: Any) -> Any:
+        return -self.m.expm1(-((t / self.sigma) ** 2) / 2)
+
+    def expectation(self) -> Any:
+        return self.sigma * self.m.sqrt(self.m.pi / 2)
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.rayleigh(self.sigma, count)
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return (0.8 * mean,)
+
+
+@_law
+class Lognormal(Law):
+    name = "lognormal"
+    arguments: ClassVar[Arguments] = {"mu": REAL, "sigma": POSITIVE}
+
+    def _score(self, t: Any) -> Any:
+        return (self.m.log(t) - self.mu) / self.sigma
+
+    def pdf(self, t: Any) -> Any:
+        return self.m.exp(-(self._score(t) ** 2) / 2) / (t * self.sigma * self.m.sqrt(2 * self.m.pi))
+
+    def sf(self, t: Any) -> Any:
+        return self.m.special("ndtr", -self._score(t))
+
+    def cdf(self, t: Any) -> Any:
+        return self.m.special("ndtr", self._score(t))
+
+    def expectation(self) -> Any:
+        return self.m.exp(self.mu + self.sigma**2 / 2)
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.lognormal(self.mu, self.sigma, count)
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        spread = math.log1p(variation**2)
+        return math.log(mean) - spread / 2, math.sqrt(spread)
+
+
+@_law
+class InverseGaussian(Law):
+    name = "inverse_gaussian"
+    arguments: ClassVar[Arguments] = {"mean": POSITIVE, "shape": POSITIVE}
+
+    def _terms(self, t: Any) -> tuple[Any, Any]:
+        """The normal score of t, and the term that the reflected paths add to the distribution function."""
+        root = self.m.sqrt(self.shape / t)
+        score, mirrored = root * (t / self.mean - 1), root * (t / self.mean + 1)
+        return score, self.m.exp(-(score**2) / 2) * self.m.special("erfcx", mirrored / self.m.sqrt(2)) / 2
+
+    def pdf(self, t: Any) -> Any:
+        exponent = -self.shape * (t / self.mean - 1) ** 2 / (2 * t)
+        return self.m.sqrt(self.shape / (2 * self.m.pi)) * self.m.power_exp(t, -3 * self.m.half, exponent)
+
+    def sf(self, t: Any) -> Any:
+        score, reflected = self._terms(t)
+        return self.m.special("ndtr", -score) - reflected
+
+    def cdf(self, t: Any) -> Any:
+        score, reflected = self._terms(t)
+        return self.m.special("ndtr", score) + reflected
+
+    def expectation(self) -> Any:
+        return self.mean
+
+    def transform(self, s: Any) -> Any:
+        return self.m.exp(self.shape / self.mean * (1 - self.m.sqrt(1 + 2 * self.mean**2 * s / self.shape)))
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.wald(self.mean, self.shape, count)
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return mean, mean / variation**2
+
+
+@_law
+class Uniform(Law):
+    name = "uniform"
+    arguments: ClassVar[Arguments] = {"low": NOT_NEGATIVE, "high": POSITIVE}
+
+    def objection(self) -> str:
+        return "" if self.low < self.high else "`low` must be less than `high`"
+
+    def pdf(self, t: Any) -> Any:
+        return self.m.between(t, self.low, self.high, 0, 1 / (self.high - self.low), 0)
+
+    def sf(self, t: Any) -> Any:
+        return self.m.between(t, self.low, self.high, 1, (self.high - t) / (self.high - self.low), 0)
+
+    def cdf(self, t: Any) -> Any:
+        return self.m.between(t, self.low, self.high, 0, (t - self.low) / (self.high - self.low), 1)
+
+    def expectation(self) -> Any:
+        return (self.low + self.high) / 2
+
+    def transform(self, s: Any) -> Any:
+        width = self.high - self.low
+        return self.m.exp(-s * self.low) * self.m.decay_integral(s, width) / width
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.uniform(self.low, self.high, count)
+
+    def support(self) -> tuple[Any, Any]:
+        return self.low, self.high
+
+
+@_law
+class Lindley(Law):
+    name = "lindley"
+    arguments: ClassVar[Arguments] = {"theta": POSITIVE}
+
+    def pdf(self, t: Any) -> Any:
+        return self.theta**2 / (1 + self.theta) * (1 + t) * self.m.exp(-self.theta * t)
+
+    def sf(self, t: Any) -> Any:
+        return (1 + self.theta * t / (1 + self.theta)) * self.m.exp(-self.theta * t)
+
+    def cdf(self, t: Any) -> Any:
+        age = self.theta * t
+        return (self.m.special("gammainc", 2, age) - self.theta * self.m.expm1(-age)) / (1 + self.theta)
+
+    def expectation(self) -> Any:
+        return (self.theta + 2) / (self.theta * (self.theta + 1))
+
+    def transform(self, s: Any) -> Any:
+        return self.theta**2 * (1 + self.theta + s) / ((1 + self.theta) * (self.theta + s) ** 2)
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return np.asarray(random.gamma(1 + (random.random(count) < 1 / (1 + self.theta)), 1 / self.theta))
+
+    def as_phases(self) -> Phases:
+        return [(self.theta**2 / (1 + self.theta), self.theta / (1 + self.theta)), (self.theta, 0)]
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return (1.5 / mean,)
+
+
+@_law
+class Lomax(Law):
+    name = "lomax"
+    arguments: ClassVar[Arguments] = {"shape": POSITIVE, "scale": POSITIVE}
+
+    def pdf(self, t: Any) -> Any:
+        return self.shape / (self.scale + t) * self.sf(t)
+
+    def sf(self, t: Any) -> Any:
+        return self.m.exp(-self.shape * self.m.log1p(t / self.scale))
+
+    def cdf(self, t: Any) -> Any:
+        return -self.m.expm1(-self.shape * self.m.log1p(t / self.scale))
+
+    def expectation(self) -> Any:
+        finite = getattr(self.shape, "free_symbols", None) or self.shape > 1
+        return self.scale / (self.shape - 1) if finite else math.inf
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return np.asarray(self.scale * random.pareto(self.shape, count))
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return 3, 2 * mean
+
+
+@_law
+class Hyperexponential(Law):
+    name = "hyperexponential"
+    arguments: ClassVar[Arguments] = {"p": PROBABILITY, "rate1": POSITIVE, "rate2": POSITIVE}
+
+    def _mixed(self, formula: str, *args: Any) -> Any:
+        first, second = (getattr(Exponential(rate, m=self.m), formula)(*args) for rate in self.values[1:])
+        return self.p * first + (1 - self.p) * second
+
+    def pdf(self, t: Any) -> Any:
+        return self._mixed("pdf", t)
+
+    def sf(self, t: Any) -> Any:
+        return self._mixed("sf", t)
+
+    def cdf(self, t: Any) -> Any:
+        return self._mixed("cdf", t)
+
+    def expectation(self) -> Any:
+        return self._mixed("expectation")
+
+    def transform(self, s: Any) -> Any:
+        return self._mixed("transform", s)
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.standard_exponential(count) / np.where(random.random(count) < self.p, self.rate1, self.rate2)
+
+    def as_phases(self) -> Phases:
+        slow, fast = self.m.ordered(self.rate1, self.rate2)
+        chance_of_slow = self.p if slow == self.rate1 else 1 - self.p
+        return [(self.p * self.rate1 + (1 - self.p) * self.rate2, chance_of_slow * (fast - slow)), (slow, 0)]
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return 0.5, 3 / mean, 0.6 / mean
+
+
+@_law
+class Hypoexponential(Law):
+    name = "hypoexponential"
+    arguments: ClassVar[Arguments] = {"rate1": POSITIVE, "rate2": POSITIVE}
+
+    def pdf(self, t: Any) -> Any:
+        slow, fast = self.m.ordered(*self.values)
+        return slow * fast * self.m.exp(-slow * t) * self.m.decay_integral(fast - slow, t)
+
+    def sf(self, t: Any) -> Any:
+        slow, fast = self.m.ordered(*self.values)
+        return self.m.exp(-slow * t) * (1 + slow * self.m.decay_integral(fast - slow, t))
+
+    def expectation(self) -> Any:
+        return 1 / self.rate1 + 1 / self.rate2
+
+    def transform(self, s: Any) -> Any:
+        return self.rate1 * self.rate2 / ((self.rate1 + s) * (self.rate2 + s))
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.exponential(1 / self.rate1, count) + random.exponential(1 / self.rate2, count)
+
+    def as_phases(self) -> Phases:
+        return [(0, self.rate1), (self.rate2, 0)]
+
+    @classmethod
+    def guess(cls, mean: float, variation: float) -> Guess:
+        return 4 / mean, 1.3 / mean
+
+
+@_law
+class Density(Law):
+    """A density that the user writes. Its first argument is a TimeFunction, or an expression under sympy."""
+
+    name = "density"
+    arguments: ClassVar[Arguments] = {
+        "pdf": Domain("an expression in t", lambda _: True),
+        "low": NOT_NEGATIVE,
+        "high": Domain("greater than 0", lambda x: x > 0),
+    }
+
+    def __init__(self, *values: Any, **options: Any) -> None:
+        super().__init__(*values, **options)
+        del self.__dict__["pdf"]
+        self._table: Tabulated | None = None
+
+    @property
+    def table(self) -> Tabulated:
+        if self._table is None:
+            function: TimeFunction = self.values[0]
+            self._table = Tabulated(self.pdf, self.breaks(), self.high, function.laws)
+        return self._table
+
+    def objection(self) -> str:
+        if not self.low < self.high:
+            return "`low` must be less than `high`"
+        if self.table.objection:
+            return f"the density {self.table.objection}"
+        return "" if abs(self.table.mass - 1) <= 1e-9 else f"the density integrates to {self.table.mass:.10g}, not 1"
+
+    def pdf(self, t: Any) -> Any:
+        return self.m.between(t, self.low, self.high, 0, self.values[0](t), 0)
+
+    def sf(self, t: Any) -> Any:
+        return self.table.beyond(t)
+
+    def cdf(self, t: Any) -> Any:
+        return self.table.before(t)
+
+    def expectation(self) -> Any:
+        return self.table.first_moment
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return self.table.quantile(random.random(count))
+
+    def support(self) -> tuple[Any, Any]:
+        return self.low, self.high
+
+    def breaks(self) -> list[float]:
+        return super().breaks() + [each for each in self.values[0].breaks if self.low < each < self.high]
+
+
+@_law
+class General(Law):
+    """No particular law: it serves symbolic work only."""
+
+    name = "general"
+    arguments: ClassVar[Arguments] = {}

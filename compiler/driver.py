@@ -1,0 +1,130 @@
+"""The compiler from end to end: a program to a checked structure, to which values are bound many times."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from regenpoint.compiler.binding import bind, check_values
+from regenpoint.compiler.checks import check_graph
+from regenpoint.compiler.explicit import build_explicit
+from regenpoint.compiler.interpreter import SymbolicOnly
+from regenpoint.compiler.numeric import Numeric
+from regenpoint.compiler.process import Process
+from regenpoint.compiler.program import Program
+from regenpoint.compiler.quantities import Resolver, quantities_of
+from regenpoint.compiler.rules import build_from_rules
+from regenpoint.compiler.scope import IN_MEASURE, Scope, Use
+from regenpoint.compiler.structure import Structure
+from regenpoint.compiler.vocabulary import Needs
+from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, fault
+from regenpoint.dsl.parser import parse_expression
+from regenpoint.dsl.syntax import Expr
+
+
+class Bound(NamedTuple):
+    """A model at one set of values, or at several that share the structure and the laws."""
+
+    structure: Structure
+    values: Numeric
+    process: Process
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    structure: Structure
+    most_states: int
+    warnings: tuple[Diagnostic, ...]
+    declared: Bound | None
+    """The model at its own values, unless it serves symbolic work only."""
+
+    @property
+    def scope(self) -> Scope:
+        return self.structure.scope
+
+    @property
+    def program(self) -> Program:
+        return self.structure.scope.program
+
+    def bound(self, given: Mapping[str, Any] | None = None, rows: int = 1) -> Bound:
+        """The model with other values for some parameters. The structure is rebuilt only if they shape it."""
+        if not given and self.declared:
+            return self.declared
+        values, structure = Numeric.given(self.scope, given or {}), self.structure
+        if structure.shaping & set(given or ()):
+            report = Report()
+            structure = _build(values, self.most_states, report)
+            report.raise_errors()
+        return Bound(structure, values, bind(structure, values, rows))
+
+    def measure(self, text: str, name: str = "--measure") -> Expr:
+        """A measure that a call gives as text, parsed and checked."""
+        expr, report = parse_expression(text, name), Report()
+        self.scope.check(Use(expr, IN_MEASURE), report)
+        report.raise_errors()
+        return expr
+
+    def is_curve(self, measure: Expr) -> bool:
+        return Needs.TIME in self.scope.needs_of(measure)
+
+
+def compile_program(program: Program, most_states: int, report: Report) -> Compiled:
+    """Check everything that can be checked, and raise with every fault found."""
+    scope = Scope(program, report)
+    values = Numeric(scope)
+    for name in program.definitions:
+        if not scope.needs.get(name):
+            with report.collecting(), suppress(SymbolicOnly):
+                _check_defined(values, name)
+    structure = None
+    with report.collecting():
+        structure = _build(values, most_states, report)
+    if structure is None:
+        report.raise_errors()
+        raise AssertionError("a build that fails reports why")
+    process = check_values(structure, values, report, rows=1, excuse_symbols=True)
+    results = [each.value for each in program.definitions.values() if each.kind == "measure" and each.value]
+    for expr in results + [side for claim in program.claims.values() for side in (claim.left, claim.right)]:
+        with report.collecting(), suppress(SymbolicOnly):
+            quantities_of(Resolver(structure, values), [expr])
+    report.raise_errors()
+    is_numeric = len(process.laws) == len(structure.clocks) and not (process.weight != process.weight).any()
+    return Compiled(structure, most_states, report.warnings, Bound(structure, values, process) if is_numeric else None)
+
+
+def _check_defined(values: Numeric, name: str) -> None:
+    value, expr = values.definition(name), values.scope.program.definitions[name].value
+    if expr and value != value:
+        values.known[name] = RelError()
+        hint = "look for 0/0, or for the root or logarithm of a negative number"
+        raise fault(f"`{expr.span.text}` has no value", expr.span, hint)
+
+
+def _build(values: Numeric, most_states: int, report: Report) -> Structure:
+    program = values.scope.program
+    by_rules = [*program.variables.values(), *program.rules, *program.markings]
+    if by_rules and (program.states or program.transitions):
+        hint = "write the model with `state` lines and `A -> B`, or with `var` lines and rules"
+        raise fault("a model cannot have both states and rules", by_rules[0].span, hint)
+    if not program.states and not program.variables:
+        if not program.complete:
+            raise RelError
+        hint = "declare one, as in `state Working up`; `rel library` lists models to start from"
+        raise fault("the model has no states", by_rules[0].span if by_rules else program.start, hint)
+    if program.variables:
+        report.raise_errors()
+    structure = build_from_rules(values, most_states, report) if by_rules else build_explicit(values, report)
+    check_graph(structure, report)
+    return replace(structure, shaping=structure.shaping | values.scope.parameters(_indices(program)))
+
+
+def _indices(program: Program) -> Iterator[Expr]:
+    """The ends of `for` loops, and the indices of clocks, tags and counts."""
+    references = [clock.reference for clock in program.clocks.values()]
+    references += [each for state in program.states.values() for each in state.holds + state.tags]
+    references += [each for marking in program.markings for each in marking.subjects]
+    for trigger in [each.trigger for each in program.transitions] + [each.trigger for each in program.rules]:
+        references += [*([trigger.clock] if trigger.clock else []), *trigger.restarts, *trigger.counts]
+    yield from (index for reference in references for index in reference.args)
+    looped: list[Any] = [*program.clocks.values(), *program.markings, *program.rules]
+    yield from (end for statement in looped for loop in statement.loops for end in loop[1:])

@@ -1,0 +1,1 @@
+"""The model in sympy: kernels and renewal equations. Imported only on demand, since sympy is slow to load."""

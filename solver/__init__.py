@@ -1,0 +1,1 @@
+"""Private: a compiled model and values to numbers, closed forms and studies."""

@@ -1,0 +1,1 @@
+"""Closed forms, by elimination over polynomials."""

@@ -1,0 +1,1 @@
+"""Numbers for models whose clocks share one age."""

@@ -1,0 +1,119 @@
+"""The exact methods behind one door: classify the process, then answer each quantity."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from regenpoint.compiler.arithmetic import one_minus
+from regenpoint.compiler.driver import Bound
+from regenpoint.compiler.layout import DOWN
+from regenpoint.compiler.process import Process
+from regenpoint.compiler.quantities import PATH_KINDS, Quantity
+from regenpoint.compiler.structure import Structure
+from regenpoint.dsl.diagnostics import Diagnostic, listed
+from regenpoint.solver.accuracy import Notes, Outside
+from regenpoint.solver.exact.blocks import Plan
+from regenpoint.solver.exact.chain import MixedPatterns
+from regenpoint.solver.exact.longrun import LongRun, mean_time_to_failure
+from regenpoint.solver.exact.paths import stopped
+from regenpoint.stdlib.quadrature import Array
+
+
+def reasons_outside(structure: Structure, process: Process) -> list[Diagnostic]:
+    """Each transition that keeps the clocks from sharing one age, first those that phases cannot mend."""
+    obstacles = [process.obstacle(transition) for transition in process.obstacles()[:1000].tolist()]
+    obstacles.sort(key=lambda each: any(process.laws[clock].as_phases() for clock in each.kept + each.fresh))
+    found: dict[object, Diagnostic] = {}
+    for transition, kept, fresh in obstacles:
+        arrow, aged, new = structure.arrow(transition), *(listed(structure.clock_names(each)) for each in (kept, fresh))
+        reason = f"{aged} keeps its age while {new} starts afresh" if fresh else f"{aged} is held part-way"
+        hint = "an Erlang, hypo- or hyperexponential law, or `restart`, would make this exact"
+        span = structure.group(transition).span
+        found.setdefault(span, Diagnostic(f"the clocks do not share one age: in {arrow}, {reason}", span, hint))
+    return list(found.values())[:10]
+
+
+class Exact:
+    def __init__(self, bound: Bound, notes: Notes) -> None:
+        self.bound, self.notes = bound, notes
+        self.rows = len(bound.process.weight)
+
+    def answers(self, quantities: list[Quantity]) -> dict[Quantity, Any]:
+        """Single numbers where there is one set of values and one time; else arrays shaped (set of values, time)."""
+        found = {each: self._without_time(each) for each in quantities if not each.times}
+        for until_failure in (True, False):
+            timed = [each for each in quantities if each.times and (each.kind == "reliability") == until_failure]
+            if timed:
+                found |= self._over_time(timed, self._until_failure if until_failure else self._whole)
+        return found
+
+    def state_shares(self) -> Array:
+        states, size = self._whole.states, self.bound.structure.layout.size
+        return self._long_run.shares[0] if states is None else np.bincount(states, self._long_run.shares[0], size)
+
+    def _solvable(self, process: Process, until_failure: bool) -> Process:
+        process = process.memoryless()
+        if self.rows > 1 and ((process.weight == 0) != (process.weight[0] == 0)).any():
+            raise MixedPatterns
+        process = process.pruned(until_failure)
+        phased = process.phased()
+        if phased is None:
+            raise Outside(*reasons_outside(self.bound.structure, process))
+        self.notes.used("Markov chain" if Plan.of(phased.layout).is_markov else "regenerative points")
+        if phased is not process:
+            self.notes.used("laws expanded into phases")
+        return phased
+
+    @cached_property
+    def _whole(self) -> Process:
+        return self._solvable(self.bound.process, until_failure=False)
+
+    @cached_property
+    def _until_failure(self) -> Process:
+        return self._solvable(self.bound.process, until_failure=True)
+
+    @cached_property
+    def _long_run(self) -> LongRun:
+        return LongRun(self._whole, self.notes)
+
+    def _without_time(self, quantity: Quantity) -> Any:
+        if quantity.kind in PATH_KINDS:
+            process = self._solvable(stopped(self.bound.process, quantity), until_failure=True)
+            if quantity.kind in ("sojourn", "period"):
+                values = mean_time_to_failure(process, self.notes)
+            else:
+                last = (len(quantity.path) if quantity.kind == "p" else self.bound.structure.layout.size + 1)
+                values = LongRun(process, self.notes).shares[:, process.states == last].sum(axis=1)
+        elif quantity.subject is None:
+            values = mean_time_to_failure(self._until_failure, self.notes)
+        else:
+            values = self._long_run.average(quantity.subject)
+            if ((values > 0) & (values < self.notes.floor)).any():
+                self.notes.warn(f"values below {self.notes.floor:.0e} are right only in being that small")
+            if not quantity.subject.of_transitions:
+                rest = self._long_run.average(quantity.subject, complement=True)
+                if self.rows == 1 and rest[0] < 0.5:
+                    return one_minus(rest[0])
+                values = np.where(rest < 0.5, 1 - rest, values)
+        return values[0] if self.rows == 1 else values[:, None]
+
+    def _over_time(self, quantities: list[Quantity], process: Process) -> dict[Quantity, Any]:
+        from regenpoint.solver.exact.galerkin import Reward
+        from regenpoint.solver.exact.transient import curves
+
+        def reward(quantity: Quantity) -> Reward:
+            if (subject := quantity.subject) is None:
+                return Reward(process.layout.status != DOWN, False, False)
+            mask = (process.of_transitions if subject.of_transitions else process.of_states)(subject.mask)
+            return Reward(mask, subject.of_transitions, quantity.kind == "total")
+
+        kinds = list(dict.fromkeys(each._replace(times=()) for each in quantities))
+        times, rewards = np.unique(np.concatenate([each.times for each in quantities])), list(map(reward, kinds))
+        values = np.array([curves(replace(process, weight=row[None]), rewards, times, self.notes) for row in process.weight])
+        found = {
+            each: values[:, np.searchsorted(times, each.times), kinds.index(each._replace(times=()))]
+            for each in quantities
+        }
+        return {each: value[0, 0] if value.size == 1 else value for each, value in found.items()}

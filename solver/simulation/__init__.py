@@ -1,0 +1,1 @@
+"""Monte Carlo estimates for any model. Nothing here may import the exact solvers."""

@@ -1,0 +1,1 @@
+"""Questions that take many solutions: sweeps, roots, optima, derivatives, intervals and claims."""

@@ -51,7 +51,9 @@ def inexact(value: Any) -> Any:
 
 def add(terms: list[Any]) -> Any:
     if _all_exact(terms):
-        return reduce(lambda total, term: _tidy(total + term) if _all_exact([total]) else total + inexact(term), terms, 0)
+        return reduce(
+            lambda total, term: _tidy(total + term) if _all_exact([total]) else total + inexact(term), terms, 0
+        )
     total = sum(map(inexact, terms))
     if is_array(total) and len(terms) > 1 and any(_is_rounded(term) for term in terms):
         # What is left of 1 − p − q after rounding is not a tiny probability: it is zero.

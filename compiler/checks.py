@@ -77,5 +77,7 @@ def _warn_of_idle_statements(structure: Structure, report: Report) -> None:
         targets = layout.target[structure.offsets[number] : structure.offsets[number + 1]]
         for clock in group.restarts:
             if not structure.space and not among(layout.keys(targets, clock), layout.present).any():
-                message = f"`restart {structure.clocks[clock].name}` has no effect: the clock does not run in the target"
+                message = (
+                    f"`restart {structure.clocks[clock].name}` has no effect: the clock does not run in the target"
+                )
                 report.warn(message, group.span, "a clock runs in the states that have a transition `on` it")

@@ -14,12 +14,13 @@ from regenpoint.compiler.process import Process
 from regenpoint.compiler.program import Program
 from regenpoint.compiler.quantities import Resolver, quantities_of
 from regenpoint.compiler.rules import build_from_rules
-from regenpoint.compiler.scope import IN_MEASURE, Scope, Use
+from regenpoint.compiler.scope import IN_MEASURE, Scope, Use, law_arguments
 from regenpoint.compiler.structure import Structure
 from regenpoint.compiler.vocabulary import Needs
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, fault
 from regenpoint.dsl.parser import parse_expression
 from regenpoint.dsl.syntax import Expr
+from regenpoint.stdlib.law import Law
 
 
 class Bound(NamedTuple):
@@ -46,11 +47,13 @@ class Compiled:
     def program(self) -> Program:
         return self.structure.scope.program
 
-    def bound(self, given: Mapping[str, Any] | None = None, rows: int = 1) -> Bound:
-        """The model with other values for some parameters. The structure is rebuilt only if they shape it."""
-        if not given and self.declared:
+    def bound(
+        self, given: Mapping[str, Any] | None = None, laws: Mapping[str, Law] | None = None, rows: int = 1
+    ) -> Bound:
+        """The model with other values and laws. The structure is rebuilt only if those values shape it."""
+        if not given and not laws and self.declared:
             return self.declared
-        values, structure = Numeric.given(self.scope, given or {}), self.structure
+        values, structure = Numeric.given(self.scope, given or {}, laws or {}), self.structure
         if structure.shaping & set(given or ()):
             report = Report()
             structure = _build(values, self.most_states, report)
@@ -63,6 +66,15 @@ class Compiled:
         self.scope.check(Use(expr, IN_MEASURE), report)
         report.raise_errors()
         return expr
+
+    def is_whole(self, parameter: str) -> bool:
+        """Whether a parameter counts something, such as units or phases, and so cannot change by a little."""
+        phases = [law_arguments(each.law)[0] for each in self.program.clocks.values() if each.law.name == "erlang"]
+        if parameter not in self.structure.shaping | self.scope.parameters(phases):
+            return False
+        with suppress(SymbolicOnly):
+            return isinstance(Numeric(self.scope).definition(parameter), int)
+        return True
 
     def is_curve(self, measure: Expr) -> bool:
         return Needs.TIME in self.scope.needs_of(measure)

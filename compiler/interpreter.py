@@ -124,7 +124,9 @@ class Interpreter:
         first, last = self.whole(low, counters), self.whole(high, counters)
         if last - first >= limits.RANGE:
             message = f"the range has {last - first + 1:,} members, more than the limit of {limits.RANGE:,}"
-            raise fault(message, low.span.to(high.span), "count identical units in one variable, as `var failed : 0..n`")
+            raise fault(
+                message, low.span.to(high.span), "count identical units in one variable, as `var failed : 0..n`"
+            )
         return range(first, last + 1)
 
     def reference(self, node: Expr, counters: Counters) -> str:

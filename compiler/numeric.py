@@ -33,10 +33,11 @@ class Numeric(Interpreter):
         """The conditions of the enclosing `if`, `and` and `or`: where one is false, the value does not matter."""
 
     @classmethod
-    def given(cls, scope: Scope, values: Mapping[str, Any]) -> "Numeric":
+    def given(cls, scope: Scope, values: Mapping[str, Any], laws: Mapping[str, Law]) -> "Numeric":
         """The parameters at their declared values, except those given as numbers or as columns of numbers."""
         numeric = cls(scope)
         numeric.known.update({name: arithmetic.exact(value) for name, value in values.items()})
+        numeric._laws.update(laws)
         return numeric
 
     def value(self, expr: Expr, counters: Counters = NO_COUNTERS) -> Any:

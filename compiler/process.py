@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regenpoint.compiler.layout import DOWN, RATE, Layout, among, distinct
+from regenpoint.compiler.structure import Structure
+from regenpoint.dsl.diagnostics import Diagnostic, listed
 from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.quadrature import Array
 
@@ -143,3 +145,17 @@ class Process:
         moves = np.broadcast_to(onward[phase_of[moving]], (len(self.weight), len(moving)))
         weight = np.hstack([self.weight[:, old] * np.where(fired, ending[phase * fired], 1), moves])
         return self.derived(phased, weight, states, np.append(old, np.full(len(moving), -1)))
+
+
+def reasons_outside(structure: Structure, process: Process) -> list[Diagnostic]:
+    """Each transition that keeps the clocks from sharing one age, first those that phases cannot mend."""
+    obstacles = [process.obstacle(transition) for transition in process.obstacles()[:1000].tolist()]
+    obstacles.sort(key=lambda each: any(process.laws[clock].as_phases() for clock in each.kept + each.fresh))
+    found: dict[object, Diagnostic] = {}
+    for transition, kept, fresh in obstacles:
+        arrow, aged, new = structure.arrow(transition), *(listed(structure.clock_names(each)) for each in (kept, fresh))
+        reason = f"{aged} keeps its age while {new} starts afresh" if fresh else f"{aged} is held part-way"
+        hint = "an Erlang, hypo- or hyperexponential law, or `restart`, would make this exact"
+        span = structure.group(transition).span
+        found.setdefault(span, Diagnostic(f"the clocks do not share one age: in {arrow}, {reason}", span, hint))
+    return list(found.values())[:10]

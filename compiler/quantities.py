@@ -8,7 +8,7 @@ import numpy as np
 from regenpoint.compiler import arithmetic
 from regenpoint.compiler.arithmetic import inexact
 from regenpoint.compiler.interpreter import Counters, Interpreter
-from regenpoint.compiler.layout import DOWN
+from regenpoint.compiler.layout import DOWN, Layout
 from regenpoint.compiler.numeric import Numeric, shown
 from regenpoint.compiler.structure import Structure
 from regenpoint.compiler.variables import InStates
@@ -52,6 +52,12 @@ PATH_KINDS = ("p", "p_next", "sojourn", "period")
 _AVAILABLE = {"availability": True, "uptime": True, "unavailability": False, "downtime": False}
 
 
+def available(layout: Layout, wanted: bool = True) -> Subject:
+    """The states that count as available, or those that do not. No tag can have these names."""
+    mask = layout.status < STATUSES.index("paused")
+    return Subject("", mask) if wanted else Subject("not up", ~mask)
+
+
 class Resolver:
     """Says which quantity a built-in measure is."""
 
@@ -67,19 +73,15 @@ class Resolver:
             return Quantity(name, path=tuple(self._state(each) for each in node.args)), None
         if name in ("failure_frequency", "mut", "mdt"):
             layout, down = self.structure.layout, status == DOWN
-            failures = Quantity("average", Subject("failure", down[layout.target] & ~down[layout.source], True))
-            share = Subject("down", down) if name == "mdt" else self._available(True)
+            failures = Quantity("average", Subject("system failure", down[layout.target] & ~down[layout.source], True))
+            share = Subject("system down", down) if name == "mdt" else available(layout)
             return (failures, None) if name == "failure_frequency" else (Quantity("average", share), failures)
         if name in _AVAILABLE:
-            subject = self._available(_AVAILABLE[name])
+            subject = available(self.structure.layout, _AVAILABLE[name])
         else:
             subject = (self._counted if name in ("frequency", "events") else self._states)(node.args[0], counters)
         accumulates = name in ("uptime", "downtime", "busy_time", "events")
         return Quantity("total" if accumulates else "point" if times else "average", subject, times), None
-
-    def _available(self, wanted: bool) -> Subject:
-        available = self.structure.layout.status < STATUSES.index("paused")
-        return Subject("available", available) if wanted else Subject("unavailable", ~available)
 
     def _unknown(self, what: str, name: str, node: Expr, known: list[str], hint: str) -> RelError:
         if not self.structure.complete:
@@ -97,7 +99,9 @@ class Resolver:
         if node.op not in ("name", "index"):
             if structure.space is None or structure.codes is None:
                 raise fault("`busy` takes a tag, a state or a status", node.span, "conditions need `var` lines")
-            return Subject(node.span.text, InStates(self.values, structure.space, structure.codes).where(node, counters))
+            return Subject(
+                node.span.text, InStates(self.values, structure.space, structure.codes).where(node, counters)
+            )
         name = self.values.reference(node, counters)
         if name in structure.tags or name in structure.numbers:
             mask[structure.tags[name] if name in structure.tags else structure.numbers[name]] = True

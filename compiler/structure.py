@@ -29,7 +29,9 @@ class Group(NamedTuple):
 
 
 def group_of(span: Span, trigger: syntax.Trigger, values: Numeric, counters: Counters) -> Group:
-    cause = values.clock(trigger.clock, counters).number if trigger.clock else RATE if trigger.kind == "rate" else KERNEL
+    cause = (
+        values.clock(trigger.clock, counters).number if trigger.clock else RATE if trigger.kind == "rate" else KERNEL
+    )
     restarts = tuple(values.clock(each, counters).number for each in trigger.restarts)
     counts = tuple(dict.fromkeys(values.reference(each, counters) for each in trigger.counts))
     return Group(span, cause, trigger.weight, counters, restarts, counts)
@@ -91,7 +93,13 @@ class Structure:
 
 
 def layout_of(
-    status: Array, initial: int, ends: tuple[Array, Array], groups: list[Group], offsets: Array, clocks: int, held: Array
+    status: Array,
+    initial: int,
+    ends: tuple[Array, Array],
+    groups: list[Group],
+    offsets: Array,
+    clocks: int,
+    held: Array,
 ) -> Layout:
     """Put the columns together. `held` has keys (state, clock)."""
     trigger = np.repeat(np.array([group.trigger for group in groups], np.int32), np.diff(offsets))

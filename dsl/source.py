@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 
 from regenpoint.dsl import limits
@@ -18,9 +20,13 @@ _MARKS = (
 _NOT_TEXT = (b"PK\x03\x04", b"%PDF", b"{\\rtf", b"\xd0\xcf\x11\xe0")
 _LINE_END = re.compile("\r\n?|[\x0b\x0c\x85\u2028\u2029]")
 
+# Told of each file just before it is read, so that `--watch` knows what to watch.
+files_read: ContextVar[Callable[[Path], object]] = ContextVar("files_read", default=id)
+
 
 def read_bytes(path: Path, most: int, wanted_at: Span | None = None) -> bytes:
     """The contents of a file of at most `most` bytes. `wanted_at` is the statement that names the file."""
+    files_read.get()(path)
     try:
         with path.open("rb") as file:
             data = file.read(most + 1)

@@ -107,6 +107,13 @@ class Law:
         """The times after 0 at which the survival function is not smooth."""
         return [end for end in self.support() if 0 < end < math.inf]
 
+    def has_infinite_variance(self) -> bool:
+        """Judged by whether t² · P(X > t) has yet to fall far out, where only a power tail is left."""
+        times = min(self.expectation(), 1e100) * np.array([1e12, 1e13])
+        with np.errstate(all="ignore"):
+            near, far = times**2 * self.sf(times)
+        return bool(far > 0.99 * near > 0)
+
     def as_phases(self) -> Phases | None:
         return None
 

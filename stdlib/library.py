@@ -3,6 +3,7 @@
 from pathlib import Path
 
 _FOLDER = Path(__file__).with_name("models")
+STARTER = Path(__file__).with_name("starter.rel")
 
 
 def library_paths() -> dict[str, Path]:

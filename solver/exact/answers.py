@@ -9,30 +9,14 @@ import numpy as np
 from regenpoint.compiler.arithmetic import one_minus
 from regenpoint.compiler.driver import Bound
 from regenpoint.compiler.layout import DOWN
-from regenpoint.compiler.process import Process
+from regenpoint.compiler.process import Process, reasons_outside
 from regenpoint.compiler.quantities import PATH_KINDS, Quantity
-from regenpoint.compiler.structure import Structure
-from regenpoint.dsl.diagnostics import Diagnostic, listed
 from regenpoint.solver.accuracy import Notes, Outside
 from regenpoint.solver.exact.blocks import Plan
 from regenpoint.solver.exact.chain import MixedPatterns
 from regenpoint.solver.exact.longrun import LongRun, mean_time_to_failure
 from regenpoint.solver.exact.paths import stopped
 from regenpoint.stdlib.quadrature import Array
-
-
-def reasons_outside(structure: Structure, process: Process) -> list[Diagnostic]:
-    """Each transition that keeps the clocks from sharing one age, first those that phases cannot mend."""
-    obstacles = [process.obstacle(transition) for transition in process.obstacles()[:1000].tolist()]
-    obstacles.sort(key=lambda each: any(process.laws[clock].as_phases() for clock in each.kept + each.fresh))
-    found: dict[object, Diagnostic] = {}
-    for transition, kept, fresh in obstacles:
-        arrow, aged, new = structure.arrow(transition), *(listed(structure.clock_names(each)) for each in (kept, fresh))
-        reason = f"{aged} keeps its age while {new} starts afresh" if fresh else f"{aged} is held part-way"
-        hint = "an Erlang, hypo- or hyperexponential law, or `restart`, would make this exact"
-        span = structure.group(transition).span
-        found.setdefault(span, Diagnostic(f"the clocks do not share one age: in {arrow}, {reason}", span, hint))
-    return list(found.values())[:10]
 
 
 class Exact:
@@ -84,7 +68,7 @@ class Exact:
             if quantity.kind in ("sojourn", "period"):
                 values = mean_time_to_failure(process, self.notes)
             else:
-                last = (len(quantity.path) if quantity.kind == "p" else self.bound.structure.layout.size + 1)
+                last = len(quantity.path) if quantity.kind == "p" else self.bound.structure.layout.size + 1
                 values = LongRun(process, self.notes).shares[:, process.states == last].sum(axis=1)
         elif quantity.subject is None:
             values = mean_time_to_failure(self._until_failure, self.notes)
@@ -111,7 +95,9 @@ class Exact:
 
         kinds = list(dict.fromkeys(each._replace(times=()) for each in quantities))
         times, rewards = np.unique(np.concatenate([each.times for each in quantities])), list(map(reward, kinds))
-        values = np.array([curves(replace(process, weight=row[None]), rewards, times, self.notes) for row in process.weight])
+        values = np.array(
+            [curves(replace(process, weight=row[None]), rewards, times, self.notes) for row in process.weight]
+        )
         found = {
             each: values[:, np.searchsorted(times, each.times), kinds.index(each._replace(times=()))]
             for each in quantities

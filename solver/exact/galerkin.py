@@ -63,7 +63,10 @@ def _shifts() -> tuple[Array, Array]:
     x, y = NODES[:, None], NODES[None, :]
     parts = [(x + (1 - x) * y, (1 - x) * y, 1 - x), (x * y, x * y + 1 - x, x)]
     values = np.array(
-        [np.einsum("xy,xya,xyb->xab", size * WEIGHTS, _basis(to, DEGREES), _basis(at, DEGREES)) for to, at, size in parts]
+        [
+            np.einsum("xy,xya,xyb->xab", size * WEIGHTS, _basis(to, DEGREES), _basis(at, DEGREES))
+            for to, at, size in parts
+        ]
     )
     shift = np.einsum("x,xd,pxab->pdab", WEIGHTS, _basis(NODES, _MOMENTS), values)
     scale = np.sqrt(2 * np.arange(_MOMENTS) + 1)[:, None, None]
@@ -81,14 +84,22 @@ class RenewalSystem:
     def __init__(self, process: Process, rewards: list[Reward]) -> None:
         layout, plan = process.layout, Plan.of(process.layout)
         self.rewards, self.nodes = rewards, int(layout.regeneration_states.sum())
-        too_large = (each.shape.size > (LAYERED_BLOCK if each.shape.is_layered else DENSE_BLOCK) for each in plan.families)
+        too_large = (
+            each.shape.size > (LAYERED_BLOCK if each.shape.is_layered else DENSE_BLOCK) for each in plan.families
+        )
         if self.nodes > _MOST_NODES or any(too_large):
-            raise outside(f"exact measures over time need a smaller model than these {layout.size:,} states with clocks")
+            raise outside(
+                f"exact measures over time need a smaller model than these {layout.size:,} states with clocks"
+            )
         node = np.cumsum(layout.regeneration_states) - 1
         self.start = int(node[layout.initial])
         self.final = np.bincount(layout.source, minlength=layout.size)[layout.regeneration_states] == 0
         self.parts = [
-            _Part(ClockPeriod(each.shape, *each.rates(process), process.laws), node[each.states[:, each.shape.entries]], each.slots)
+            _Part(
+                ClockPeriod(each.shape, *each.rates(process), process.laws),
+                node[each.states[:, each.shape.entries]],
+                each.slots,
+            )
             for each in [*plan.families, plan.plain_family]
             if len(each.states)
         ]
@@ -166,7 +177,9 @@ class RenewalSystem:
                 feeds = np.hstack([self._kernels[own].toarray(), self._earnings[own]])
                 for entry, node in enumerate(nodes):
                     ages = [(age, mass[block, entry]) for age, mass in atoms if mass[block, entry].any()]
-                    self._atoms[node] = [(age, m @ feeds[:, : self.nodes], m @ self._steps[own, :-1]) for age, m in ages]
+                    self._atoms[node] = [
+                        (age, m @ feeds[:, : self.nodes], m @ self._steps[own, :-1]) for age, m in ages
+                    ]
                     used = moments[:, 0, block, entry].any(axis=0) @ (feeds != 0)
                     used[node] = False
                     tails += [node] * used.sum()
@@ -203,7 +216,10 @@ class RenewalSystem:
         np.add.at(row_sums, (slice(None), rows[self.final[columns]]), kernels[:, self.final[columns]])
         everyone, kept = np.arange(nodes), columns != self.start
         others = everyone[everyone != self.start]
-        rows, columns = np.concatenate([rows[kept], others, everyone]), np.concatenate([columns[kept], others, [self.start] * nodes])
+        rows, columns = (
+            np.concatenate([rows[kept], others, everyone]),
+            np.concatenate([columns[kept], others, [self.start] * nodes]),
+        )
         blocks = np.concatenate([-kernels[:, kept], diagonal[:, others], row_sums], axis=1)
         solution = _solve_blocks(blocks, rows, columns, given.reshape(len(z), nodes * DEGREES, count))
         return solution[:, self.start * DEGREES : (self.start + 1) * DEGREES]

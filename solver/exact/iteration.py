@@ -80,7 +80,11 @@ class _Chain:
         """Some rows, sharing their memory with the whole."""
         pointers, rows = self.into.indptr[start : end + 1], csr_array((end - start, len(self.totals)))
         entries = slice(pointers[0], pointers[-1])
-        rows.data, rows.indices, rows.indptr = self.into.data[entries], self.into.indices[entries], pointers - pointers[0]
+        rows.data, rows.indices, rows.indptr = (
+            self.into.data[entries],
+            self.into.indices[entries],
+            pointers - pointers[0],
+        )
         return rows
 
     def sweep(self, shares: Array) -> Array:

@@ -29,7 +29,9 @@ class Embedded:
     def __init__(self, process: Process, notes: Notes) -> None:
         self.process, self.plan, layout = process, Plan.of(process.layout), process.layout
         self.factors = self.plan.factors(process)
-        self.entry, self.slot, self.amount = (np.concatenate(part, -1) for part in zip(*self._totals(notes), strict=True))
+        self.entry, self.slot, self.amount = (
+            np.concatenate(part, -1) for part in zip(*self._totals(notes), strict=True)
+        )
         in_state = self.slot < layout.size
         self.duration = scatter(self.entry[in_state], self.amount[:, in_state], layout.size)
         if self.plan.is_markov:

@@ -23,7 +23,10 @@ def stopped(process: Process, quantity: Quantity) -> Process:
         target = np.where(on_path & (is_last | ~layout.regenerative[transitions]), source + 1 + is_last, len(states))
     else:
         states, initial, transitions = np.arange(layout.size), path[0], np.arange(len(layout.source))
-        source, target = layout.source, np.where(layout.regenerative, layout.size + (layout.target == path[-1]), layout.target)
+        source, target = (
+            layout.source,
+            np.where(layout.regenerative, layout.size + (layout.target == path[-1]), layout.target),
+        )
     status = np.append(np.zeros(len(states), np.int8), [DOWN, DOWN])
     held, resets = layout.carried(layout.held, states), layout.carried(layout.resets, transitions)
     short = Layout(status, initial, source, target, layout.trigger[transitions], layout.clocks, held, resets)

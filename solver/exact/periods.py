@@ -168,7 +168,9 @@ class ClockPeriod:
             self._atoms.append(Atom(self._laws[clock].expectation(), mass))
             for move in np.flatnonzero(shape.trigger == clock):
                 chance = survival_at_firing(self._laws, self._lost(move), clock)
-                current[..., shape.target[move]] += current[..., shape.source[move]] * self._moves[:, move, None] * chance
+                current[..., shape.target[move]] += (
+                    current[..., shape.source[move]] * self._moves[:, move, None] * chance
+                )
 
 
 class KernelPeriod:

@@ -106,7 +106,9 @@ def _remembered(data: bytes, shape: tuple[int, ...]) -> Propagator:
 
 
 def _mixed(weights: Array, matrices: Array) -> Array:
-    return np.asarray((weights @ matrices.reshape(len(STOPS), ORDER, math.prod(matrices.shape[2:]))).reshape(matrices.shape))
+    return np.asarray(
+        (weights @ matrices.reshape(len(STOPS), ORDER, math.prod(matrices.shape[2:]))).reshape(matrices.shape)
+    )
 
 
 @cache

@@ -41,7 +41,9 @@ def curves(process: Process, rewards: list[Reward], times: Array, notes: Notes) 
             waiting &= ~window
         notes.transient_error = max(notes.transient_error, errors.max())
         if len(doubtful := times[~(errors <= TRANSIENT_TOLERANCE)]):
-            where = ", ".join(f"{time:.10g}" for time in doubtful[:5]) + f" and {len(doubtful) - 5} more" * (len(doubtful) > 5)
+            where = ", ".join(f"{time:.10g}" for time in doubtful[:5]) + f" and {len(doubtful) - 5} more" * (
+                len(doubtful) > 5
+            )
             notes.warn(f"the accuracy of 1e-6 was not reached at t = {where}: the error may be {errors.max():.0e}")
     return np.asarray(np.clip(values, 0, np.where(cumulative, np.inf, 1)))
 

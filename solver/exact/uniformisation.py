@@ -35,7 +35,9 @@ def sparse_totals(shape: Shape, moves: Array, exits: Array, laws: dict[int, Law]
     totals = rates.sum(axis=1) + exits
     fastest = totals.max()
     step = (rates / fastest + diags_array(1 - totals / fastest)).tocsr()
-    term = csr_array((np.ones(len(shape.entries)), (np.arange(len(shape.entries)), shape.entries)), (len(shape.entries), size))
+    term = csr_array(
+        (np.ones(len(shape.entries)), (np.arange(len(shape.entries)), shape.entries)), (len(shape.entries), size)
+    )
     sums = [_Sum(term.shape) for _ in range(len(clocks) + 1)]
     first, work, whole = 0, 0, None
     while first < _MOST_TERMS and work < _MOST_WORK:
@@ -71,7 +73,9 @@ def sparse_totals(shape: Shape, moves: Array, exits: Array, laws: dict[int, Law]
     raise outside(f"one clock runs over {size:,} states, for more than {first:,} of their transitions")
 
 
-def _mixed_weights(laws: dict[int, Law], clocks: tuple[int, ...], rate: float, first: int, last: int, notes: Notes) -> Array:
+def _mixed_weights(
+    laws: dict[int, Law], clocks: tuple[int, ...], rate: float, first: int, last: int, notes: Notes
+) -> Array:
     """The Poisson weights integrated against the survival of the clocks, then against the firing of each."""
 
     def sums(mesh: Mesh) -> Array:

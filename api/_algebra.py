@@ -1,0 +1,71 @@
+"""The results that are mathematics, as sympy objects."""
+
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from regenpoint._results import Shown
+from regenpoint.compiler.symbolic.renewal import EquationSet, System
+from regenpoint.dsl.diagnostics import fault
+from regenpoint.render import derivations, mathematics
+from regenpoint.render.document import Block, Heading
+from regenpoint.render.latex import as_latex
+from regenpoint.solver.algebra.formulas import ClosedForm
+from regenpoint.solver.algebra.polynomials import Factored
+
+
+class _Mathematics(Shown):
+    def latex(self) -> str:
+        """A whole document for pdflatex, with long lines broken."""
+        return as_latex(self._blocks())
+
+
+class Equations(_Mathematics):
+    """What an author derives by hand. The attributes are lists of sympy equations, and `systems` has four such
+    lists for each measure: `convolution` with its `terms`, and `laplace` with its `term_transforms`."""
+
+    def __init__(self, title: str, found: EquationSet) -> None:
+        self._title, self._found = title, found
+        self.states: dict[str, str] = found.states
+        self.where: list[Any] = found.where
+        self.kernels: list[Any] = found.kernels
+        self.kernel_transforms: list[Any] = found.kernel_transforms
+        self.probabilities: list[Any] = found.probabilities
+        self.row_sums: list[Any] = found.row_sums
+        self.sojourn_times: list[Any] = found.sojourn_times
+        self.systems: dict[str, System] = found.systems
+
+    def _blocks(self) -> list[Block]:
+        parts = (derivations.notation_blocks, derivations.kernel_blocks, derivations.system_blocks)
+        return [Heading(self._title, 0), *(block for part in parts for block in part(self._found))]
+
+
+class Formula(_Mathematics):
+    """A closed form: `expression`, in symbols that the equations in `where` define, valid under `conditions`.
+
+    For a measure in `t` it is the Laplace transform, in `variable`.
+    """
+
+    def __init__(self, name: str, found: ClosedForm) -> None:
+        self._name, self._found = name, found
+        self.where: list[Any] = found.where
+        self.conditions: list[Any] = found.conditions
+        self.variable: Any = found.variable
+
+    @cached_property
+    def expression(self) -> Any:
+        value = self._found.value
+        return value.expression() if isinstance(value, Factored) else value
+
+    def python(self) -> str:
+        """One Python expression in the parameters and `exp`, `sqrt` and `log`, for a substituted formula."""
+        value = self._found.value
+        variables = value.used() if isinstance(value, Factored) else [value]
+        if self.where or any(each.atoms(sympy.core.function.AppliedUndef) for each in variables):
+            message = "the formula is not one expression in the parameters: it names integrals over the clocks' laws"
+            raise fault(message, None, "the text and LaTeX formats show them; or choose laws with closed transforms")
+        return mathematics.python(value)
+
+    def _blocks(self) -> list[Block]:
+        return derivations.formula_blocks(self._name, self._found)

@@ -1,0 +1,204 @@
+"""Each command: call the API, then print or write its result."""
+
+import json
+import math
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from regenpoint._cli import words
+from regenpoint._cli.running import progress_line, watch, workers
+from regenpoint._curves import Table
+from regenpoint._model import Model, library, load
+from regenpoint._results import RelWarning, Result
+from regenpoint.dsl.diagnostics import Diagnostic, printable, suggestion, wrong_call
+from regenpoint.render.document import Grid, Paragraph
+from regenpoint.render.files import format_of, write_file
+from regenpoint.render.text import as_text
+from regenpoint.stdlib.library import STARTER, library_paths
+
+
+def run(options: Namespace) -> int:
+    command: Callable[[Namespace], int | None] = globals()["_" + options.command]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RelWarning)  # Each result's own warnings are printed with it.
+        return command(options) or 0
+
+
+def _load(options: Namespace, file: str | None = None) -> Model:
+    values = words.assignments(options.set, "--set", "lambda=0.2")
+    clocks = words.assignments(options.clock, "--clock", "'repair=weibull(shape = 2, scale = 10)'")
+    with progress_line():
+        model = load(file or options.file, values, clocks=clocks, max_states=options.max_states)
+    for warning in model.warnings:
+        print(warning, file=sys.stderr)
+    return model
+
+
+def _ask(method: Callable[..., Any], options: Namespace, *arguments: Any, **keywords: Any) -> Any:
+    """Call a method of the model with those of the options that were given and that share an argument's name."""
+    names = ("method", "seed", "precision", "budget", "interval", "level", "resamples", "sheet", "decimal")
+    keywords |= {name: value for name in names if (value := getattr(options, name, None)) is not None}
+    with workers(getattr(options, "workers", None), getattr(options, "scheduler", None)) as executor, progress_line():
+        result = method(*arguments, **keywords, **({"executor": executor} if executor else {}))
+    for message in result.warnings if isinstance(result, Result) else ():
+        print(Diagnostic(message, severity="warning"), file=sys.stderr)
+    return result
+
+
+def _for_json(value: Any) -> Any:
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {key: _for_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_for_json, value))
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(float(value))
+    return value
+
+
+def _show(result: Result, options: Namespace, **fields: Any) -> None:
+    extra = {"warnings": result.warnings} if result.warnings else {}
+    print(json.dumps(_for_json(fields | extra), indent=2) if options.json else result)
+
+
+def _check(options: Namespace) -> None:
+    model = _load(options)
+    count = len(model.warnings)
+    print(f"{printable(repr(model))}. No errors" + f", {count} warning{'s' * (count > 1)}" * bool(count) + ".")
+
+
+def _solve(options: Namespace) -> None:
+    model = _load(options)
+    found = _ask(model.solve, options, None, options.measure, states=options.states)
+    if not options.json:
+        print(printable(model.title) + "\n")
+    optional = {name: value for name in ("intervals", "states") if (value := getattr(found, name))}
+    _show(found, options, method=found.method, measures=dict(found), **optional)
+
+
+def _write(options: Namespace, method: Callable[[Model, str], None]) -> int:
+    def make() -> None:
+        _ask(method, options, _load(options), options.output)
+
+    if getattr(options, "watch", False):
+        return watch(make, options.output)
+    make()
+    return 0
+
+
+def _draw(options: Namespace) -> int:
+    return _write(options, Model.draw)
+
+
+def _report(options: Namespace) -> int:
+    return _write(options, Model.report)
+
+
+def _export(options: Namespace) -> int:
+    return _write(options, Model.export)
+
+
+def _equations(options: Namespace) -> None:
+    found = _load(options).equations()
+    print(found.latex() if options.format == "latex" else found)
+
+
+def _formula(options: Namespace) -> None:
+    substituted = options.substituted or options.format == "python"
+    found = _load(options).formula(options.measure, general=options.general, substituted=substituted)
+    print(found if options.format == "text" else getattr(found, options.format)())
+    if options.format == "python" and found.conditions:
+        from regenpoint.render.mathematics import plain
+
+        message = f"the formula needs {', '.join(map(plain, found.conditions))}"
+        print(
+            Diagnostic(message, None, "for equal rates, use `--set` to make one the other", "warning"), file=sys.stderr
+        )
+
+
+def _verify(options: Namespace) -> int:
+    found = _ask(_load(options).verify, options)
+    _show(found, options, claims=dict(found))
+    return int(not all(verdict.holds for verdict in found.values()))
+
+
+def _tabulate(options: Namespace, compute: Callable[[], Table]) -> None:
+    if options.output:
+        format_of(Path(options.output), ["csv", "txt", ""])
+    if options.plot:
+        format_of(Path(options.plot), ["svg", "png", "pdf"])
+    table = compute()
+    if options.plot:
+        table.plot(options.plot)
+    if options.output:
+        table.to_csv(options.output)
+    print(table._how if options.plot or options.output else table, file=sys.stderr if options.output else sys.stdout)
+
+
+def _transient(options: Namespace) -> None:
+    times = words.grid(options.at)
+    _tabulate(options, lambda: _ask(_load(options).transient, options, times, options.measure))
+
+
+def _sweep(options: Namespace) -> None:
+    texts = words.assignments(options.vary, "--vary", "lambda=0.1:0.5:9")
+    vary = {name: words.grid_or_laws(text) for name, text in texts.items()}
+    model, *beside = (_load(options, file) for file in [options.file, *options.beside])
+    _tabulate(options, lambda: _ask(model.sweep, options, vary, options.measure, beside=beside))
+
+
+def _ranges(options: Namespace) -> dict[str, tuple[float, float]]:
+    return {name: words.ends(text) for name, text in words.assignments(options.vary, "--vary", "T=1:200").items()}
+
+
+def _breakeven(options: Namespace) -> None:
+    found = _ask(_load(options).breakeven, options, options.measure, _ranges(options))
+    _show(found, options, roots=found.roots)
+
+
+def _optimize(options: Namespace) -> None:
+    found = _ask(
+        _load(options).optimize, options, _ranges(options), minimize=options.minimize, maximize=options.maximize
+    )
+    _show(found, options, at=found.at, value=found.value, on_boundary=found.on_boundary)
+
+
+def _sensitivity(options: Namespace) -> None:
+    found = _ask(_load(options).sensitivity, options, options.measure)
+    _show(found, options, derivatives=found.derivatives, elasticities=found.elasticities)
+
+
+def _estimate(options: Namespace) -> None:
+    found = _ask(_load(options).estimate, options, options.data, options.measure)
+    fields = {name: getattr(found, name) for name in ("intervals", "estimates", "standard_errors")}
+    _show(found, options, measures=dict(found), **fields)
+
+
+def _library(options: Namespace) -> None:
+    paths = library_paths()
+    if options.name is None:
+        advice = "`rel library NAME` shows one, `rel new NAME` copies it, and `extends NAME` builds on it."
+        print(as_text([Grid(["name", "model"], list(library().items())), Paragraph(advice)]))
+    elif options.name in paths:
+        print(paths[options.name].read_text(encoding="utf-8"), end="")
+    else:
+        raise wrong_call(
+            f"the library has no model `{options.name}`", suggestion(options.name, paths, "`rel library` lists them")
+        )
+
+
+def _new(options: Namespace) -> None:
+    paths, name = library_paths(), options.name.removesuffix(".rel")
+    output = Path(options.output or f"{name}.rel")
+    if output.exists():
+        raise wrong_call(f"{output} exists already", "name another file with `-o`")
+    write_file(output, paths.get(name, STARTER).read_text(encoding="utf-8"))
+    origin = (
+        "a copy of the library model" if name in paths else f"a small model to change (the library has no `{name}`)"
+    )
+    print(f"Wrote {output}, {origin}. Next: rel solve {output}")

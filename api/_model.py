@@ -1,0 +1,307 @@
+"""Loading a model, and everything that can be asked of it."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from regenpoint import _solving
+from regenpoint._arguments import Measures, Values, one_measure, overridden, parameter_ranges, parsed_measures
+from regenpoint._curves import Table
+from regenpoint._results import BreakEven, Estimate, Optimum, Sensitivity, Solution, Verdicts, warned
+from regenpoint.compiler.driver import Compiled, compile_program
+from regenpoint.compiler.graph import graph_of
+from regenpoint.compiler.program import read_program
+from regenpoint.dsl import limits
+from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, Source, wrong_call
+from regenpoint.dsl.source import read_source, text_source
+from regenpoint.render.files import format_of, write_file
+from regenpoint.solver.accuracy import Notes
+from regenpoint.solver.settings import Settings
+from regenpoint.stdlib.library import library_paths
+
+if TYPE_CHECKING:
+    from regenpoint._algebra import Equations, Formula
+
+File = str | os.PathLike[str]
+Clocks = Mapping[str, str]
+_USUAL = Settings()
+
+
+def load(
+    path: File, values: Values | None = None, *, clocks: Clocks | None = None, max_states: int = limits.STATES
+) -> "Model":
+    """Read and check a .rel file. `values` and `clocks` are the command's `--set` and `--clock`."""
+    return _compile(read_source(Path(path)), Path(path).parent, values, clocks, max_states)
+
+
+def loads(
+    text: str, values: Values | None = None, *, clocks: Clocks | None = None, max_states: int = limits.STATES
+) -> "Model":
+    """As `load`, from the text of a model. Paths after `extends` start from the working folder."""
+    return _compile(text_source(text, "<model>"), Path(), values, clocks, max_states)
+
+
+def library() -> dict[str, str]:
+    """The title of each library model, by the name that `extends` takes."""
+    return {
+        name: read_program(read_source(path), path.parent, Report()).title for name, path in library_paths().items()
+    }
+
+
+def _compile(source: Source, folder: Path, values: Values | None, clocks: Clocks | None, max_states: int) -> "Model":
+    if max_states < 1:
+        raise wrong_call("the limit on states must be 1 or more")
+    report = Report()
+    program = read_program(source, folder, report)
+    if program.complete:
+        program = overridden(program, values, clocks)
+    return Model(compile_program(program, max_states, report))
+
+
+class Model:
+    """A checked model, from `load` or `loads`. It never changes. In every method, `values` sets parameters for
+    that call alone. Faults raise RelError; docs/api.md has the details."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled = compiled
+
+    @property
+    def title(self) -> str:
+        """The model's title, or else the name of its file."""
+        return self._compiled.program.title or Path(self._compiled.program.source.name).stem
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """What `rel check` warns of."""
+        return self._compiled.warnings
+
+    @cached_property
+    def graph(self) -> Any:
+        """The states and transitions as a networkx MultiDiGraph, built on first use."""
+        declared = self._compiled.declared
+        return graph_of(self._compiled.structure, declared.process.weight[0] if declared else None)
+
+    def replace(self, values: Values | None = None, *, clocks: Clocks | None = None) -> "Model":
+        """A model with other values for some parameters, and other laws for some clocks."""
+        return Model(self._with(values, clocks))
+
+    def solve(
+        self,
+        values: Values | None = None,
+        measures: Measures | None = None,
+        *,
+        states: bool = False,
+        method: str = _USUAL.method,
+        seed: int = _USUAL.seed,
+        precision: float = _USUAL.precision,
+        budget: float = _USUAL.budget,
+        executor: Executor | None = None,
+    ) -> Solution:
+        """The measures, by default every long-run one and MTSF; with `states`, each state's share of time too."""
+        return warned(
+            _solving.solution(self._with(values), measures, Settings(method, seed, precision, budget, executor), states)
+        )
+
+    def transient(
+        self,
+        at: Iterable[float],
+        measures: Measures | None = None,
+        *,
+        values: Values | None = None,
+        method: str = _USUAL.method,
+        seed: int = _USUAL.seed,
+        precision: float = _USUAL.precision,
+        budget: float = _USUAL.budget,
+        executor: Executor | None = None,
+    ) -> Table:
+        """Measures in `t` at the given times; by default R(t), A(t) and the model's own curves."""
+        return warned(
+            _solving.curves(self._with(values), at, measures, Settings(method, seed, precision, budget, executor))
+        )
+
+    def sweep(
+        self,
+        vary: Mapping[str, Iterable[float] | Iterable[str]],
+        measures: Measures | None = None,
+        *,
+        values: Values | None = None,
+        beside: Sequence["Model"] = (),
+        method: str = _USUAL.method,
+        seed: int = _USUAL.seed,
+        precision: float = _USUAL.precision,
+        budget: float = _USUAL.budget,
+        executor: Executor | None = None,
+    ) -> Table:
+        """The measures over a grid of parameter values and clocks' laws, for this model and those `beside` it."""
+        models = [self, *beside]
+        titles = [model.title for model in models]
+        if len(set(titles)) < len(titles):
+            titles = [f"{at}: {model._compiled.program.source.name}" for at, model in enumerate(models, 1)]
+        variants: list[_solving.Variant] = [partial(model._with, values) for model in models]
+        settings = Settings(method, seed, precision, budget, executor)
+        return warned(_solving.sweep(list(zip(titles, variants, strict=True)), vary, measures, settings))
+
+    def breakeven(
+        self, measure: str, vary: Mapping[str, tuple[float, float]], *, values: Values | None = None
+    ) -> BreakEven:
+        """Every value of one parameter, within its range, at which the measure is zero."""
+        from regenpoint.solver.studies.search import crossings
+
+        compiled, notes = self._with(values), Notes()
+        (name, (low, high)), *others = parameter_ranges(compiled.program, vary).items()
+        if others:
+            raise wrong_call("a break-even point is found along one parameter")
+        roots = crossings(compiled, one_measure(compiled, measure), name, low, high, notes)
+        remark = f"For {name} from {low:g} to {high:g}, `{measure}` " + (
+            "is zero at:" if roots else "does not reach zero."
+        )
+        return warned(BreakEven(roots=roots, warnings=tuple(notes.warnings), _parameter=name, _remark=remark))
+
+    def optimize(
+        self,
+        vary: Mapping[str, tuple[float, float]],
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        values: Values | None = None,
+    ) -> Optimum:
+        """The point within the ranges at which a measure is least, or greatest."""
+        from regenpoint.solver.studies.search import optimum
+
+        if bool(minimize) == bool(maximize):
+            raise wrong_call("give one measure, either to minimize or to maximize")
+        compiled, notes, measure = self._with(values), Notes(), minimize or maximize or ""
+        best = optimum(
+            compiled, one_measure(compiled, measure), parameter_ranges(compiled.program, vary), bool(maximize), notes
+        )
+        return warned(Optimum(**best._asdict(), warnings=tuple(notes.warnings), _measure=measure))
+
+    def sensitivity(self, measure: str, *, values: Values | None = None) -> Sensitivity:
+        """The derivative and the elasticity of a measure by each parameter."""
+        from regenpoint.solver.studies.derivatives import sensitivities
+
+        compiled, notes = self._with(values), Notes()
+        value, rows = sensitivities(compiled, one_measure(compiled, measure), notes)
+        at, derivatives, elasticities = ({name: row[column] for name, row in rows.items()} for column in range(3))
+        return warned(
+            Sensitivity(
+                value=value,
+                derivatives=derivatives,
+                elasticities=elasticities,
+                warnings=tuple(notes.warnings),
+                _measure=measure,
+                _at=at,
+            )
+        )
+
+    def estimate(
+        self,
+        data: File,
+        measures: Measures | None = None,
+        *,
+        values: Values | None = None,
+        interval: str = "transformed",
+        level: float = 0.95,
+        resamples: int = 1000,
+        seed: int = _USUAL.seed,
+        sheet: str | None = None,
+        decimal: str | None = None,
+    ) -> Estimate:
+        """Measures with confidence intervals, from a CSV or xlsx file of observed durations."""
+        from regenpoint.dsl.durations import read_durations
+        from regenpoint.solver.studies.estimation import INTERVALS, Estimation, observable
+
+        if interval not in INTERVALS or not 0 < level < 1 or not 20 <= resamples <= limits.GRID_POINTS or seed < 0:
+            hint = f"the interval is {', '.join(INTERVALS)}; the level lies between 0 and 1; resamples are 20 or more"
+            raise wrong_call("an option for the interval is not valid", hint)
+        compiled, report, notes = self._with(values), Report(), Notes()
+        wanted = parsed_measures(compiled, measures)
+        columns = read_durations(Path(data), observable(compiled), report, sheet, decimal)
+        found = Estimation(compiled, columns, list(wanted.values()), notes).result(interval, level, resamples, seed)
+        counts = ", ".join(
+            f"{each.name} {len(each.durations)}" + f" ({sum(each.censored)} censored)" * any(each.censored)
+            for each in columns
+        )
+        return warned(
+            Estimate(
+                intervals=dict(zip(wanted, found.intervals, strict=True)),
+                estimates=found.estimates,
+                standard_errors=found.standard_errors,
+                warnings=(*(f"{each.span!r}: {each.message}" for each in report.warnings), *notes.warnings),
+                _items=dict(zip(wanted, found.values, strict=True)),
+                _how=f"Maximum likelihood, with {level * 100:g}% {interval} intervals. Durations read: {counts}.",
+            )
+        )
+
+    def verify(self, *, values: Values | None = None, seed: int = _USUAL.seed) -> Verdicts:
+        """Test each claim at the model's values and at random ones. Parameters that were set keep their values."""
+        from regenpoint.solver.studies.claims import verify
+
+        notes = Notes()
+        verdicts = verify(self._with(values), Settings(seed=seed).seed, notes)
+        return warned(Verdicts(_items=verdicts, warnings=tuple(notes.warnings)))
+
+    def equations(self, *, values: Values | None = None) -> "Equations":
+        """The kernels, transition probabilities, sojourn times and renewal systems, with the laws left general."""
+        from regenpoint._algebra import Equations
+        from regenpoint.compiler.symbolic.renewal import derive_equations
+
+        return Equations(self.title, derive_equations(self._with(values).structure))
+
+    def formula(
+        self, measure: str, *, values: Values | None = None, general: bool = False, substituted: bool = False
+    ) -> "Formula":
+        """The closed form of a long-run measure or MTSF, or the Laplace transform of a measure in `t`."""
+        from regenpoint._algebra import Formula
+        from regenpoint.solver.algebra.formulas import closed_form
+
+        compiled = self._with(values)
+        return Formula(
+            measure, closed_form(compiled.structure, compiled.measure(measure, "MEASURE"), general, substituted)
+        )
+
+    def draw(self, path: File) -> None:
+        """Write the state diagram as SVG, PNG, PDF or DOT, as the name ends."""
+        from regenpoint.render.diagram import FORMATS, diagram
+
+        write_file(Path(path), diagram(self._compiled.structure, format_of(Path(path), FORMATS)))
+
+    def export(self, path: File) -> None:
+        """Write the graph as `.graphml` or `.json`, or a model with constant rates as `.prism` or `.sm`."""
+        from regenpoint.render import exports, prism
+
+        writers = {"graphml": exports.as_graphml, "json": exports.as_json}
+        kind = format_of(Path(path), [*writers, "prism", "sm"])
+        if kind in writers and (count := len(self._compiled.structure.layout.source)) > limits.EXPORTED_TRANSITIONS:
+            raise wrong_call(
+                f"{count:,} transitions are more than the limit of {limits.EXPORTED_TRANSITIONS:,} for this format",
+                "export `.prism`, which keeps the rules",
+            )
+        write_file(Path(path), writers[kind](self.graph) if kind in writers else prism.as_prism(self._compiled.bound()))
+
+    def report(self, path: File) -> None:
+        """Write everything about the model as one HTML page, or as LaTeX with its figures beside it."""
+        from regenpoint._report import write_report
+
+        write_report(self._compiled, self.title, Path(path))
+
+    def __repr__(self) -> str:
+        layout = self._compiled.structure.layout
+        return f"{self.title}: {layout.size:,} states, {len(layout.source):,} transitions"
+
+    def _repr_svg_(self) -> str | None:
+        from regenpoint.render.diagram import diagram
+
+        try:
+            return diagram(self._compiled.structure, "svg").decode()
+        except RelError:
+            return None
+
+    def _with(self, values: Values | None, clocks: Clocks | None = None) -> Compiled:
+        compiled = self._compiled
+        if not values and not clocks:
+            return compiled
+        return compile_program(overridden(compiled.program, values, clocks), compiled.most_states, Report())

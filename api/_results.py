@@ -1,0 +1,226 @@
+"""The results that are a few named numbers. Each prints as a table, in a terminal or a notebook."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from regenpoint.render.document import Block, Grid, Paragraph, number_text
+from regenpoint.render.text import as_text
+
+if TYPE_CHECKING:
+    from regenpoint.solver.studies.claims import Verdict
+
+_Value = TypeVar("_Value")
+_Result = TypeVar("_Result", bound="Result")
+
+
+class RelWarning(UserWarning):
+    """A result is less accurate, or less complete, than was asked. Its `warnings` hold the same text."""
+
+
+class Shown:
+    """Displays itself from its blocks."""
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        from regenpoint.render.html import as_html
+
+        return as_html(self._blocks())
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result(Shown):
+    warnings: tuple[str, ...] = ()
+
+    def _grid(self) -> Grid:
+        """The data, with numbers as numbers."""
+        raise NotImplementedError
+
+    def _blocks(self) -> list[Block]:
+        return [self._grid()]
+
+    def to_dataframe(self) -> Any:
+        """The table as a pandas DataFrame. It needs pandas, which regenpoint does not install."""
+        import pandas
+
+        grid = self._grid()
+        return pandas.DataFrame(list(grid.rows), columns=list(grid.header))
+
+
+class Named(Mapping[str, _Value], Generic[_Value]):
+    """Reads as a mapping, from the dict `_items`."""
+
+    _items: dict[str, _Value]
+
+    def __getitem__(self, name: str) -> _Value:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+
+def warned(result: _Result) -> _Result:
+    for message in result.warnings:
+        warnings.warn(message, RelWarning, stacklevel=3)
+    return result
+
+
+def _with_intervals(heading: str, values: Mapping[str, float], intervals: Mapping[str, tuple[float, float]]) -> Grid:
+    header = [heading, "value", *["low", "high"] * bool(intervals)]
+    return Grid(header, [(name, value, *intervals.get(name, ())) for name, value in values.items()])
+
+
+def _rounded(grid: Grid) -> Grid:
+    """Uncertain numbers with the digits that their intervals make worth showing."""
+
+    def row(name: str, value: float, low: float, high: float) -> list[Any]:
+        ratio = abs(value) / (high - low) if high > low and value else 1
+        digits = min(10, max(4, 3 + round(math.log10(ratio)))) if 0 < ratio < math.inf else 4
+        return [name, *(float(f"{each:.{digits}g}") for each in (value, low, high))]
+
+    return grid if len(grid.header) == 2 else Grid(grid.header, [row(*each) for each in grid.rows])
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Solution(Result, Named[float]):
+    """Measures by name. `method` is `exact` or `simulation`; only a simulation has 95% `intervals`."""
+
+    method: str
+    intervals: dict[str, tuple[float, float]]
+    states: dict[str, float]
+    _items: dict[str, float]
+    _how: str
+    _state_intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def _grid(self) -> Grid:
+        return _with_intervals("measure", self, self.intervals)
+
+    def _blocks(self) -> list[Block]:
+        states = _rounded(_with_intervals("state", self.states, self._state_intervals))
+        return [_rounded(self._grid()), *[states] * bool(self.states), Paragraph(self._how)]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Estimate(Result, Named[float]):
+    """Measures by name at the fitted values, with their confidence `intervals`."""
+
+    intervals: dict[str, tuple[float, float]]
+    estimates: dict[str, float]
+    standard_errors: dict[str, float]
+    _items: dict[str, float]
+    _how: str
+
+    def _grid(self) -> Grid:
+        return _with_intervals("measure", self, self.intervals)
+
+    def _blocks(self) -> list[Block]:
+        fitted = [
+            (name, float(f"{value:.6g}"), float(f"{self.standard_errors[name]:.3g}"))
+            for name, value in self.estimates.items()
+        ]
+        measures = [(name, *(float(f"{each:.6g}") for each in numbers)) for name, *numbers in self._grid().rows]
+        return [
+            Grid(["fitted", "estimate", "standard error"], fitted),
+            Grid(self._grid().header, measures),
+            Paragraph(self._how),
+        ]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class BreakEven(Result):
+    """The values of a parameter at which a measure is zero, in rising order."""
+
+    roots: Sequence[float]
+    _parameter: str
+    _remark: str
+
+    def _grid(self) -> Grid:
+        return Grid([self._parameter], [(root,) for root in self.roots])
+
+    def _blocks(self) -> list[Block]:
+        return [Paragraph(self._remark), *[self._grid()] * bool(self.roots)]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Optimum(Result):
+    """The best point found. `on_boundary` names the parameters that are at an end of their range there."""
+
+    at: dict[str, float]
+    value: float
+    on_boundary: Sequence[str]
+    _measure: str
+
+    def _grid(self) -> Grid:
+        return Grid([*self.at, self._measure], [[*self.at.values(), self.value]])
+
+    def _blocks(self) -> list[Block]:
+        remark = f"The best point is on the boundary for {', '.join(self.on_boundary)}: a wider range may do better."
+        rounded = [*(float(f"{each:.6g}") for each in self.at.values()), self.value]
+        return [
+            Grid(self._grid().header, [rounded]),
+            Paragraph(remark if self.on_boundary else "The best point is inside the range."),
+        ]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Sensitivity(Result):
+    """By parameter, the largest elasticity first. `value` is the measure itself."""
+
+    value: float
+    derivatives: dict[str, float]
+    elasticities: dict[str, float]
+    _measure: str
+    _at: dict[str, float]
+
+    def _grid(self) -> Grid:
+        rows = [(name, x, self.derivatives[name], self.elasticities[name]) for name, x in self._at.items()]
+        return Grid(["parameter", "value", "derivative", "elasticity"], rows)
+
+    def _blocks(self) -> list[Block]:
+        rows = [(name, x, *(float(f"{each:.7g}") for each in rest)) for name, x, *rest in self._grid().rows]
+        remark = f"`{self._measure}` is {number_text(self.value)}. An elasticity is its change in % when the parameter grows by 1%."
+        return [Grid(self._grid().header, rows), Paragraph(remark)]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Verdicts(Result, Named["Verdict"]):
+    """By label: `holds`, the number of `points` tested, and a `counterexample` if it is refuted."""
+
+    _items: dict[str, "Verdict"]
+
+    def _grid(self) -> Grid:
+        rows = [
+            (label, "holds", each.points, math.nan, math.nan)
+            if not (found := each.counterexample)
+            else (label, "refuted", each.points, found.left, found.right)
+            for label, each in self.items()
+        ]
+        return Grid(["claim", "verdict", "points tested", "left side", "right side"], rows)
+
+    def _blocks(self) -> list[Block]:
+        if not self:
+            return [Paragraph('The model has no claims. Add one as in: claim "12" mtsf == 1 / lambda')]
+        grid = self._grid()
+        rows = [row[:3] + (("", "") if row[1] == "holds" else row[3:]) for row in grid.rows]  # type: ignore[operator]
+        places: dict[str, list[str]] = {}
+        for label, verdict in self.items():
+            if found := verdict.counterexample:
+                values = [f"{name} = {value:.10g}" for name, value in found.values.items()] + [
+                    f"{name} ~ {law}" for name, law in found.laws.items()
+                ]
+                place = "the model's own values" if found.at_model_values else "random values"
+                places.setdefault(place + f": {', '.join(values)}" * bool(values), []).append(f'"{label}"')
+        return [
+            Grid(grid.header, rows),
+            *(Paragraph(f"Counter-example for {', '.join(labels)}, at {place}.") for place, labels in places.items()),
+        ]

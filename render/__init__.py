@@ -1,0 +1,1 @@
+"""Private: diagrams, tables, plots, mathematics, reports and exports."""

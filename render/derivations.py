@@ -1,0 +1,82 @@
+"""Equation systems and closed forms as parts of a document."""
+
+from typing import Any
+
+import sympy
+
+from regenpoint.compiler.symbolic.renewal import EquationSet
+from regenpoint.render.document import Block, Grid, Heading, Maths, Paragraph
+from regenpoint.solver.algebra.formulas import ClosedForm
+
+
+def _subscripts(states: dict[str, str]) -> list[Block]:
+    """The table of subscripts, unless the states' names show them."""
+    if all(name.endswith(subscript) and "=" not in name for subscript, name in states.items()):
+        return []
+    return [Grid(["subscript", "state"], list(states.items()))]
+
+
+def _titled(title: str, lines: list[Any], level: int) -> list[Block]:
+    return [Heading(title, level), Maths(lines)] if lines else []
+
+
+def notation_blocks(found: EquationSet) -> list[Block]:
+    text = (
+        "A star marks a Laplace transform, and © a convolution. A superscript (6,1) names the states passed without "
+        "regeneration, in order; [0,2] stands for all paths within those states, and ° for those without failure. "
+    )
+    clocks = [Grid(["clock", "density", "survival"], [(name, *pair) for name, pair in found.clocks.items()])]
+    return [Paragraph(text + found.remark), *_subscripts(found.states), *clocks[: len(found.clocks)]]
+
+
+def title_of(measure: str) -> str:
+    return {"mtsf": "Reliability and MTSF", "availability": "Availability"}.get(measure) or measure.replace(
+        "busy(", "Busy period: "
+    ).replace("frequency(", "Events: ").removesuffix(")")
+
+
+def kernel_blocks(found: EquationSet, level: int = 1) -> list[Block]:
+    where: list[Block] = [Paragraph("In what follows:"), Maths(found.where)] if found.where else []
+    stays: list[Block] = [
+        Paragraph(
+            "First the mean stay in each regeneration state; then, where that differs, the mean time to the next regeneration."
+        )
+    ]
+    return [
+        *_titled("Kernels", found.kernels, level),
+        *where,
+        *_titled("Transforms of the kernels", found.kernel_transforms, level),
+        *_titled("Transition probabilities", found.probabilities, level),
+        *_titled("Row sums", found.row_sums, 2),
+        Heading("Mean sojourn times"),
+        *stays,
+        Maths(found.sojourn_times),
+    ]
+
+
+def system_blocks(found: EquationSet, level: int = 1) -> list[Block]:
+    blocks: list[Block] = []
+    for name, system in found.systems.items():
+        blocks += [Heading(title_of(name), level)]
+        blocks += [Maths(system.convolution + system.terms), Paragraph("In Laplace form:")]
+        blocks += [Maths([*system.laplace, *system.term_transforms, system.result])]
+    return blocks
+
+
+def formula_blocks(name: str, found: ClosedForm) -> list[Block]:
+    left = sympy.Symbol(name.replace("^", "**") if found.variable is None else "transform")
+    blocks: list[Block] = [Paragraph(f"The Laplace transform of `{name}`, in {found.variable}:")] * (
+        found.variable is not None
+    )
+    blocks.append(Maths([(left, found.value)]))
+    if found.where:
+        blocks += [Paragraph("where"), Maths(found.where)]
+    if found.conditions:
+        blocks += [
+            Paragraph("provided that (for equal rates, use `--set` to make one the other)"),
+            Maths(found.conditions),
+        ]
+    has_subscripts = any(each.lhs.is_Symbol and "_" in each.lhs.name for each in found.where)
+    return (
+        blocks + [Paragraph(remark) for remark in found.remarks] + (_subscripts(found.states) if has_subscripts else [])
+    )

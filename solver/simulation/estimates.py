@@ -1,0 +1,87 @@
+"""From an experiment's sums to estimates of its quantities, also where it saw too little."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv, stdtrit
+
+from regenpoint.compiler.layout import DOWN
+from regenpoint.compiler.quantities import Quantity
+from regenpoint.solver.simulation.experiments import GROUPS, Sums, marks
+from regenpoint.solver.simulation.walk import Walk
+from regenpoint.stdlib.quadrature import Array
+
+ENOUGH_HITS = 30
+STUDENT = float(stdtrit(GROUPS - 1, 0.975))
+
+
+class Estimate(NamedTuple):
+    """`replicas` has the estimate, then one without each group. Where the normal approximation has too few hits to
+    stand on, `low` and `high` bound the quantity instead; elsewhere they equal the estimate."""
+
+    replicas: Array
+    low: Array
+    high: Array
+    fewest_hits: float = np.inf
+
+
+def certain(value: Array) -> Estimate:
+    return Estimate(np.tile(value, (GROUPS + 1, 1)), value, value)
+
+
+def half_width(replicas: Array) -> Array:
+    """Half the 95% interval, by the jackknife over the groups."""
+    with np.errstate(invalid="ignore"):
+        spread = np.sqrt((GROUPS - 1) * replicas[1:].var(axis=0))
+        return np.asarray(
+            np.where((replicas == replicas[0]).all(axis=0), 0, np.nan_to_num(STUDENT * spread, nan=np.inf))
+        )
+
+
+def known_from_structure(walk: Walk, quantity: Quantity) -> Estimate | None:
+    """The value where no run could give another: say, the time down of a system that cannot fail."""
+    times, layout = np.array(quantity.times or [1.0]), walk.layout
+    if quantity.subject is None:
+        is_down = np.isin(np.arange(layout.size), layout.target[walk.transition[walk.fails]])
+        if not len(layout.source) and layout.status[0] == DOWN:
+            return certain(0 * times)
+        if quantity.kind == "mtsf":
+            return certain(times * np.inf) if ((walk.recurrent_class >= 0) & ~is_down).any() else None
+        return None if is_down.any() else certain(np.ones_like(times))
+    timed, counted, _ = marks(walk, quantity.subject)
+    relevant = walk.recurrent_class[walk.source] >= 0 if quantity.kind == "average" else slice(None)
+    if not (timed | counted)[relevant].any():
+        return certain(0 * times)
+    if timed[relevant].all():
+        return certain(times if quantity.kind == "total" else np.ones_like(times))
+    return None
+
+
+def estimate(quantity: Quantity, sums: Sums, which: int, columns: Array) -> Estimate:
+    above, below = sums.above[:, which, columns], sums.below[:, which, columns]
+    total, exposure = above.sum(axis=0), below.sum(axis=0)
+    replicas = np.vstack([total / exposure, np.maximum(total - above, 0) / (exposure - below)])
+    value, hits, times = replicas[0], sums.hits[which, columns], np.array(quantity.times or [1.0])
+    is_count = quantity.kind == "mtsf" or bool(quantity.subject and quantity.subject.of_transitions)
+    is_chance = quantity.kind in ("point", "reliability")
+    ceiling = np.inf if is_count else times if quantity.kind == "total" else 1.0
+    if is_chance:
+        hits = np.minimum(total, exposure - total)
+
+    # Scale the rarer side by the exact Poisson interval of the hits; further for times, whose lengths vary too.
+    flipped = value > ceiling / 2
+    rare, power, seen = (
+        np.where(flipped, ceiling - value, value),
+        1 if is_count or is_chance else 1.5,
+        np.maximum(hits, 1),
+    )
+    least = rare * (gammaincinv(seen, 0.025) / seen) ** power
+    most = rare * (gammaincinv(seen + 1, 0.975) / seen) ** power
+    most = np.minimum(np.where((hits > 0) & (rare > 0), most, 3.7 / exposure if power == 1 else np.inf), ceiling)
+    weak = (hits < ENOUGH_HITS) & (times > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        low = np.where(weak, np.where(flipped, ceiling - most, least), value)
+        high = np.where(weak, np.where(flipped, ceiling - least, most), value)
+        if quantity.kind == "mtsf":
+            replicas, low, high = 1 / replicas, 1 / high, 1 / low
+    return Estimate(np.where(weak, replicas[0], replicas), low, high, hits[weak].min(initial=np.inf))

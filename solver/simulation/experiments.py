@@ -1,0 +1,177 @@
+"""The ways of running a walk. Each gives sums by independent group, of which every quantity is a ratio."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from regenpoint.compiler.quantities import Quantity, Subject
+from regenpoint.solver.simulation.walk import Walk
+from regenpoint.stdlib.quadrature import Array
+
+GROUPS = 128
+_LANES = 8192
+_PILOT_LANES = 256
+_PILOT_STEPS = 400
+
+
+class Sums(NamedTuple):
+    """`above` and `below` are shaped (group, quantity, time). `hits` counts the events that each ratio rests on."""
+
+    above: Array
+    below: Array
+    hits: Array
+    visited: Array
+    steps: int
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+def marks(walk: Walk, subject: Subject | None) -> tuple[Array, Array, Array]:
+    """For each move: whether the wait before it counts, whether it counts itself, and whether it is a hit."""
+    nothing = np.zeros(len(walk.source), bool)
+    if subject is None:
+        return nothing, walk.fails, walk.fails
+    if subject.of_transitions:
+        counted = walk.of_transitions(walk.process.of_transitions(subject.mask))
+        return nothing, counted, counted
+    inside = walk.process.of_states(subject.mask)
+    return inside[walk.source], nothing, inside[walk.source] != inside[walk.target]
+
+
+class Cycles:
+    """Whole regeneration cycles from an anchor state. They are independent, so there is no warm-up and no bias."""
+
+    technique = "regeneration cycles"
+
+    def __init__(self, walk: Walk, anchor: int, quantities: list[Quantity]) -> None:
+        self.walk, self.anchor, self.quantities = walk, anchor, quantities
+        self._ends = walk.regenerative & (walk.target == anchor)
+        self._kind = np.zeros(len(walk.source), np.intp)
+        masks = [mask for quantity in quantities for mask in marks(walk, quantity.subject)]
+        for mask in masks:
+            self._kind = np.unique(2 * self._kind + mask, return_inverse=True)[1]
+        examples = np.unique(self._kind, return_index=True)[1]
+        self._masks = np.array([mask[examples] for mask in masks], float).reshape(len(quantities), 3, -1)
+
+    def run(self, random: np.random.Generator, effort: int, deadline: float) -> Sums | None:
+        """Each lane takes a fixed number of steps, then finishes its cycle. Cut short, the sums would be biased."""
+        walk, kinds = self.walk, self._masks.shape[2]
+        lanes, offset = walk.start(self.anchor, _LANES, random), np.arange(_LANES) % GROUPS * kinds
+        waits, counts = np.zeros((2, GROUPS * kinds))
+        visited, step = np.zeros(walk.layout.size, bool), 0
+        while len(offset):
+            if time.time() > deadline:
+                return None
+            visited[lanes.state] = True
+            wait, move = walk.step(lanes, random)
+            place = offset + self._kind.take(move)
+            waits += np.bincount(place, wait, len(waits))
+            counts += np.bincount(place, None, len(counts))
+            if (step := step + 1) >= 32 * effort:
+                going = np.flatnonzero(~self._ends.take(move))
+                lanes.keep(going)
+                offset = offset[going]
+        waits, counts = waits.reshape(GROUPS, kinds), counts.reshape(GROUPS, kinds)
+        above = waits @ self._masks[:, 0].T + counts @ self._masks[:, 1].T
+        below = np.broadcast_to(waits.sum(axis=1, keepdims=True), above.shape)
+        hits = self._masks[:, 2] @ counts.sum(axis=0)
+        return Sums(above[..., None], below[..., None], hits[:, None], visited, int(counts.sum()))
+
+
+class Runs:
+    """Independent runs from the initial state, observed at given times."""
+
+    technique = "independent runs"
+    lanes = _LANES
+
+    def __init__(self, walk: Walk, quantities: list[Quantity], times: Array) -> None:
+        self.walk, self.quantities, self.times = walk, quantities, times
+        self._marks = [marks(walk, quantity.subject) for quantity in quantities]
+
+    def run(self, random: np.random.Generator, effort: int, deadline: float) -> Sums | None:
+        return self._observe(random, np.ones(self.lanes), deadline)
+
+    def _observe(self, random: np.random.Generator, stretch: Array, deadline: float) -> Sums | None:
+        """A lane looks at the times multiplied by its stretch, and divides its totals by that."""
+        walk, count = self.walk, len(self.times)
+        times = np.append(self.times * (1 + 1e-11), np.inf)  # What happens exactly at a time has happened by then.
+        lanes, group = walk.start(walk.layout.initial, self.lanes, random), np.arange(self.lanes) % GROUPS
+        now, seen, next_look = np.zeros(self.lanes), np.zeros(self.lanes, np.intp), times[0] * stretch
+        totals = np.zeros((len(self.quantities), self.lanes))
+        above, hits = np.zeros((GROUPS, len(self.quantities), count)), np.zeros((len(self.quantities), count + 1))
+        visited, steps = np.zeros(walk.layout.size, bool), 0
+        while len(now):
+            if time.time() > deadline:
+                return None
+            visited[lanes.state] = True
+            wait, move = walk.step(lanes, random)
+            steps, then = steps + len(now), now + wait
+            if len(looking := np.flatnonzero(then > next_look)):
+                upto = np.maximum(np.searchsorted(times, then[looking] / stretch[looking]), seen[looking] + 1)
+                looks = upto - seen[looking]
+                lane = np.repeat(looking, looks)
+                which = np.arange(len(lane)) + np.repeat(upto - np.cumsum(looks), looks)
+                elapsed = np.maximum(self.times[which] * stretch[lane] - now[lane], 0)
+                for at, (quantity, (timed, _, _)) in enumerate(zip(self.quantities, self._marks, strict=True)):
+                    inside, so_far = timed[move[lane]], totals[at, lane]
+                    value = {"point": inside, "reliability": so_far == 0}.get(quantity.kind)
+                    value = (so_far + inside * elapsed) / stretch[lane] if value is None else value
+                    above[:, at] += np.bincount(group[lane] * count + which, value, GROUPS * count).reshape(GROUPS, -1)
+                seen[looking], next_look[looking] = upto, times[upto] * stretch[looking]
+            for at, (timed, counted, hit) in enumerate(self._marks):
+                totals[at] += timed.take(move) * wait + counted.take(move)
+                hits[at] += np.bincount(seen[hit.take(move)], None, count + 1)
+            now = then
+            if len(looking) and len(going := np.flatnonzero(seen < count)) <= 0.9 * len(now):
+                lanes.keep(going)
+                now, seen, next_look, group, stretch = (each[going] for each in (now, seen, next_look, group, stretch))
+                totals = totals[:, going]
+        hits = np.cumsum(hits, axis=1)[:, :count]
+        return Sums(above, np.full_like(above, self.lanes / GROUPS), hits, visited, steps)
+
+
+class LongRuns(Runs):
+    """Long-run averages without regeneration: the last three quarters of independent runs.
+
+    The second entry along the time axis is the average over the eighth before those, to test the warm-up against.
+    """
+
+    technique = "independent runs after a warm-up"
+    lanes = 1024
+
+    def __init__(self, walk: Walk, quantities: list[Quantity], horizon: float) -> None:
+        super().__init__(walk, quantities, horizon * np.array([1 / 8, 1 / 4, 1]))
+
+    def run(self, random: np.random.Generator, effort: int, deadline: float) -> Sums | None:
+        # Runs of different lengths cannot all stop at the same point of a periodic pattern.
+        sums = self._observe(random, random.uniform(0.7, 1.3, self.lanes), deadline)
+        if sums is None:
+            return None
+        above = (np.diff(sums.above) / np.diff(self.times))[..., ::-1]
+        return sums._replace(above=above, below=sums.below[..., 1:], hits=sums.hits[:, [2, 2]])
+
+
+def long_run_experiment(
+    walk: Walk, quantities: list[Quantity], random: np.random.Generator, deadline: float
+) -> Cycles | LongRuns | None:
+    """Cycles, if a pilot run finds a regeneration state to which every lane keeps returning."""
+    lanes, elapsed, steps = walk.start(walk.layout.initial, _PILOT_LANES, random), np.zeros(_PILOT_LANES), 0
+    settling = 0.0
+    while (unsettled := walk.recurrent_class[lanes.state] < 0).any():
+        if time.time() > deadline:
+            return None
+        elapsed += walk.step(lanes, random)[0] * unsettled
+        settling = elapsed.max()
+    moves, elapsed = [], np.zeros(_PILOT_LANES)
+    for steps in range(_PILOT_STEPS):
+        wait, move = walk.step(lanes, random)
+        elapsed += wait
+        if steps >= _PILOT_STEPS // 4:
+            moves.append(move)
+    entered = np.where(walk.regenerative[moves], walk.target[moves], -1)
+    anchor = int(np.bincount(entered[entered >= 0], minlength=1).argmax())
+    if walk.recurrent_class.max() == 0 and (entered == anchor).any(axis=0).all():
+        return Cycles(walk, anchor, quantities)
+    return LongRuns(walk, quantities, max(float(np.median(elapsed)), 8 * settling, 40 * walk.longest_mean))

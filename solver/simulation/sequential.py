@@ -1,0 +1,179 @@
+"""Simulating in rounds until every measure is precise enough, or the time is up.
+
+The rounds, their batches and each batch's seed follow from the seed alone, so the number of workers changes nothing.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regenpoint.compiler.driver import Bound
+from regenpoint.compiler.progress import progress
+from regenpoint.compiler.quantities import PATH_KINDS, Quantity
+from regenpoint.dsl.diagnostics import fault
+from regenpoint.solver.accuracy import Notes
+from regenpoint.solver.settings import Settings
+from regenpoint.solver.simulation.estimates import Estimate, estimate, half_width, known_from_structure
+from regenpoint.solver.simulation.experiments import Cycles, LongRuns, Runs, Sums, long_run_experiment
+from regenpoint.solver.simulation.walk import Walk
+from regenpoint.stdlib.quadrature import Array
+
+Experiment = Cycles | Runs
+
+
+class Target(NamedTuple):
+    """A function of some quantities. One that is not `binding` is reported as far as the others' runs take it."""
+
+    label: str
+    quantities: list[Quantity]
+    of: Callable[[Callable[[Quantity], Any]], Any]
+    binding: bool = True
+
+
+class Interval(NamedTuple):
+    value: Array
+    low: Array
+    high: Array
+
+    def excess(self, precision: float) -> float:
+        """How many times wider it is than asked. A curve is judged against its largest value."""
+        if (self.low == self.high).all() or np.isnan(self.low).all():
+            return 0.0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.nanmax(self.high - self.low) / 2 / np.nanmax(np.abs(self.value)) / precision
+        return float(np.nan_to_num(ratio, nan=np.inf, posinf=np.inf))
+
+
+class Simulation:
+    def __init__(self, bound: Bound, targets: list[Target], settings: Settings, notes: Notes) -> None:
+        self.bound, self.targets, self.settings, self.notes = bound, targets, settings, notes
+        self.deadline = time.time() + settings.budget
+        self.estimates: dict[Quantity, Estimate] = {}
+        self.experiments: list[Experiment] = []
+        self.sums: dict[int, Sums] = {}
+        quantities = list(dict.fromkeys(each for target in targets for each in target.quantities))
+        if any(each.kind in PATH_KINDS for each in quantities):
+            raise fault("`p`, `p_next`, `sojourn` and `period` are only computed exactly")
+        for until_failure in (False, True):
+            if chosen := [each for each in quantities if (each.subject is None) == until_failure]:
+                self._plan(Walk(bound.process, until_failure), chosen)
+
+    @property
+    def steps(self) -> int:
+        return sum(sums.steps for sums in self.sums.values())
+
+    def run(self) -> list[Interval]:
+        wanted, round_number, in_time = set(range(len(self.experiments))), 0, True
+        while True:
+            in_time = self._round(sorted(wanted), round_number)
+            if len(self.sums) < len(self.experiments) and not in_time:
+                raise self._out_of_time()
+            round_number += 1
+            if restarted := {at for at in wanted if in_time and self._lengthen(at)}:
+                wanted = restarted
+                continue
+            intervals = [self._interval(target) for target in self.targets]
+            excess = [each.excess(self.settings.precision) for each in intervals]
+            short = [target for target, ratio in zip(self.targets, excess, strict=True) if ratio > 1 and target.binding]
+            needed = {quantity for target in short for quantity in target.quantities}
+            wanted = {at for at, each in enumerate(self.experiments) if needed & set(each.quantities)}
+            by_time = 1 - (self.deadline - time.time()) / self.settings.budget
+            progress(f"simulating: {self.steps:,} events", max(by_time, max([1.0, *excess]) ** -2))
+            if not wanted or not in_time:
+                self._comment(short)
+                return intervals
+
+    def _plan(self, walk: Walk, quantities: list[Quantity]) -> None:
+        for quantity in quantities:
+            if known := known_from_structure(walk, quantity):
+                self.estimates[quantity] = known
+        unknown = [each for each in quantities if each not in self.estimates]
+        if timed := [each for each in unknown if each.times]:
+            self.experiments.append(Runs(walk, timed, np.unique(np.concatenate([each.times for each in timed]))))
+        if not (untimed := [each for each in unknown if not each.times]):
+            return
+        running = np.unique(walk.layout.pairs(walk.layout.running)[1]).tolist()
+        if any(walk.process.laws[clock].has_infinite_variance() for clock in running):
+            self.notes.warn("a clock's law has no finite variance, so the intervals may be too narrow")
+        if untimed[0].kind == "mtsf":
+            self.experiments.append(Cycles(walk, walk.layout.initial, untimed))
+        elif found := long_run_experiment(walk, untimed, np.random.default_rng(self.settings.seed), self.deadline):
+            self.experiments.append(found)
+        else:
+            raise self._out_of_time()
+
+    def _round(self, wanted: list[int], number: int) -> bool:
+        """Run one round's batches, and say whether all ended in time."""
+        batches = [(at, batch) for batch in range(min(1 << number, 8)) for at in wanted]
+        calls = (
+            (self.experiments[at], [self.settings.seed, at, number, batch], min(1 << number, 16), self.deadline)
+            for at, batch in batches
+        )
+        results = list(self.settings.map(_run_batch, calls))
+        for (at, _), sums in zip(batches, results, strict=True):
+            if sums:
+                self.sums[at] = self.sums[at].plus(sums) if at in self.sums else sums
+        for at in set(wanted) & set(self.sums):
+            experiment = self.experiments[at]
+            for which, quantity in enumerate(experiment.quantities):
+                times = experiment.times if isinstance(experiment, Runs) else []
+                columns = np.searchsorted(times, quantity.times) if quantity.times else np.zeros(1, int)
+                self.estimates[quantity] = estimate(quantity, self.sums[at], which, columns)
+        return all(results)
+
+    def _lengthen(self, at: int) -> bool:
+        """Start long runs again, four times as long, if their early and late parts still differ."""
+        experiment, sums = self.experiments[at], self.sums[at]
+        if not isinstance(experiment, LongRuns):
+            return False
+        late, early = (sums.above / sums.below).transpose(2, 0, 1)
+        drift, noise = np.abs((late - early).mean(axis=0)), (late - early).std(axis=0) / np.sqrt(len(late))
+        if not (drift > np.maximum(4 * noise, self.settings.precision / 4 * late.mean(axis=0))).any():
+            return False
+        self.experiments[at] = LongRuns(experiment.walk, experiment.quantities, 4 * experiment.times[-1])
+        del self.sums[at]
+        return True
+
+    def _interval(self, target: Target) -> Interval:
+        replicas = np.atleast_2d(target.of(lambda quantity: self.estimates[quantity].replicas))
+        value = replicas[0]
+        low, high = (value + side * (half_width(replicas) if len(replicas) > 1 else 0) for side in (-1, 1))
+        for weak in (each for each in target.quantities if np.isfinite(self.estimates[each].fewest_hits)):
+            for end in self.estimates[weak][1:3]:
+                at_end = {each: self.estimates[each].replicas[0] for each in target.quantities} | {weak: end}
+                moved = target.of(at_end.__getitem__)
+                low, high = np.fmin(low, moved), np.fmax(high, moved)
+        return Interval(value, low, high)
+
+    def _comment(self, short: list[Target]) -> None:
+        notes, structure = self.notes, self.bound.structure
+        for target in self.targets:
+            hits = min((self.estimates[each].fewest_hits for each in target.quantities), default=np.inf)
+            if hits < np.inf and target.binding:
+                notes.warn(
+                    f"too few failures or events for `{target.label}` ({hits:.0f} seen): trust only its interval"
+                )
+        if short:
+            notes.warn(
+                f"the budget of {self.settings.budget:g} s ran out before {', '.join(f'`{each.label}`' for each in short)} "
+                f"reached ±{self.settings.precision:.2%}; the intervals hold, but the seed alone will not repeat them"
+            )
+        for at, experiment in enumerate(self.experiments):
+            notes.used(experiment.technique)
+            walk = experiment.walk
+            missed = np.flatnonzero(~self.sums[at].visited & (walk.recurrent_class >= 0))
+            if experiment.quantities[0].kind == "average" and len(missed):
+                name = structure.name(int(walk.process.of_states(np.arange(structure.layout.size))[missed[0]]))
+                notes.warn(
+                    f"{len(missed):,} states, such as `{name}`, were never visited, so the results leave them out"
+                )
+
+    def _out_of_time(self) -> Exception:
+        message = f"the simulation did not finish one batch of runs in {self.settings.budget:g} s"
+        return fault(message, None, "failures may be too rare, or the times too long, to simulate; raise `--budget`")
+
+
+def _run_batch(experiment: Experiment, seed: list[int], effort: int, deadline: float) -> Sums | None:
+    return experiment.run(np.random.Generator(np.random.SFC64(seed)), effort, deadline)

@@ -20,7 +20,7 @@ from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import RelError, fault
 from regenpoint.dsl.syntax import STATUSES
 from regenpoint.render import derivations
-from regenpoint.render.diagram import diagram, dot_source
+from regenpoint.render.diagram import check_drawable, diagram
 from regenpoint.render.document import Block, Figure, Grid, Heading, Paragraph
 from regenpoint.render.files import format_of, write_file
 from regenpoint.render.html import as_page
@@ -137,7 +137,7 @@ class _Report:
         return [Grid(["state", "description", "status", "regenerative", "tags"], rows)]
 
     def _diagram(self) -> list[Block]:
-        dot_source(self.structure)
+        check_drawable(self.structure)
         return [Figure("diagram", "State transition diagram.", partial(diagram, self.structure))]
 
     def _require_small(self) -> None:

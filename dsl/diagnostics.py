@@ -163,7 +163,9 @@ def listed(names: Iterable[str], most: int = 12) -> str:
 
 def printable(text: str) -> str:
     """Blank out control characters, which would otherwise act on a terminal or break a document."""
-    return "".join(" " if unicodedata.category(char) in ("Cc", "Cs") else char for char in text)
+    return "".join(
+        " " if unicodedata.category(char) in ("Cc", "Cs") or char in "\ufffe\uffff" else char for char in text
+    )
 
 
 def _excerpt(span: Span) -> list[str]:

@@ -23,7 +23,7 @@ def _titled(title: str, lines: list[Any], level: int) -> list[Block]:
 def notation_blocks(found: EquationSet) -> list[Block]:
     text = (
         "A star marks a Laplace transform, and © a convolution. A superscript (6,1) names the states passed without "
-        "regeneration, in order; [0,2] stands for all paths within those states, and ° for those without failure. "
+        "regeneration, in order; [0,2] stands for all paths within those states. "
     )
     clocks = [Grid(["clock", "density", "survival"], [(name, *pair) for name, pair in found.clocks.items()])]
     return [Paragraph(text + found.remark), *_subscripts(found.states), *clocks[: len(found.clocks)]]

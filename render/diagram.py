@@ -1,9 +1,12 @@
 """The state diagram. Shapes and line styles carry all its meaning, so it survives black and white."""
 
 import html
+import os
 import re
 import textwrap
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import graphviz
@@ -20,123 +23,165 @@ from regenpoint.dsl.syntax import STATUSES
 from regenpoint.render.mathematics import label
 
 FORMATS = ("svg", "png", "pdf", "dot")
-_FONT = "Times New Roman,Liberation Serif,DejaVu Serif,serif"
+_FONT = {"fontname": "Times New Roman,Liberation Serif,DejaVu Serif,serif"}
 _SHAPES = {
-    "up": {"shape": "ellipse"},
-    "degraded": {"shape": "hexagon"},
-    "paused": {"shape": "box", "style": "rounded", "peripheries": "2"},
+    "up": {"shape": "ellipse", "margin": "0.02"},
+    "degraded": {"shape": "hexagon", "margin": "0.02"},
+    "paused": {"shape": "diamond", "margin": "0"},
     "down": {"shape": "box", "style": "filled", "fillcolor": "gray88"},
 }
-_ENTRIES = {True: {}, False: {"style": "dashed", "arrowhead": "empty"}}
-_CROWDED = 120
+_ENTRIES: dict[bool, dict[str, str]] = {True: {}, False: {"style": "dashed", "arrowhead": "empty"}}
+_CROWDED = 150
 
 
-def dot_source(structure: Structure) -> str:
-    layout, values = structure.layout, Symbolic(structure, as_written=True)
-    if layout.size > limits.DRAWN_STATES or len(layout.source) > limits.DRAWN_TRANSITIONS:
-        raise fault(
-            f"{layout.size:,} states and {len(layout.source):,} transitions are too many to draw: "
-            f"the limits are {limits.DRAWN_STATES} and {limits.DRAWN_TRANSITIONS:,}",
-            None,
-            "draw a smaller case with `--set`, or use `rel export`",
+def check_drawable(structure: Structure) -> None:
+    states, transitions = structure.layout.size, len(structure.layout.source)
+    if states > limits.DRAWN_STATES or transitions > limits.DRAWN_TRANSITIONS:
+        message = (
+            f"{states:,} states and {transitions:,} transitions are too many to draw: "
+            f"the limits are {limits.DRAWN_STATES} and {limits.DRAWN_TRANSITIONS:,}"
         )
-    is_crowded = len(layout.source) > _CROWDED
-    graph = graphviz.Digraph(
-        "model",
-        graph_attr={
-            "rankdir": "LR",
-            "pad": "0.15",
-            "nodesep": "0.3",
-            "ranksep": "0.35",
-            "pack": "25",
-            "packmode": "array_u1",
-            "fontname": _FONT,
-        }
-        | ({"nslimit": "1", "mclimit": "0.1", "splines": "line"} if is_crowded else {}),
-        node_attr={"fontname": _FONT, "fontsize": "14", "margin": "0.08,0.05", "width": "0.65", "height": "0.55"},
-        edge_attr={"fontname": _FONT, "fontsize": "13", "arrowsize": "0.8"},
-    )
-    graph.node("start", "", shape="point", width="0.08", height="0.08")
-    graph.edge("start", f"s{layout.initial}")
-    for state in range(layout.size):
-        graph.node(f"s{state}", f"<{_state_label(structure, state)}>", **_SHAPES[STATUSES[layout.status[state]]])
-    for transition, (source, target) in enumerate(zip(layout.source, layout.target, strict=True)):
-        text = _transition_label(structure, values, transition)
-        graph.edge(f"s{source}", f"s{target}", f"< {text} >", **_ENTRIES[bool(layout.regenerative[transition])])
-    _add_legend(graph, structure, values)
-    return str(graph.source)
+        raise fault(message, None, "draw a smaller case with `--set`, or use `rel export`")
 
 
 def diagram(structure: Structure, image_format: str) -> bytes:
-    source = dot_source(structure)
+    check_drawable(structure)
+    values = Symbolic(structure, as_written=True)
+    graph, legend = _states(structure, values), _legend(structure, values)
     if image_format == "dot":
-        return source.encode()
-    import pygraphviz
-
-    resolution = 200 if structure.layout.size < 40 else 72
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Graphviz warns of each font in the list that is not installed.
-        drawn = pygraphviz.AGraph(string=source)
+        graph.subgraph(legend)
+        return str(graph.source).encode()
+    framed = _blank()
+    framed.subgraph(legend)
+    with _quietly():
+        drawing = _stacked(graph.source, framed.source)
         if image_format == "png":
-            drawn.graph_attr.update(dpi=resolution, size="60,60")
-        return bytes(drawn.draw(format=image_format, prog="dot"))
+            drawing.graph_attr.update(dpi=200, size="30,30")
+        image = bytes(drawing.draw(format=image_format, prog="nop2"))
+    return _with_plain_subscripts(image.decode()).encode() if image_format == "svg" else image
+
+
+def _with_plain_subscripts(svg: str) -> str:
+    """Graphviz leaves subscripts at full size to `baseline-shift`, which viewers ignore or overdo."""
+
+    def lowered(tag: re.Match[str]) -> str:
+        smaller = re.sub(r'font-size="([\d.]+)"', lambda size: f'font-size="{0.75 * float(size[1]):.2f}"', tag[0])
+        return smaller.replace('baseline-shift="sub"', 'dy="3"')
+
+    return re.sub(r'<text [^>]*baseline-shift="sub"[^>]*>', lowered, svg)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Graphviz's own copy of fontconfig complains, straight to the error stream, of newer systems' settings."""
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def _stacked(upper_source: str, lower_source: str) -> Any:
+    """Lay two graphs out apart, so that the legend cannot disturb the states, and centre the second below the first."""
+    from pygraphviz import AGraph
+
+    upper, lower = (AGraph(string=source) for source in (upper_source, lower_source))
+    for graph in (upper, lower):
+        graph.layout("dot")
+    (width, _), (lower_width, height) = (map(float, graph.graph_attr["bb"].split(",")[2:]) for graph in (upper, lower))
+    right, down = (width - lower_width) / 2, height + 10
+
+    def moved(points: str) -> str:
+        return re.sub(r"(-?[\d.]+),(-?[\d.]+)", lambda xy: f"{float(xy[1]) + right},{float(xy[2]) - down}", points)
+
+    for item in [*lower.nodes(), *lower.edges()]:
+        item.attr["pos"] = moved(item.attr["pos"])
+    for cluster in lower.subgraphs():
+        cluster.graph_attr["bb"] = moved(cluster.graph_attr["bb"])
+    # Joined as text, since copying attributes one by one would turn HTML-like labels into plain ones.
+    first, second = (re.sub(r'\bbb="[^"]*",?', "", graph.string(), count=1) for graph in (upper, lower))
+    return AGraph(string=f"{first[: first.rindex('}')]} subgraph {second[second.index('{') :]} }}")
+
+
+def _blank() -> Any:
+    return graphviz.Digraph(
+        "model",
+        graph_attr={"rankdir": "LR", "pad": "0.15", "nodesep": "0.3", "ranksep": "0.3", **_FONT},
+        node_attr={"fontsize": "14", "margin": "0.08,0.04", "width": "0.6", "height": "0.55", **_FONT},
+        edge_attr={"fontsize": "13", "arrowsize": "0.8", **_FONT},
+    )
+
+
+def _states(structure: Structure, values: Symbolic) -> Any:
+    layout, graph = structure.layout, _blank()
+    if len(layout.source) > _CROWDED:
+        graph.graph_attr.update(nslimit="1", mclimit="0.1", splines="line")
+    graph.node("start", "", shape="point", width="0.08", height="0.08")
+    graph.edge("start", f"s{layout.initial}")
+    for state in range(layout.size):
+        graph.node(f"s{state}", _state_label(structure, state), **_SHAPES[STATUSES[layout.status[state]]])
+    for transition, (source, target) in enumerate(zip(layout.source, layout.target, strict=True)):
+        text = _transition_label(structure, values, transition)
+        graph.edge(f"s{source}", f"s{target}", text, **_ENTRIES[bool(layout.regenerative[transition])])
+    return graph
 
 
 def _text(text: str) -> str:
     """Backslashes are doubled because Graphviz expands \\N and its kin even in HTML-like labels."""
-    return html.escape(re.sub("[\ufffe\uffff]", " ", printable(text))).replace("\\", "\\\\")
+    return html.escape(printable(text)).replace("\\", "\\\\")
 
 
-def _name(name: str) -> str:
-    stem, subscript = split_name(name)
-    return _text(stem) + (f"<SUB>{_text(subscript)}</SUB>" if subscript else "")
-
-
-def _small(lines: list[str]) -> str:
-    return "".join(f'<BR/><FONT POINT-SIZE="11">{_text(line)}</FONT>' for line in lines if line.strip())
+def _rows(main: list[str], small: list[str], align: str = "CENTER") -> str:
+    """A table, whose padding keeps subscripts clear of the line below."""
+    cells = main + [f'<FONT POINT-SIZE="11">{line}</FONT>' for line in small if line.strip()]
+    rows = "".join(f'<TR><TD ALIGN="{align}">{cell}</TD></TR>' for cell in cells)
+    return f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="2">{rows}</TABLE>>'
 
 
 def _state_label(structure: Structure, state: int) -> str:
     if structure.space:
-        return f"S<SUB>{state}</SUB>" + _small(structure.name(state).split(", "))
-    return _name(structure.name(state)) + _small(textwrap.wrap(structure.label(state)[:300], 18))
+        stem, subscript, lines = "S", str(state), structure.name(state).split(", ")
+    else:
+        (stem, subscript), lines = split_name(structure.name(state)), textwrap.wrap(structure.label(state), 18)
+    return _rows([_text(stem) + f"<SUB>{_text(subscript)}</SUB>" * bool(subscript)], list(map(_text, lines)))
 
 
 def _transition_label(structure: Structure, values: Symbolic, transition: int) -> str:
     group, weight = structure.group(transition), values.weight(transition)
-    if group.trigger < 0:
-        text = label(weight) if group.trigger == KERNEL else _decimal(weight)
-    else:
-        chance = "" if weight == 1 else f"({_decimal(weight)})·" if weight.is_Add else f"{_decimal(weight)}·"
+    text = label(weight) if group.trigger == KERNEL else _decimal(weight)
+    if group.trigger >= 0:
+        chance = "" if weight == 1 else f"({text})·" if weight.is_Add else f"{text}·"
         text = chance + label(values.notation.density(group.trigger)(t))
-    return text + _small([f"restart {name}" for name in structure.clock_names(group.restarts)])
+    return _rows([text], [_text(f"restart {name}") for name in structure.clock_names(group.restarts)])
 
 
 def _decimal(weight: Any) -> str:
     """With 0.1 as it was written, rather than as 1/10."""
-    decimals = {x: sympy.Float(x, 12) for x in weight.atoms(sympy.Rational) if x.q > 1 and 10**12 % x.q == 0}
+    decimals = {x: sympy.Float(x, 12) for x in weight.atoms(sympy.Rational) if x.q > 1 and 10**30 % x.q == 0}
     return re.sub(r"(\.\d*?[1-9])0+(?!\d)|\.0+(?!\d)", r"\1", label(weight.xreplace(decimals)))
 
 
-def _add_legend(graph: Any, structure: Structure, values: Symbolic) -> None:
-    layout, small = structure.layout, {"fontsize": "11"}
+def _legend(structure: Structure, values: Symbolic) -> Any:
+    layout = structure.layout
+    legend = graphviz.Digraph("cluster_legend", graph_attr={"color": "gray50", "margin": "6"})
     keys = [status for number, status in enumerate(STATUSES) if number in layout.status]
-    with graph.subgraph(name="cluster_legend", graph_attr={"color": "gray50", "margin": "6"}) as legend:
-        for status in keys:
-            legend.node(status, status, width="0.5", height="0.3", **small, **_SHAPES[status])
-        for regenerative in sorted(set(layout.regenerative.tolist()), reverse=True):
-            ends = [f"{end}{int(regenerative)}" for end in ("from", "to")]
-            legend.node(ends[0], "", shape="none", width="0", height="0", margin="0")
-            legend.node(ends[1], ("" if regenerative else "non-") + "regenerative\\nentry", shape="plain", **small)
-            legend.edge(*ends, **_ENTRIES[regenerative])
-            keys += ends
-        clocks = [
-            f"{label(values.notation.density(each.number)(t))}: {_text(each.name)}" for each in structure.clocks[:12]
-        ]
-        if clocks:
-            rows = "".join(",  ".join(clocks[at : at + 2]) + '<BR ALIGN="LEFT"/>' for at in range(0, len(clocks), 2))
-            legend.node("clocks", f"<{rows}>", shape="plain", **small)
-            keys.append("clocks")
-        for first, second in zip(keys, keys[1:], strict=False):
-            if not first.startswith("from"):
-                legend.edge(first, second, style="invis")
+    for status in keys:
+        legend.node(status, status, width="0.5", height="0.3", fontsize="11", **_SHAPES[status])
+    for regenerative in sorted(set(layout.regenerative.tolist()), reverse=True):
+        tail, head = (f"{end}{int(regenerative)}" for end in ("tail", "head"))
+        legend.node(tail, "", shape="point", style="invis", width="0.01", height="0.01")
+        legend.node(head, _rows([], [("" if regenerative else "non-") + "regenerative", "entry"]), shape="plain")
+        legend.edge(tail, head, minlen="2", **_ENTRIES[regenerative])
+        keys += [tail, head]
+    if clocks := [f"{label(values.notation.density(each.number)(t))}: {_text(each.name)}" for each in structure.clocks]:
+        step = 1 + len(clocks) // 4
+        lines = [",  ".join(clocks[at : at + step]) for at in range(0, len(clocks), step)]
+        legend.node("clocks", _rows([], lines, "LEFT"), shape="plain")
+        keys.append("clocks")
+    for first, second in pairwise(keys):
+        if not first.startswith("tail"):
+            legend.edge(first, second, style="invis")
+    return legend

@@ -12,6 +12,7 @@ from regenpoint.render.document import Block, Figure, Grid, Heading, Maths, Para
 from regenpoint.render.escaping import unescaped
 
 _NOTEBOOK_ROWS = 400
+_BARRED = re.compile(r"<mover>((?:(?!<mover>).)*?)<mo[^>]*>&#x000AF;</mo></mover>")
 
 
 def as_html(blocks: Iterable[Block], most_rows: int | None = _NOTEBOOK_ROWS) -> str:
@@ -82,6 +83,8 @@ def _mathml(text: str) -> str:
 
     text = re.sub(r"\\text\{((?:\\.|[^{}\\]|\{(?:\\.|[^{}\\])*\})*)\}", set_aside, text)
     markup = convert(r"\displaystyle " + re.sub(r"\\big[lr]?(?=[(/)])", "", text))
+    # A survival function's bar is all that tells it from the distribution function, and browsers draw MathML's faintly.
+    markup = _BARRED.sub(r'<mrow style="border-top:1px solid;padding-top:.12em">\1</mrow>', markup)
     return re.sub(r"@(\d+)@", lambda found: words[int(found[1])], markup)
 
 

@@ -9,7 +9,7 @@ from regenpoint.render.escaping import latex_text
 from regenpoint.render.lines import equation_lines
 from regenpoint.render.mathematics import latex
 
-_PREAMBLE = r"""\documentclass[a4paper]{article}
+_PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 \usepackage[T1]{fontenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[margin=22mm]{geometry}
@@ -77,14 +77,7 @@ def _table(grid: Grid) -> str:
     wrapped = [rf"p{{\dimexpr {each / sum(share):.3f}\linewidth-2\tabcolsep}}" for each in share]
     columns = "l" * len(letters) if sum(letters) <= _TABLE_LETTERS else "".join(wrapped)
     header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in [grid.header, *grid.rows])
-    return "\n".join(
-        [
-            rf"\begin{{longtable}}{{{columns}}}",
-            r"\toprule",
-            header,
-            r"\midrule\endhead",
-            *rows,
-            r"\bottomrule",
-            r"\end{longtable}",
-        ]
-    )
+    # A longtable can break across pages, but its columns line up only on a second run.
+    kind, head = ("longtable", r"\endhead") if len(rows) > 30 else ("tabular", "")
+    parts = [rf"\begin{{{kind}}}{{{columns}}}", r"\toprule", header, r"\midrule" + head, *rows, r"\bottomrule"]
+    return "\n".join([r"\begin{center}", *parts, rf"\end{{{kind}}}", r"\end{center}"])

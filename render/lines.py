@@ -55,7 +55,7 @@ def equation_lines(line: Any) -> list[tuple[str, str]]:
         (*line, "=") if isinstance(line, tuple) else (line.lhs, line.rhs, "=" if line.rel_op == "==" else r"\ne")
     )
     before, room = latex(left), _PAGE - 14
-    if width(before) <= 14:
+    if width(before) <= 14 and not left.is_Add:
         pieces = [sign, *_pieces(right, room)]
     else:
         before, pieces = "", [*_pieces(left, room), sign, *_pieces(right, room)]

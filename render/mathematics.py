@@ -23,12 +23,22 @@ _PYTHON_GROUP = 50
 
 
 def ordered_terms(expr: Any) -> list[Any]:
-    """Positive terms first, as in 1 − p, and a renewal equation's own term before its convolutions."""
-    terms = expr.as_ordered_terms() if len(expr.args) < 200 else expr.args
-    return sorted(
-        terms,
-        key=lambda term: (term.could_extract_minus_sign(), not term.is_Number, not isinstance(term, AppliedUndef)),
-    )
+    """Positive terms first, as in 1 − p; among those s, and a renewal equation's own term before the others."""
+
+    def rank(term: Any) -> tuple[bool, ...]:
+        leads = term.is_Number or (term.is_Symbol and term.name == "s")
+        return term.could_extract_minus_sign(), not leads, not isinstance(term, AppliedUndef)
+
+    return sorted(expr.as_ordered_terms() if len(expr.args) < 200 else expr.args, key=rank)
+
+
+def _exponent(power: Any) -> Any:
+    """The argument of exp, as −(α + λ)·t rather than the t·(−α − λ) that sympy makes of it."""
+    factors = sympy.Mul.make_args(power.args[0])
+    sums = [each for each in factors if each.is_Add and all(term.could_extract_minus_sign() for term in each.args)]
+    if len(sums) != 1:
+        return power.args[0]
+    return sympy.Mul(-1, -sums[0], *(each for each in factors if each != sums[0]))
 
 
 class _Plain(StrPrinter):
@@ -61,6 +71,9 @@ class _Plain(StrPrinter):
             else {"gamma": "Γ", "DiracDelta": "δ"}.get(expr.func.__name__, expr.func.__name__)
         )
         return f"{name}({self.stringify(expr.args, ', ')})"
+
+    def _print_exp(self, expr: Any) -> str:
+        return f"exp({self._print(_exponent(expr))})"
 
     def _print_Relational(self, expr: Any) -> str:
         sign = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}.get(expr.rel_op, expr.rel_op)
@@ -190,6 +203,10 @@ class _Latex(LatexPrinter):
             return str(super()._print_Function(expr, exp))
         text = f"{latex_name(expr.name)}({self._print(expr.args[0])})"
         return f"[{text}]^{{{exp}}}" if exp else text
+
+    def _print_ExpBase(self, expr: Any, exp: str | None = None) -> str:
+        text = f"e^{{{self._print(_exponent(expr))}}}"
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
     def _print_Limit(self, expr: Any) -> str:
         return rf"\lim_{{{self._print(expr.args[1])} \to 0}} {self._print(expr.args[0])}"

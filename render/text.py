@@ -1,5 +1,6 @@
 """Documents for a terminal."""
 
+import re
 import textwrap
 from collections.abc import Iterable
 from typing import Any
@@ -8,6 +9,7 @@ from regenpoint.dsl.diagnostics import printable
 from regenpoint.render.document import Block, Grid, Heading, Maths, Paragraph, is_number, number_text
 
 _COLUMNS = 110
+_MARKS = re.compile(r"[()]| [-+/] ")
 
 
 def cell_text(cell: Any) -> str:
@@ -44,10 +46,20 @@ def _table(grid: Grid) -> str:
 
 def _equation(line: Any) -> str:
     text = " = ".join(map(cell_text, line)) if isinstance(line, tuple) else cell_text(line)
-    first, *terms = text.replace(" + ", "\n+ ").replace(" - ", "\n- ").replace(" / ", "\n/ ").split("\n")
-    rows = ["  " + first]
-    for term in terms:
-        if len(rows[-1]) + len(term) >= _COLUMNS:
-            rows.append("     ")
-        rows[-1] += " " + term
-    return "\n".join(rows)
+    rows, start, depth = [], 0, 0
+    breaks: list[tuple[int, int]] = []
+    for mark in _MARKS.finditer(text + " + "):
+        depth += (mark[0] == "(") - (mark[0] == ")")
+        if mark[0] in "()":
+            continue
+        while breaks and mark.start() - start > _COLUMNS - 6:
+            # End the line outside as many brackets as its second half allows.
+            _, end = min([each for each in breaks if each[1] - start > _COLUMNS // 2] or breaks[-1:], key=_outermost)
+            rows.append(text[start:end])
+            start, breaks = end + 1, [each for each in breaks if each[1] > end]
+        breaks.append((depth, mark.start()))
+    return "  " + "\n      ".join([*rows, text[start:]])
+
+
+def _outermost(place: tuple[int, int]) -> tuple[int, int]:
+    return place[0], -place[1]

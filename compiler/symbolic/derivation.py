@@ -111,10 +111,7 @@ class Derivation:
         labels = shortened.of_states(np.array(self.labels)).tolist()
         if self.process.states is not None:
             shortened = replace(shortened, states=shortened.of_states(self.process.states))
-        is_cut = (
-            self.process.layout.status[self.process.layout.target[~self.process.layout.regenerative]] == DOWN
-        ).any()
-        return Chain(shortened, labels, self.values, "°" * int(is_cut))
+        return Chain(shortened, labels, self.values, "°")
 
 
 def derivations(values: Symbolic, until_failure: bool, keep_clocks: bool, general: bool) -> Iterator[Derivation]:

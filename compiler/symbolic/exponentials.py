@@ -77,18 +77,30 @@ class ExpPoly:
         return ExpPoly(terms)
 
     def expression(self, time: Any = t) -> Any:
-        return gathered(coefficient * time**power * sympy.exp(-tidy(rate) * time) for rate, power, coefficient in self)
+        return gathered(c * time**power * sympy.exp(sympy.Mul(-1, tidy(rate), time)) for rate, power, c in self)
 
 
 def tidy(expr: Any) -> Any:
     """Factored, where that is quick."""
-    return sympy.factor(expr) if expr.args and sympy.count_ops(expr) < 300 else expr
+    return sympy.Mul(*_oriented(sympy.factor(expr))) if expr.args and sympy.count_ops(expr) < 300 else expr
 
 
 def gathered(terms: Iterable[Any]) -> Any:
     """The sum, with the factors that all terms share taken out in front."""
-    factors = [sympy.Mul.make_args(term) for term in terms]
-    shared = [
-        each for each in (factors[0] if factors else ()) if not each.is_Number and all(each in f for f in factors)
-    ]
-    return sympy.Mul(*shared) * sympy.Add(*(sympy.Mul(*(each for each in f if each not in shared)) for f in factors))
+    rows = list(map(_oriented, terms))
+    shared = [each for each in (rows[0] if rows else ()) if not each.is_Number and all(each in row for row in rows)]
+    rest = sympy.Add(*(sympy.Mul(*(each for each in row if each not in shared)) for row in rows))
+    return sympy.Mul(*shared, rest)
+
+
+def _oriented(product: Any) -> list[Any]:
+    """The factors, with every difference turned one way: 1 − p rather than p − 1, and α − β rather than β − α."""
+    sign, factors = sympy.S.One, []
+    for factor in sympy.Mul.make_args(product):
+        base, power = (factor.base, factor.exp) if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+        if base.is_Add and not base.has(t):
+            lead = min(base.args, key=lambda term: sympy.default_sort_key(term.as_coeff_Mul()[1]))
+            if lead.could_extract_minus_sign():
+                sign, factor = sign * (-1) ** power, (-base) ** power
+        factors.append(factor)
+    return [*factors, sign]

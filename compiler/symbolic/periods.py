@@ -102,7 +102,7 @@ class Periods:
                 factors[state] = (
                     self.first_stay(entry).factor if state == entry else self._entered(inflows[state], state)
                 )
-        through = f"[{','.join(self.labels[state] for state in sorted(within))}]" + self._mark
+        through = f"[{','.join(self.labels[state] for state in sorted(within))}]"
         return [Stay(state, through, Piece(factor, self._running(state))) for state, factor in factors.items()]
 
     def _inflow(self, factor: Any, source: int, target: int) -> Any:

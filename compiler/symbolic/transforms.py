@@ -42,20 +42,19 @@ class Transforms:
         return sympy.Mul(*((notation.density if each == firing else notation.survival)(each)(time) for each in clocks))
 
     def in_time(self, pieces: list[Piece]) -> Any:
-        factors = (each.factor.expression() if isinstance(each.factor, ExpPoly) else each.factor for each in pieces)
-        return gathered(factor * self.weight(*each[1:]) for factor, each in zip(factors, pieces, strict=True))
+        return gathered(
+            (factor.expression() if isinstance(factor, ExpPoly) else factor) * self.weight(clocks, firing)
+            for factor, clocks, firing in _merged(pieces)
+        )
 
     def laplace(self, pieces: list[Piece], s: Any) -> Any:
         """The transform of the sum at s, which may be 0."""
-        alike: dict[tuple[Clocks, int], ExpPoly] = {}
         terms = []
-        for piece in pieces:
+        for piece in _merged(pieces):
             if isinstance(piece.factor, ExpPoly):
-                alike[piece[1:]] = alike.get(piece[1:], ExpPoly()) + piece.factor
+                terms += [c * self.moment(*piece[1:], power, tidy(s + rate)) for rate, power, c in piece.factor]
             else:
                 terms.append(self._opaque(self.in_time([piece]), s))
-        for (clocks, firing), factor in alike.items():
-            terms += [c * self.moment(clocks, firing, power, tidy(s + rate)) for rate, power, c in factor]
         return gathered(terms)
 
     def moment(self, clocks: Clocks, firing: int, power: int, x: Any) -> Any:
@@ -93,7 +92,7 @@ class Transforms:
             *moment, sign = self._moments[named]
             if (found := self._closed_moment(*moment)) is not None:
                 return sign * found
-        return self.explicit(self.meanings[named])
+        return self.explicit(self.meanings[named]).replace(sympy.Integral, _trimmed)
 
     def explicit(self, expr: Any) -> Any:
         """With g and G̅ replaced by the formulas of every law that is not `general`."""
@@ -144,6 +143,15 @@ class Transforms:
         return sympy.Add(*parts)
 
 
+def _merged(pieces: list[Piece]) -> list[Piece]:
+    alike: dict[tuple[Clocks, int], ExpPoly] = {}
+    for factor, clocks, firing in pieces:
+        if isinstance(factor, ExpPoly):
+            alike[clocks, firing] = alike.get((clocks, firing), ExpPoly()) + factor
+    others = [piece for piece in pieces if not isinstance(piece.factor, ExpPoly)]
+    return [Piece(factor, *key) for key, factor in alike.items()] + others
+
+
 def _integral(integrand: Any) -> Any:
     return sympy.Integral(integrand, (t, 0, sympy.oo))
 
@@ -165,3 +173,13 @@ def _of_law(law: Law, power: int, x: Any) -> Any:
     derivative = (-1) ** power * sympy.diff(transform, s, power)
     value = derivative.subs(s, x)
     return sympy.limit(derivative, s, x) if value.has(sympy.nan, sympy.zoo) else value
+
+
+def _trimmed(integrand: Any, *limits: Any) -> Any:
+    """An integral to infinity of something that is zero from some time on, as one up to that time."""
+    variable, low, high = limits[0]
+    if len(limits) == 1 and high == sympy.oo and isinstance(integrand, sympy.Piecewise) and len(integrand.args) == 2:
+        (inside, condition), (after, _) = integrand.args
+        if after == 0 and getattr(condition, "lts", None) == variable and not condition.gts.has(variable):
+            return sympy.Integral(inside, (variable, low, condition.gts))
+    return sympy.Integral(integrand, *limits)

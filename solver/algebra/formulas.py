@@ -171,7 +171,17 @@ class _Readable:
             self.where[name] = count
             return name
 
-        each_alone = replace(visits, columns=[{node: sympy.S.One} for node in visits.moves])
+        # A sum such as p52 + p52^(6,1), or 1 − p11, stays in one piece, as an author would keep it.
+        pieces: dict[Any, Any] = {}
+
+        def kept(total: Any) -> Any:
+            return pieces.setdefault(total, sympy.Dummy()) if total.is_Add else total
+
+        moves = {
+            node: {to: 1 - kept(1 - chance) if to == node else kept(chance) for to, chance in row.items()}
+            for node, row in visits.moves.items()
+        }
+        each_alone = replace(visits, moves=moves, columns=[{node: sympy.S.One} for node in moves])
         ring = Field(each_alone.expressions(), _READABLE_TERMS)
         try:
             columns, denominator = eliminate(each_alone, ring, lambda entry: entry)
@@ -179,10 +189,15 @@ class _Readable:
                 raise TooLarge
         except TooLarge:
             return eliminate_by_steps(visits, self._name_step, name_visits)
-        sign = 1 if columns[list(visits.moves).index(visits.start)].coeffs()[-1] > 0 else -1
-        counts = (sympy.factor_terms(as_sympy(sign * column, ring.variables)) for column in columns)
-        named = {node: name_visits(node, count) for node, count in zip(visits.moves, counts, strict=True)}
-        return named, as_sympy(sign * denominator, ring.variables)
+        sums = {placeholder: total for total, placeholder in pieces.items()}
+        variables = [sums.get(each, each) for each in ring.variables]
+        at_zero = [int(each.xreplace(dict.fromkeys(_names(each), sympy.S.Zero))) for each in variables] or [0]
+        sign = 1 if columns[list(moves).index(visits.start)](*at_zero) > 0 else -1
+        named = {}
+        for node, column in zip(moves, columns, strict=True):
+            count = ring.factored((sign * column, ring.one), at_zero)._replace(variables=variables).expression()
+            named[node] = name_visits(node, count)
+        return named, as_sympy(sign * denominator, variables)
 
     def _name_step(self, value: Any) -> Any:
         if not value.has(sympy.Add):

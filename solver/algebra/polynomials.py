@@ -93,18 +93,22 @@ class Field:
             common = self.times(common, denominator / denominator.gcd(common))
         return [self.times(numerator, common / denominator) for numerator, denominator in ratios]
 
-    def factored(self, ratio: Ratio) -> Factored:
+    def factored(self, ratio: Ratio, typical: list[int] | None = None) -> Factored:
+        """Each factor is turned to be positive at `typical`: by default, symbols at 1 and transforms at 0."""
         if ratio[0].is_zero():
             return Factored(Fraction(0), [], self.variables)
         if sum(map(len, ratio)) > self._most_terms:
             raise TooLarge
-        (above, numerators), (below, denominators) = (polynomial.factor() for polynomial in ratio)
-        factors = [(each, int(power)) for each, power in numerators] + [
-            (each, -int(power)) for each, power in denominators
-        ]
-        return Factored(
-            Fraction(int(above), int(below)), sorted(factors, key=lambda each: len(each[0])), self.variables
-        )
+        typical = typical or [int(each.is_Symbol) for each in self.variables] or [0]
+        constant, factors = Fraction(1), []
+        for polynomial, side in zip(ratio, (1, -1), strict=True):
+            content, parts = polynomial.factor()
+            constant *= Fraction(int(content)) ** side
+            for part, power in parts:
+                sign = 1 if (part(*typical) or part.coeffs()[-1]) > 0 else -1
+                constant *= sign ** int(power)
+                factors.append((sign * part, side * int(power)))
+        return Factored(constant, sorted(factors, key=lambda each: len(each[0])), self.variables)
 
     @staticmethod
     def reduced(numerator: Any, denominator: Any) -> Ratio:

@@ -4,130 +4,202 @@ Small steps prove nothing, so the bound comes from the residual. If each balance
 component is within ε·u of the truth, where u is the expected number of jumps back to a reference state in the
 time-reversed chain; u is bounded by a second, rough solution. Groups of states joined only by slow rates get a
 reference each, and their weights come from the chain between the groups. There the bound holds to first order.
+
+Three methods are tried until one gives a good bound: Gauss–Seidel sweeps, which suit chains that mix fast; algebraic
+multigrid, for stiff or slowly mixing ones; and sparse LU, for long thin ones.
 """
 
+import warnings
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.csgraph import breadth_first_order, dijkstra
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from regenpoint.compiler.layout import adjacency, closed_classes
 from regenpoint.compiler.progress import progress
 from regenpoint.solver.accuracy import ITERATIVE_TOLERANCE, Notes
+from regenpoint.solver.exact.groups import rebalancer, slow_groups
 from regenpoint.stdlib.quadrature import Array
 
-_SLOW = 1e-4
 _FLOOR = 1e-280
-_MEMORY = 6
-_MOST_SWEEPS = 3000
-_AIM = 1e-10
+_ROUNDING = 5e-16
+# An approximate inverse of `_Balance.excess`.
+Inverse = Callable[[Array], Array]
 
 
 def iterate(rates: Any, solve_between_groups: Callable[[Any], Array], notes: Notes) -> Array:
     order, edges = _layers(rates)
-    groups = _groups(rates)[order]
-    chain = _Chain(rates, order, edges)
-    rebalance = _rebalancer(chain, groups, solve_between_groups)
-    is_thin = len(edges) > 100 and np.diff(edges).max() <= 5000
-    smooth = chain.inverse_step() if is_thin else chain.sweep
-
-    def step(shares: Array) -> Array:
-        shares = rebalance(smooth(shares))
-        return np.maximum(shares / shares.sum(), _FLOOR)
-
-    shares, distance, bound = step(np.eye(1, len(order))[0]), None, np.inf
-    for aim in (1e-12, 0.0):
-        shares = _accelerated(step, shares, aim if distance is None else _AIM / distance, remember=not is_thin)
-        pinned = shares <= 1e20 * _FLOOR
-        by_flow = np.argsort(shares * chain.totals, kind="stable") if groups.any() else None
-        references = np.full(groups.max() + 1, np.argmax(shares * chain.totals))
-        if by_flow is not None:
-            references[groups[by_flow]] = by_flow
-        pinned[references] = True
-        distance = distance or (2 + 2 * min(groups.max(), 10)) * chain.jumps_back(shares, pinned, is_thin)
-        bound = (chain.residual(shares, pinned) + 1e-15) * distance
-        if bound <= 10 * _AIM:
+    balance, width = _Balance(rates, order, edges, solve_between_groups), np.diff(edges).max()
+    methods = [balance.by_sweeps, balance.by_multigrid]
+    if len(edges) > 100 and width <= 5000:
+        methods.insert(0 if width * len(order) <= 1e8 else 2, balance.by_factors)
+    bound, best = np.inf, balance.shares
+    for method in methods:
+        if (found := balance.error_bound(inverse) if (inverse := method()) else np.inf) <= bound:
+            bound, best = found, balance.shares
+        if bound <= ITERATIVE_TOLERANCE or (bound < 1 and balance.residual().max() < 1e-14):
             break
     notes.used("iteration with a bounded error")
     notes.floor = max(notes.floor, 1e40 * _FLOOR)
     if not bound < 1:
         notes.warn("the iteration's error could not be bounded: the results may be wrong in every digit")
     elif bound > ITERATIVE_TOLERANCE:
-        notes.warn(f"the iteration's relative error could be bounded only by {bound:.0e}")
+        notes.warn(f"the iteration's relative error could be bounded only by {bound:.1e}")
     result = np.empty(len(order))
-    result[order] = np.where(shares > _FLOOR, shares, 0)
+    result[order] = np.where(best > _FLOOR, best, 0)
     return result
 
 
-class _Chain:
-    """The rates into each state, with the states in layers by their distance from the first."""
+class _Balance:
+    """The balance equations, with the states in layers by their distance from the first, and the current solution.
 
-    def __init__(self, rates: Any, order: Array, edges: Array) -> None:
-        rank = np.empty(len(order), np.int32)
+    Each `by_` method improves the solution, and returns its inverse unless it gave up.
+    """
+
+    def __init__(self, rates: Any, order: Array, edges: Array, solve_between_groups: Callable[[Any], Array]) -> None:
+        rank, totals = np.empty(len(order), np.int32), np.maximum(rates @ np.ones(len(order)), 1e-300)
         rank[order] = np.arange(len(order))
-        self.totals = np.maximum(rates.sum(axis=1)[order], 1e-300)
+        self.totals, self.groups = totals[order], slow_groups(rates, totals)[order]
         self.into = csr_array((rates.data, rank[rates.indices], rates.indptr), rates.shape).T.tocsr()
         self.into.indices = rank[self.into.indices]
-        if len(edges) > 2000:
-            edges = edges[np.linspace(0, len(edges) - 1, 2000).astype(int)]
-        self.layers = [(slice(start, end), self._rows(start, end)) for start, end in pairwise(edges)]
+        edges = edges[np.linspace(0, len(edges) - 1, min(len(edges), 2000)).astype(int)]
+        layers = [(slice(start, end), self._rows(start, end)) for start, end in pairwise(edges)]
+        self._there_and_back = layers[1:] + layers[-2::-1]
+        self._rebalance = rebalancer(self.into, self.groups, solve_between_groups)
+        self.shares = np.maximum(np.eye(1, len(order))[0], _FLOOR)
+        self.free = np.ones(len(order), bool)
+
+    def by_sweeps(self) -> Inverse | None:
+        changes: list[float] = []
+        while len(changes) < 150 and (not changes or changes[-1] > 2e-15):
+            changes.append(self._accept(self._swept(self.shares)))
+            if len(changes) > 20 and changes[-1] > 0.15 * changes[-11]:
+                break
+        if changes[-1] > 1e-13:
+            return None
+        self._pin()
+
+        def inverse(demand: Array) -> Array:
+            visits = self.shares * demand
+            for part, rows in self._there_and_back:
+                visits[part] = self.shares[part] * demand[part] + self.free[part] * (rows @ visits) / self.totals[part]
+            return np.asarray(visits / self.shares)
+
+        return inverse
+
+    def by_multigrid(self) -> Inverse | None:
+        """Each round solves for the factors by which the shares are off, so that small ones count as much as large."""
+        # It starts level: shares that are far too large mend in a few rounds, but those far too small hardly do.
+        self._pin(tiny=0)
+        self.shares = np.full(len(self.shares), 1 / len(self.shares))
+        sizes: list[float] = []
+        while len(sizes) < 5 or min(sizes[-4:]) < 0.5 * min(sizes[:-4]) or (min(sizes) > 1e-6 and len(sizes) < 40):
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                try:
+                    inverse = self._multigrid()
+                    factors = 1 + self._solve(inverse, self.residual(signed=True), 20)
+                except (RuntimeError, ValueError):  # The coarsest matrix was singular to rounding.
+                    return None
+            if not np.isfinite(factors).all():
+                return None
+            shares = self.shares * np.maximum(np.abs(factors), 1e-6)
+            self._accept(shares if np.ptp(factors) < 1e-3 else self._swept(shares))
+            self._pin()
+            sizes.append(self.residual().max())
+            if sizes[-1] < 3e-15 or max(sizes[-2:]) < 1e-12:
+                break
+        return inverse
+
+    def _multigrid(self) -> Inverse:
+        from pyamg import pairwise_solver
+
+        free, flow = np.flatnonzero(self.free), self.shares * self.totals
+        matrix = (diags_array(flow[free]) - self.into[free][:, free] @ diags_array(self.shares[free])).tocsr()
+        matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+        levels = pairwise_solver(matrix, max_coarse=1000, max_levels=12, coarse_solver="splu")
+        if levels.levels[-1].A.shape[0] > 20_000:
+            raise RuntimeError("the chain does not coarsen")
+        # A W-cycle visits level k 2^k times, which pays only while the levels shrink faster than that.
+        work = sum(2**at * (level.A.nnz + 10_000) for at, level in enumerate(levels.levels))
+        cycle = levels.aspreconditioner("W" if work < 10 * matrix.nnz + 1e6 else "V")
+
+        def inverse(demand: Array) -> Array:
+            solution = demand.copy()
+            solution[free] = cycle @ (demand * flow)[free]
+            return solution
+
+        return inverse
+
+    def by_factors(self) -> Inverse | None:
+        """Inverse iteration. The slight shift keeps the matrix regular, whichever state turns out to be likely."""
+        solve = _factorised(diags_array(self.totals * (1 + 1e-12)) - self.into)
+        for _ in range(60):
+            if self._accept(np.abs(solve(self.shares * self.totals))) < 1e-13:
+                break
+        self._pin()
+        try:
+            solve = _factorised(diags_array(self.totals) - diags_array(self.free * 1.0) @ self.into)
+        except RuntimeError:
+            return None
+        return lambda demand: solve(demand * self.shares * self.totals) / self.shares
+
+    def residual(self, signed: bool = False) -> Array:
+        relative = self.free * (self.into @ self.shares / (self.shares * self.totals) - 1)
+        return np.asarray(relative if signed else np.abs(relative))
+
+    def excess(self, jumps: Array) -> Array:
+        """u − (reversed chain) u on the free states, and u itself on the pinned ones."""
+        return np.asarray(jumps - self.free * (self.into @ (jumps * self.shares)) / (self.shares * self.totals))
+
+    def error_bound(self, inverse: Inverse) -> float:
+        """Any u whose excess is at least 1 everywhere bounds the true one from above."""
+        jumps = np.zeros(len(self.shares))
+        for steps in (4, 4, 8, *[30] * 6):
+            progress("bounding the error")
+            jumps = self.free * (jumps + self._solve(inverse, self.free - self.excess(jumps), steps))
+            if not (least := self.excess(jumps)[self.free].min(initial=1)) < 0.5:
+                break
+        distance = max(1, jumps.max() / least) if least > 0 else np.inf
+        return float((self.residual().max() + _ROUNDING) * distance * (2 + min(self.groups.max(), 10)))
+
+    def _swept(self, shares: Array) -> Array:
+        shares = shares.copy()
+        for part, rows in self._there_and_back:
+            shares[part] = rows @ shares / self.totals[part]
+        return shares
+
+    def _solve(self, inverse: Inverse, demand: Array, steps: int) -> Array:
+        operator = LinearOperator(self.into.shape, lambda x: self.excess(inverse(x)), dtype=float)
+        return inverse(gmres(operator, demand, rtol=1e-6, restart=steps, maxiter=1)[0])
+
+    def _accept(self, shares: Array) -> float:
+        """Take new shares, and return the largest relative change."""
+        shares = self._rebalance(np.maximum(shares / shares.sum(), _FLOOR))
+        shares = np.maximum(shares / shares.sum(), _FLOOR)
+        change, self.shares = float((np.abs(shares - self.shares) / (shares + 1e20 * _FLOOR)).max()), shares
+        progress(f"solving for {len(shares):,} states: the last change was {change:.0e}")
+        return change
+
+    def _pin(self, tiny: float = 1e20 * _FLOOR) -> None:
+        """Fix the busiest state of each group as its reference, and the states too unlikely to hold a number."""
+        flow = self.shares * self.totals
+        busiest = np.zeros(self.groups.max() + 1)
+        np.maximum.at(busiest, self.groups, flow)
+        candidates = np.flatnonzero(flow == busiest[self.groups])
+        self.free = (self.shares > tiny) | (self.into @ self.shares > 10 * tiny * self.totals)
+        self.free[candidates[np.unique(self.groups[candidates], return_index=True)[1]]] = False
 
     def _rows(self, start: int, end: int) -> Any:
-        """Some rows, sharing their memory with the whole."""
+        """Some rows of the matrix, sharing their memory with the whole."""
         pointers, rows = self.into.indptr[start : end + 1], csr_array((end - start, len(self.totals)))
         entries = slice(pointers[0], pointers[-1])
-        rows.data, rows.indices, rows.indptr = (
-            self.into.data[entries],
-            self.into.indices[entries],
-            pointers - pointers[0],
-        )
+        rows.data, rows.indices = self.into.data[entries], self.into.indices[entries]
+        rows.indptr = pointers - pointers[0]
         return rows
-
-    def sweep(self, shares: Array) -> Array:
-        """Gauss–Seidel, outwards and back. A little of the old vector stays, so that no cycle makes it oscillate."""
-        new = shares.copy()
-        for part, rows in self.layers[1:] + self.layers[-2::-1]:
-            new[part] = rows @ new / self.totals[part]
-        return np.asarray(new + 1e-3 * np.minimum(shares, 10 * new))
-
-    def inverse_step(self) -> Callable[[Array], Array]:
-        solve = _factorised(diags_array(self.totals * (1 + 1e-12)) - self.into)
-        return lambda shares: np.abs(solve(shares * self.totals))
-
-    def residual(self, shares: Array, pinned: Array) -> float:
-        return float(np.abs(self.into @ shares / (shares * self.totals) - 1)[~pinned].max(initial=0))
-
-    def jumps_back(self, shares: Array, pinned: Array, is_thin: bool) -> float:
-        """An upper bound on u, the solution of u = 1 + (reversed chain) u with u = 0 on the pinned states."""
-        free, flow = ~pinned, shares * self.totals
-
-        def excess(jumps: Array) -> Array:
-            return np.asarray(jumps - free * (self.into @ (jumps * shares) / flow))
-
-        if is_thin:
-            solve = _factorised(diags_array(self.totals) - diags_array(free * 1.0) @ self.into)
-            jumps = solve(free * flow) / shares
-        else:
-
-            def precondition(demand: Array) -> Array:
-                visits = np.zeros(len(shares))
-                for part, rows in self.layers + self.layers[-2::-1]:
-                    visits[part] = shares[part] * demand[part] + free[part] * (rows @ visits) / self.totals[part]
-                return visits / shares
-
-            operator, jumps = LinearOperator(self.into.shape, lambda x: excess(precondition(x)), dtype=float), 0 * flow
-            for restart in (6, 6, *[30] * 40):
-                progress("bounding the error")
-                demand = free - excess(jumps)
-                if demand.max() < 0.5:
-                    break
-                jumps = jumps + precondition(gmres(operator, demand, rtol=1e-6, restart=restart, maxiter=1)[0])
-        least = excess(jumps * free)[free].min(initial=1)
-        return float(max(1, jumps.max() / least)) if least > 0 else np.inf
 
 
 def _factorised(matrix: Any) -> Any:
@@ -147,68 +219,3 @@ def _layers(rates: Any) -> tuple[Array, Array]:
     if len(order) < len(rank):  # Rates that underflowed in elimination cut some states off.
         order, edges = np.append(order, np.flatnonzero(parents < 0)[1:]), [*edges, len(rank)]
     return order, np.array(edges)
-
-
-def _groups(rates: Any) -> Array:
-    """Each closed class of the chain without its slow rates, together with the states that fall into it."""
-    size, fan_out = rates.shape[0], np.diff(rates.indptr)
-    fast = rates.data >= np.repeat(_SLOW * rates.sum(axis=1), fan_out)
-    if fast.all():
-        return np.zeros(size, np.int32)
-    graph = adjacency(np.repeat(np.arange(size, dtype=np.int32), fan_out)[fast], rates.indices[fast], size)
-    classes = closed_classes(graph)
-    if classes.min() >= 0 or classes.max() == 0:
-        return np.asarray(np.maximum(classes, 0))
-    cores = np.flatnonzero(classes >= 0)
-    nearest = dijkstra(graph.T, indices=cores, unweighted=True, min_only=True, return_predecessors=True)[2]
-    return np.asarray(classes[nearest])
-
-
-def _rebalancer(chain: _Chain, groups: Array, solve: Callable[[Any], Array]) -> Callable[[Array], Array]:
-    """Give each group the weight that the flows between the groups call for."""
-    count = int(groups.max()) + 1
-    if count == 1:
-        return lambda shares: shares
-    heads = np.repeat(groups, np.diff(chain.into.indptr))
-    crossing = heads != groups[chain.into.indices]
-    tails, heads, rates = chain.into.indices[crossing], heads[crossing], chain.into.data[crossing]
-
-    def rebalance(shares: Array) -> Array:
-        shares = np.maximum(shares, _FLOOR)
-        within = shares / np.bincount(groups, shares)[groups]
-        between = csr_array((within[tails] * rates, (groups[tails], heads)), shape=(count, count))
-        return np.asarray(within * solve(between)[groups])
-
-    return rebalance
-
-
-def _accelerated(step: Callable[[Array], Array], shares: Array, aim: float, remember: bool) -> Array:
-    """Anderson's acceleration on the logarithms, which keeps every component positive and weighs all alike."""
-    changes, moves = np.zeros((2, _MEMORY * remember, len(shares)), np.float32)
-    last: tuple[Array, Array] | None = None
-    best, best_size, best_at, filled = shares, np.inf, 0, 0
-    for sweep in range(_MOST_SWEEPS if remember else 100):
-        stepped = step(shares)
-        change = np.log(stepped / shares)
-        size = float(np.abs(change).max())
-        progress(f"solving: sweep {sweep + 1}, change {size:.0e}")
-        if size < best_size:
-            best_at = sweep if size < 0.9 * best_size else best_at
-            best, best_size = stepped, size
-        if size <= max(aim, 2e-15) or sweep - best_at > (5 if best_size < 1e-13 else 300):
-            break
-        shares = stepped
-        if not remember or size > 1:
-            last, filled = None, 0
-            continue
-        if last:
-            changes[filled % _MEMORY], moves[filled % _MEMORY] = change - last[0], np.log(stepped / last[1])
-            filled += 1
-            known = changes[: min(filled, _MEMORY)]
-            gram = (known @ known.T).astype(float)
-            scale = np.sqrt(gram.diagonal()) + 1e-300
-            mix = np.linalg.lstsq(gram / np.outer(scale, scale), known @ change.astype(np.float32) / scale, 1e-6)[0]
-            correction = ((mix / scale).astype(np.float32) @ moves[: len(known)]).astype(float)
-            shares = np.maximum(stepped * np.exp(-np.clip(correction, -1, 1)), _FLOOR)
-        last = change, stepped
-    return best

@@ -52,6 +52,7 @@ class Formula(_Mathematics):
         self.where: list[Any] = found.where
         self.conditions: list[Any] = found.conditions
         self.variable: Any = found.variable
+        self.remarks: list[str] = found.remarks
 
     @cached_property
     def expression(self) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import NamedTuple
 
 from regenpoint.compiler.program import Program
@@ -44,14 +45,14 @@ def law_arguments(call: syntax.LawCall) -> list[Expr]:
     names = list(LAWS[call.name].arguments)
     usage = f"write `{call.name}({', '.join(f'{name} = …' for name in names)})`" if names else "write `general` alone"
     given: dict[str, Expr] = {}
+    for (named, before), (name, value) in pairwise(call.arguments):
+        is_glued = not name and value.op == "number" and before.span.end + 1 == value.span.start
+        if is_glued and before.span.text[-1].isdigit() and (named or len(call.arguments) > len(names)):
+            joined = before.span.to(value.span)
+            raise fault(f"`{joined.text}` has a decimal comma", joined, f"write `{joined.text.replace(',', '.')}`")
     for position, (name, value) in enumerate(call.arguments):
-        before = call.arguments[position - 1][1] if position else None
-        if name is None and (position >= len(names) or names[position] in given or call.arguments[0][0]):
-            if before and value.op == "number" and before.span.end + 1 == value.span.start:
-                joined = before.span.to(value.span)
-                raise fault(f"`{joined.text}` has a decimal comma", joined, f"write `{joined.text.replace(',', '.')}`")
-            if position >= len(names) or names[position] in given:
-                raise fault(f"`{call.name}` has no place for this argument", value.span, usage)
+        if name is None and (position >= len(names) or names[position] in given):
+            raise fault(f"`{call.name}` has no place for this argument", value.span, usage)
         name = name or names[position]
         if name not in names:
             raise fault(f"`{call.name}` has no argument `{name}`", value.span, suggestion(name, names, usage))

@@ -60,7 +60,7 @@ def explain(statement: Span, text: str, at: int, found: str, expected: set[str])
         return near(at, at + len(found), message, hint)
 
     first = re.match(r"\w*", text)[0]  # type: ignore[index]
-    is_transition = first not in FORMS and bool(re.search("->|→", text))
+    is_transition = first not in FORMS and bool(re.search(r"->|→|- >|=>|^\w+\s+(?:[->]|to)\s", text))
     form = _TRANSITION_FORM if is_transition else FORMS.get(first)
     usual = f"write it as in `{form}`" if form and not statement.source.from_call else ""
     before, last_word = text[max(0, at - 80) : at], re.search(r"([\w.]+|[)\]])\s*$", text[max(0, at - 80) : at])
@@ -101,7 +101,7 @@ def explain(statement: Span, text: str, at: int, found: str, expected: set[str])
             return here(f"unexpected number `{found}`", "write a number without spaces, or put an operator between")
         hint = f"write `{last_word[1]} * {found}`" + ("" if glued else "; units and remarks go after `#`")
         return here(f"`*` is missing between `{last_word[1]}` and `{found}`", hint)
-    if found in ("-", ">", "=") and "_ARROW" in expected:
+    if found in ("-", ">", "=", "to") and "_ARROW" in expected:
         return here("the arrow is not complete", "write `->`, without a space")
     shown = f"`{found}`" if found.isprintable() else f"character U+{ord(found[0]):04X}"
     return here(f"unexpected {shown}", misspelt + _capitals(found, keywords) or usual or "check the expression")

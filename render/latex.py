@@ -6,7 +6,7 @@ from typing import Any
 
 from regenpoint.render.document import Block, Figure, Grid, Heading, Maths, Paragraph, is_number, number_text
 from regenpoint.render.escaping import latex_text
-from regenpoint.render.lines import equation_lines
+from regenpoint.render.lines import equation_lines, width
 from regenpoint.render.mathematics import latex
 
 _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
@@ -70,7 +70,7 @@ def _cell(cell: Any) -> str:
 
 def _table(grid: Grid) -> str:
     letters = [
-        max(len(cell) if isinstance(cell, str) else 12 for cell in column) + 2
+        max(len(cell) if isinstance(cell, str) else 12 if is_number(cell) else width(latex(cell)) for cell in column) + 2
         for column in zip(grid.header, *grid.rows, strict=True)
     ]
     share = [min(each, 45) for each in letters]

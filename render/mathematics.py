@@ -27,7 +27,11 @@ def ordered_terms(expr: Any) -> list[Any]:
 
     def rank(term: Any) -> tuple[bool, ...]:
         leads = term.is_Number or (term.is_Symbol and term.name == "s")
-        return term.could_extract_minus_sign(), not leads, not isinstance(term, AppliedUndef)
+        return (
+            term.could_extract_minus_sign(),
+            not leads,
+            term.func == Convolution or not isinstance(term, AppliedUndef),
+        )
 
     return sorted(expr.as_ordered_terms() if len(expr.args) < 200 else expr.args, key=rank)
 

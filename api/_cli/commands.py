@@ -112,6 +112,8 @@ def _formula(options: Namespace) -> None:
     substituted = options.substituted or options.format == "python"
     found = _load(options).formula(options.measure, general=options.general, substituted=substituted)
     print(found if options.format == "text" else getattr(found, options.format)())
+    for remark in found.remarks if options.format == "python" else ():
+        print(f"note: {remark}", file=sys.stderr)
     if options.format == "python" and found.conditions:
         from regenpoint.render.mathematics import plain
 

@@ -42,6 +42,8 @@ class Periods:
         self._inner.add_nodes_from(range(layout.size))
         self._leaving_rate = [sympy.S.Zero] * layout.size
         for transition, (source, target) in enumerate(zip(layout.source.tolist(), layout.target.tolist(), strict=True)):
+            if layout.trigger[transition] >= 0 and len(self._running(source)) > 1:  # Number them as they are written.
+                transforms.race_number(self._running(source), int(layout.trigger[transition]))
             is_inner = not layout.regenerative[transition]
             if is_inner and source != target:
                 self._inner.add_edge(source, target, transition)

@@ -65,7 +65,7 @@ class Transforms:
             return _of_survival(lambda k, y: sympy.Add(*(self.moment(clocks, at, k, y) for at in clocks)), power, x)
         notation, sign, star = self.notation, (-1) ** power, "*" + ("'" * power if power < 3 else f"({power})")
         if len(clocks) > 1:
-            number = self.races.setdefault((clocks, firing), str(len(self.races) + 1))
+            number = self.race_number(clocks, firing)
             named = notation.function("race", number, star, x)
         elif x == 0 and power < 2:
             if power == 0:
@@ -76,6 +76,10 @@ class Transforms:
         self._moments[named] = clocks, firing, power, x, sign
         self.meanings[named] = sign * _integral(t**power * sympy.exp(-x * t) * self.weight(clocks, firing))
         return sign * named
+
+    def race_number(self, clocks: Clocks, firing: int) -> str:
+        """The subscript of the density that this clock fires first."""
+        return self.races.setdefault((clocks, firing), str(len(self.races) + 1))
 
     def is_starred(self, named: Any) -> bool:
         """Whether the name explains itself, as the transform of a density does."""

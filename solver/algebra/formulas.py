@@ -57,6 +57,8 @@ def closed_form(structure: Structure, measure: Expr, general: bool, substituted:
         value, where = _Readable(outline).of(expr)
     derivation, fixed = outline.derivation, sorted(structure.shaping - structure.scope.program.fixed)
     remarks = [derivation.remark, f"The states depend on {listed(fixed)}, taken at the model's values." * bool(fixed)]
+    if any(chain.periods.has_roots for chain in outline.chains):
+        remarks.append("The square roots may be imaginary; evaluate with complex numbers, and the result is real.")
     gaps = {gap for chain in outline.chains for gap in chain.periods.gaps}
     return ClosedForm(
         value,

@@ -28,6 +28,7 @@ _MOMENTS = 2 * DEGREES
 _MOST_NODES = 2000
 _DENSE_NODES = 24
 _MOST_SAMPLES = 6e7
+_MOST_JUMPS = 70_000
 _ALIASING = 1e-11
 
 
@@ -142,7 +143,7 @@ class RenewalSystem:
         to which the list is complete. It uses the atoms that the last `solve` found."""
         found: dict[float, Array] = {}
         masses, pending = {(0.0, self.start): 1.0}, [(0.0, self.start)]
-        for _ in range(200_000):
+        for _ in range(_MOST_JUMPS):
             if not pending:
                 break
             now, node = heapq.heappop(pending)

@@ -107,10 +107,13 @@ class _Balance:
             if not np.isfinite(factors).all():
                 return None
             shares = self.shares * np.maximum(np.abs(factors), 1e-6)
+            if np.ptp(factors) < 1e-11:  # Weighing the groups again would only stir up the residual.
+                self.shares = shares
+                break
             self._accept(shares if np.ptp(factors) < 1e-3 else self._swept(shares))
             self._pin()
             sizes.append(self.residual().max())
-            if sizes[-1] < 3e-15 or max(sizes[-2:]) < 1e-12:
+            if sizes[-1] < 3e-15:
                 break
         return inverse
 

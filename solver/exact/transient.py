@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from fractions import Fraction
+from functools import cache, partial
 
 import numpy as np
 
@@ -38,7 +39,8 @@ def curves(process: Process, rewards: list[Reward], times: Array, notes: Notes) 
         while waiting.any():
             window = waiting & (times > times[waiting].max() / _WINDOW)
             values[window], errors[window] = grids.refined(times[window])
-            waiting &= ~window
+            # Points that fell short get a second try where a much shorter window allows a much finer grid.
+            waiting &= ~window | ((errors > TRANSIENT_TOLERANCE) & (times < times[window].max() / 2))
         notes.transient_error = max(notes.transient_error, errors.max())
         if len(doubtful := times[~(errors <= TRANSIENT_TOLERANCE)]):
             where = ", ".join(f"{time:.10g}" for time in doubtful[:5]) + f" and {len(doubtful) - 5} more" * (
@@ -46,6 +48,11 @@ def curves(process: Process, rewards: list[Reward], times: Array, notes: Notes) 
             )
             notes.warn(f"the accuracy of 1e-6 was not reached at t = {where}: the error may be {errors.max():.0e}")
     return np.asarray(np.clip(values, 0, np.where(cumulative, np.inf, 1)))
+
+
+def _since(times: Array, unit: float) -> Array:
+    """The time since the last multiple of the unit."""
+    return np.round(times / unit, 11) % 1 * unit if unit else 0 * times
 
 
 def _difference(first: Array, second: Array) -> Array:
@@ -80,15 +87,18 @@ class _Grids:
         width = self._aligned(widest, unit)
         values, change, errors = None, np.full(len(times), np.inf), np.full(len(times), np.inf)
         jumps = np.zeros((len(times), len(self.system.rewards)))
+        aim, found_jumps = max(_AIM, 2 * unresolved), cache(partial(self.system.jumps, horizon + 3 * width))
         with suppress(TooFine):
-            while (cells := math.ceil(horizon / width * (1 - 1e-13))) <= self.most_cells and not errors.max() <= _AIM:
+            while (cells := math.ceil(horizon / width * (1 - 1e-13))) <= self.most_cells and not errors.max() <= aim:
                 progress(f"solving up to t = {horizon:g} on {cells:,} cells")
                 finer = self.system.solve(width, cells, times)
                 if values is not None:
                     # Two grids can agree by chance, so the pair before them must be close too.
                     change, earlier = _difference(finer, values), change
-                    jumps, unseen = self._at_jumps(times, width)
-                    errors = np.maximum(np.maximum(change, earlier / 100), unseen)
+                    jumps, unseen = self._at_jumps(times, width, *found_jumps())
+                    # Just after a break the curve may have a cusp, at which the error falls slowly and erratically.
+                    after_break = (_since(times, unit) > 0) & (_since(times, unit) < 2 * width) & (times > unit)
+                    errors = np.maximum(np.maximum(change, earlier / np.where(after_break, 1, 100)), unseen)
                 values, width = finer, width / 2
         if values is None or not np.isfinite(errors).all():
             raise outside("the model is too large for exact measures over that span of time")
@@ -124,9 +134,8 @@ class _Grids:
             swing, span = self._settled[span], 4 * span
         return swing
 
-    def _at_jumps(self, times: Array, width: float) -> tuple[Array, Array]:
+    def _at_jumps(self, times: Array, width: float, at: Array, sizes: Array, complete: float) -> tuple[Array, Array]:
         """The jump at each time, and the size of any nearby feature that this grid cannot show."""
-        at, sizes, complete = self.system.jumps(float(times.max()) + 3 * width)
         summed = np.vstack([np.zeros(sizes.shape[1]), np.cumsum(sizes, axis=0)])
         jumps = summed[np.searchsorted(at, times * (1 + 1e-12))] - summed[np.searchsorted(at, times * (1 - 1e-12))]
         counted = np.array([reward.cumulative for reward in self.system.rewards])
@@ -136,7 +145,7 @@ class _Grids:
         unseen = blur[np.searchsorted(at, times + 2 * width)] - blur[np.searchsorted(at, times - 2 * width)]
         unseen[times > complete] = np.maximum(unseen[times > complete], heights[-100:].max(initial=0))
         if (unit := self._unit(float(times.max()))) and width <= unit and self.fastest * width > 20:
-            since = np.round(times / unit, 11) % 1 * unit
+            since = _since(times, unit)
             in_layer = (since > 0) & (self.fastest * since < 15)
             unseen = np.maximum(unseen, in_layer * np.exp(-self.fastest * since))
         return jumps, np.minimum(unseen, 1)

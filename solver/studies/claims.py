@@ -1,6 +1,7 @@
 """Testing printed formulas against the solver, at the model's values and at random valid ones."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from regenpoint.solver.accuracy import Notes
 from regenpoint.solver.exact.answers import Exact
 from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.laws import Gamma, Weibull
+from regenpoint.stdlib.quadrature import Array
 
 RANDOM_POINTS = 12
 _TOLERANCE = 1e-8
@@ -56,7 +58,7 @@ def verify(compiled: Compiled, seed: int, notes: Notes) -> dict[str, Verdict]:
         if not undecided:
             break
         try:
-            outcomes = _test(compiled, trial, undecided, random, notes if trial.is_declared else Notes())
+            outcomes = list(_test(compiled, trial, undecided, random, notes if trial.is_declared else Notes()))
         except RelError:
             if number == 0:
                 raise
@@ -129,38 +131,38 @@ def _trials(compiled: Compiled, random: np.random.Generator) -> Iterator[_Trial]
 
 def _test(
     compiled: Compiled, trial: _Trial, claims: list[Claim], random: np.random.Generator, notes: Notes
-) -> list[Counterexample | bool | None]:
-    """For each claim True, a counter-example, or None where rounding leaves it open."""
+) -> Iterator[Counterexample | bool | None]:
+    """For each claim True, a counter-example, or None where rounding leaves it open.
+
+    Evaluating again with every input shaken by about its own error shows how much the sides can be trusted.
+    """
     structure, values, _ = trial.bound
-    resolver, sides = Resolver(structure, values), [side for claim in claims for side in (claim.left, claim.right)]
-    answers = Exact(trial.bound, notes).answers(quantities_of(resolver, sides))
+    sides = [side for claim in claims for side in (claim.left, claim.right)]
+    answers = Exact(trial.bound, notes).answers(quantities_of(Resolver(structure, values), sides))
     point = _numbers(values, compiled.program.named("param"))
 
-    def evaluated(answers: dict[Quantity, Any]) -> Any:
-        measuring = Measuring(resolver, answers.__getitem__)
+    def evaluated(values: Numeric, answers: Mapping[Quantity, Any]) -> Array:
+        measuring = Measuring(Resolver(structure, values), lambda quantity: answers.get(quantity, np.nan))
         return np.array([inexact(measuring.value(side)) for side in sides]).reshape(-1, 2)
 
-    def shaken(quantity: Quantity) -> Any:
-        return multiply(
-            [answers[quantity], 1 + random.choice([-1, 1]) * random.uniform(1, 2) * (1e-6 if quantity.times else 1e-12)]
-        )
+    def shaken(value: Any, by: float) -> Any:
+        return multiply([value, 1 + by * random.choice([-1, 1]) * random.uniform(1, 2)])
 
-    results, outcomes = evaluated(answers), list[Counterexample | bool | None]()
-    with np.errstate(invalid="ignore"):
-        noise = 10 * np.nan_to_num(
-            np.abs([evaluated({each: shaken(each) for each in answers}) - results for _ in range(3)])
-        ).max(axis=0).sum(axis=1)
+    results, noise = evaluated(values, answers), np.zeros(len(claims))
+    for _ in range(3):
+        moved = {name: shaken(value, 1e-14) for name, value in point.items() if not compiled.is_whole(name)}
+        blurred = {each: shaken(value, 1e-6 if each.times else 1e-12) for each, value in answers.items()}
+        nearby = Numeric.given(compiled.scope, point | moved, trial.laws)
+        for inputs in ((values, blurred), (nearby, answers)):
+            with suppress(RelError), np.errstate(invalid="ignore"):
+                noise = np.fmax(noise, 10 * np.nansum(np.abs(evaluated(*inputs) - results), axis=1))
+
     laws = {name: f"{law.name}({', '.join(f'{value:g}' for value in law.values)})" for name, law in trial.laws.items()}
     for (left, right), blur in zip(results.tolist(), noise.tolist(), strict=True):
-        size = max(abs(left), abs(right))
-        if (
-            left != left
-            or right != right
-            or (np.isfinite(size) and size > 0 and blur > 1e-3 * size and min(abs(left), abs(right)) > 0)
-        ):
-            outcomes.append(None)
-        elif left == right or (np.isfinite(size) and abs(left - right) <= _TOLERANCE * size + blur):
-            outcomes.append(True)
+        small, large = sorted([abs(left), abs(right)])
+        if math.isnan(left) or math.isnan(right) or blur == math.inf or (small > 0 and blur > 1e-3 * large):
+            yield None
+        elif left == right or abs(left - right) <= _TOLERANCE * small + blur:
+            yield True
         else:
-            outcomes.append(Counterexample(point, laws, left, right, trial.is_declared))
-    return outcomes
+            yield Counterexample(point, laws, left, right, trial.is_declared)

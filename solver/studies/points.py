@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regenpoint.compiler.arithmetic import inexact
-from regenpoint.compiler.driver import Compiled
+from regenpoint.compiler.driver import Bound, Compiled
 from regenpoint.compiler.layout import KERNEL
 from regenpoint.compiler.progress import listener, progress
 from regenpoint.compiler.quantities import Measuring, Resolver, is_measure, quantities_of
@@ -23,6 +23,7 @@ from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.quadrature import Array
 
 _TASKS = 32
+_NUDGE = 1e-13
 
 
 class Points(NamedTuple):
@@ -120,31 +121,37 @@ class _Job(NamedTuple):
         if len(rows) == 1:
             self._fill_one(points[rows[0]], int(rows[0]), result)
             return
-        given = {
-            name: column[0] if name in self.single else column[:, None]
-            for name, column in zip(self.names, points[rows].T, strict=True)
-        }
         try:
-            bound, notes = self.compiled.bound(given, rows=len(rows)), Notes()
-            resolver = Resolver(bound.structure, bound.values)
-            answers = Exact(bound, notes).answers(quantities_of(resolver, self.measures))
+            values, inexact_rows = self._together(points[rows], result.warnings)
         except (RelError, MixedPatterns):
             for half in np.array_split(rows, 2):
                 self._fill(points, half, result)
             return
-        result.warnings.extend(notes.warnings)
-        values, nudged = (
-            np.hstack([np.broadcast_to(inexact(measuring.value(each)), (len(rows), 1)) for each in self.measures])
-            for measuring in (
-                Measuring(resolver, answers.__getitem__),
-                Measuring(resolver, lambda q: answers[q] * (1 - 3e-16)),
-            )
-        )
         result.numbers[rows, :, 0] = values
-        # Where the measure cancels most digits of a float, as 1 − availability may, one point alone keeps them.
+        for row in rows[inexact_rows].tolist():
+            self._fill_one(points[row], row, result)
+
+    def _together(self, points: Array, warnings: list[str]) -> tuple[Array, Array]:
+        """The measures at all the points, and the points where floats lose too many digits.
+
+        A batch is in floats, in which 1 − availability or a rate of 1 − c may cancel; a point alone is in fractions.
+        Nudging the inputs shows where that matters.
+        """
+        given = {name: x[0] if name in self.single else x[:, None] for name, x in zip(self.names, points.T, strict=True)}
+        moved = {name: given[name] * (1 - _NUDGE * at) for at, name in enumerate(sorted(set(given) - self.single), 1)}
+        bound, nudged = (self.compiled.bound(given | each, rows=len(points)) for each in ({}, moved))
+        notes = Notes()
+        answers = Exact(bound, notes).answers(quantities_of(Resolver(bound.structure, bound.values), self.measures))
+        warnings += notes.warnings
+
+        def numbers(at: Bound, factor: float) -> Array:
+            measuring = Measuring(Resolver(at.structure, at.values), lambda quantity: answers[quantity] * factor)
+            columns = [np.broadcast_to(inexact(measuring.value(each)), (len(points), 1)) for each in self.measures]
+            return np.hstack([*columns, at.process.weight])
+
+        values, nearby = numbers(bound, 1), numbers(nudged, 1 - _NUDGE / 2)
         with np.errstate(invalid="ignore"):
-            for row in rows[(np.abs(values - nudged) > 1e-10 * np.abs(values)).any(axis=1)].tolist():
-                self._fill_one(points[row], row, result)
+            return values[:, : len(self.measures)], (np.abs(values - nearby) > 3e5 * _NUDGE * np.abs(values)).any(axis=1)
 
     def _fill_one(self, point: Array, row: int, result: Points) -> None:
         try:

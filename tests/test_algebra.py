@@ -1,0 +1,219 @@
+"""Equation systems and closed forms give the solver's numbers, and the papers' transforms."""
+
+import random
+
+import numpy as np
+import pytest
+import sympy
+from helpers import EXAMPLES, close, example, formula_value, number, python_value
+from scipy.integrate import simpson
+from sympy.core.function import AppliedUndef
+
+import regenpoint
+
+s, t, x = sympy.symbols("s t x")
+ALL = sorted(
+    path.relative_to(EXAMPLES).as_posix() for path in [*EXAMPLES.glob("*.rel"), *EXAMPLES.glob("variants/*.rel")]
+)
+SMALLER = {"fleet.rel": {"n": 3}, "queue.rel": {"K": 3}}
+
+
+def random_values(model, seed):
+    draw, compiled = random.Random(seed), model._compiled
+    declared = {name: float(compiled.declared.values.definition(name)) for name in compiled.program.named("param")}
+    return {
+        name: value if compiled.is_whole(name) else value * draw.uniform(0.5, 1.05) for name, value in declared.items()
+    }
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if name != "independent_pair.rel"])
+def test_every_examples_closed_forms_equal_its_numbers_at_random_values(name):
+    model = example(name, SMALLER.get(name))
+    values = random_values(model, name)
+    solution = model.solve(values)
+    for measure in [each for each in solution if each not in ("unavailability", "failure_frequency", "mut")]:
+        assert formula_value(model.formula(measure), values) == close(solution[measure], 1e-6), measure
+    for measure in ("mtsf", "availability") if name != "four_units.rel" else ():
+        assert formula_value(model.formula(measure, substituted=True), values) == close(solution[measure], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "measure"),
+    [
+        ("four_units", "availability"),
+        ("two_repairmen", "profit"),
+        ("semi_up_kernels", "mtsf"),
+        ("two_fates", "availability"),
+        ("cold_standby", "exp(-10 / mtsf)"),
+    ],
+)
+def test_the_python_format_is_one_expression_even_with_thousands_of_terms(name, measure):
+    model = example(name)
+    values = random_values(model, 1)
+    text = model.formula(measure, substituted=True).python()
+    assert python_value(text, values) == close(model.solve(values, measure)[measure], 1e-7)
+
+
+def with_transforms(expr, transforms):
+    """With g*, g*' and their kin replaced by a transform in x, and m_G by its mean."""
+    for call in expr.atoms(AppliedUndef):
+        stem, star, primes = call.name.partition("^*")
+        if star and stem in transforms:
+            order = int(primes[1:-1]) if primes.startswith("(") else len(primes)
+            expr = expr.xreplace({call: transforms[stem].diff(x, order).subs(x, call.args[0])})
+    return expr.xreplace(
+        {sympy.Symbol(f"m_{stem.upper()}"): -law.diff(x).subs(x, 0) for stem, law in transforms.items()}
+    )
+
+
+LAWS = {
+    "two_repairmen": {"g": sympy.exp((1 - sympy.sqrt(1 + 50 * x)) / 5)},
+    "intermittent_use": {"f": (1 + 4 * x) ** sympy.Rational(-5, 2), "g": (1 + x * sympy.Rational(5, 8)) ** -2},
+    "spares": {"g": sympy.exp(-2 * x)},
+    "two_phase_repair": {},
+    "priority_resume": {},
+    "two_server_maintenance": {"a_1": 3 * (19 + 100 * x) / (11 + 100 * x) ** 2, "a_2": 64 / (11 + 100 * x) ** 2},
+    "semi_up_kernels": {f"g_{at}": (1 + x * 10 / (3 * rate)) ** -3 for at, rate in enumerate([5, 4, 8, 2], 1)}
+    | {"a": 1 / (1 + 200 * x), "b": 7 / (7 + 10 * x)},
+}
+
+
+def declared_values(model):
+    compiled = model._compiled
+    return {name: compiled.declared.values.definition(name) for name in compiled.program.named("param")}
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_solving_the_emitted_systems_gives_the_solvers_numbers(name):
+    model = example(name)
+    equations, solution = model.equations(), model.solve()
+    point = {sympy.Symbol(key): sympy.Rational(value) for key, value in declared_values(model).items()}
+    tiny = sympy.Rational(1, 10**20)
+
+    def numbers(definitions):
+        return {
+            each.lhs: with_transforms(each.rhs, LAWS[name]).subs(point).subs(s, tiny).evalf(70) for each in definitions
+        }
+
+    kernels, chances = numbers(equations.kernel_transforms), numbers(equations.probabilities)
+    assert [float(row.lhs.xreplace(chances)) for row in equations.row_sums] == close([1] * len(equations.row_sums))
+    for measure, system in equations.systems.items():
+        unknowns, known = [each.lhs for each in system.laplace], kernels | numbers(system.term_transforms)
+        matrix, right = sympy.linear_eq_to_matrix(
+            [(each.lhs - each.rhs).xreplace(known) for each in system.laplace], unknowns
+        )
+        transform = matrix.LUsolve(right)[unknowns.index(system.unknown)]
+        limit = system.result.rhs.args[0].xreplace({system.unknown: transform}).subs(s, tiny)
+        assert float(limit) == close(solution[measure]), measure
+
+
+def test_the_kernels_and_terms_in_time_have_the_printed_transforms():
+    equations = example("two_repairmen").equations()
+    in_time = equations.kernels + [term for name in ("mtsf", "availability") for term in equations.systems[name].terms]
+    transformed = equations.kernel_transforms + [
+        term for name in ("mtsf", "availability") for term in equations.systems[name].term_transforms
+    ]
+    values = {"alpha": 0.3, "beta": 1.1, "lambda": 0.5, "p": 0.7, "s": 0.2}
+    for function, transform in zip(in_time, transformed, strict=True):
+        explicit = function.rhs.replace(
+            lambda each: isinstance(each, AppliedUndef), lambda each: (t if each.name == "g" else 1 + t) * sympy.exp(-t)
+        )
+        integral = number(sympy.Integral(explicit * sympy.exp(-s * t), (t, 0, sympy.oo)), values)
+        assert number(with_transforms(transform.rhs, {"g": (1 + x) ** -2}), values) == close(integral, 1e-7)
+
+
+def test_the_notation_is_the_papers():
+    text = repr(example("two_repairmen").equations())
+    assert "q11^(3)(t) = p·(1 - exp(-α·t))·g(t)" in text
+    assert "q51^(6,1,3)(t) = " in text
+    assert "p50^(6,1) + p51^(6,1,3) + p52 + p52^(6,1) + p54^(6) + p55^(6,1,3) + p57 + p58^(6) = 1" in text
+    assert "R1(t) = Z1(t) + q10(t) © R0(t) + q12(t) © R2(t)" in text
+    assert "q01^[0,2](t) = " in repr(example("intermittent_use").equations())
+    assert "D = 1 - p10 - p12·p24·p40" in repr(example("two_repairmen").formula("mtsf"))
+
+
+def test_symbols_avoid_the_models_own_names():
+    assert [str(each.lhs) for each in example("two_phase_repair").equations().sojourn_times][:2] == ["ψ_0", "ψ_1"]
+
+
+@pytest.mark.parametrize("values", [{"alpha": 0.3, "beta": 0.3, "lambda": 0.3}, {"beta": "alpha", "lambda": "alpha"}])
+def test_equal_rates_give_derivatives(values):
+    formula = example("two_repairmen", values).formula("availability", general=True, substituted=True)
+    assert "g*''" in repr(formula)
+    assert not formula.conditions
+    assert number(with_transforms(formula.expression, LAWS["two_repairmen"]), {"alpha": 0.3, "p": 0.7}) == close(
+        0.44662144261566
+    )
+
+
+def ring(size):
+    text = "clock c ~ deterministic(1)\nstate D down\nstate S0 up initial\nD -> S0 rate 1\n"
+    for at in range(size):
+        text += (
+            f"param a{at} = {at + 1}\nS{at} -> S{(at + 1) % size} rate a{at}\nS{at} -> {'S0' if at else 'D'} on c\n"
+            + f"state S{at} up\n" * (at > 0)
+        )
+    return regenpoint.loads(text)
+
+
+def test_a_cycle_within_a_clock_has_a_formula_where_its_eigenvalues_are_closed():
+    assert formula_value(ring(3).formula("mtsf"), {"a0": 1, "a1": 2, "a2": 3}) == close(ring(3).solve()["mtsf"])
+    with pytest.raises(regenpoint.RelError, match="eigenvalues of their rates have no closed form"):
+        ring(4).formula("mtsf")
+    assert "d/dt P" in repr(ring(4).equations())
+    erlang = ring(4).replace(clocks={"c": "erlang(2, 2)"})
+    assert formula_value(erlang.formula("mtsf"), {f"a{at}": at + 1 for at in range(4)}) == close(erlang.solve()["mtsf"])
+
+
+def transform_at(name, measure, point):
+    model = example(name)
+    expression = with_transforms(model.formula(measure, general=True, substituted=True).expression, LAWS[name])
+    return number(expression, {key: float(value) for key, value in declared_values(model).items()} | {"s": point})
+
+
+@pytest.mark.parametrize("point", [0.01, 0.4, 3])
+def test_the_transform_of_gopalan_and_venkatachalam(point):
+    a1, a2 = (sympy.lambdify(x, LAWS["two_server_maintenance"][name]) for name in ("a_1", "a_2"))
+    mu1, mu2 = 0.9, 0.25
+    u, v, w = mu1 + point, mu2 + point, mu1 + mu2 + point
+    l1 = u * w * (1 - a1(point)) + point * w * a1(u) - mu2 * u * a2(u)
+    l2, m1 = v * (u * a1(v) - w * a1(point)), u * (v * a2(u) - w * a2(point))
+    m2 = v * w * (1 - a2(point)) + point * w * a2(v) - mu1 * v * a1(v)
+    n1, n2 = u * a2(u) + w * a1(u), v * a1(v) + w * a2(v)
+    rho = (a1(point) * (n1 * m2 - n2 * m1) + a2(point) * (n2 * l1 - n1 * l2)) / (l1 * m2 - l2 * m1)
+    assert transform_at("two_server_maintenance", "unavailability(t)", point) == close(rho)
+
+
+@pytest.mark.parametrize("point", [0.01, 0.4, 3])
+def test_the_transforms_22_and_29_of_nakagawa_goel_and_osaki(point):
+    f, g = (sympy.lambdify(x, LAWS["intermittent_use"][name]) for name in "fg")
+    busy, far = 0.25, f(point + 2)
+    q01, q03 = (1 - busy) * f(point) + busy * far, busy * (f(point) - far)
+    q21, q23 = (1 - busy) * (f(point) - far), busy * f(point) + (1 - busy) * far
+    q10, q12, q32 = g(point + 0.5), g(point) - g(point + 0.5), g(point)
+    d = 0.5 / (point + 0.5) * (1 - q10)
+    phi = (q03 + q01 * d) / (1 - q01 * q10)
+    above = q01 * q12 * q23 + q03 * (1 - q12 * q21) + d * (q01 * (1 - q23 * q32) + q03 * q32 * q21)
+    below = (1 - q01 * q10) * (1 - q23 * q32) - q21 * (q12 + q10 * q03 * q32)
+    assert transform_at("intermittent_use", "1 - reliability(t)", point) == close(phi / point)
+    assert transform_at("intermittent_use", "events(disappointment, t)", point) == close(above / below / point, 1e-9)
+
+
+def test_a_transform_is_that_of_the_curve():
+    model = example("two_phase_repair")
+    curve = model.transient([at / 20 for at in range(801)], "earned")
+    integral = simpson(curve["earned"] * np.exp(-curve["t"]), x=curve["t"])
+    assert transform_at("two_phase_repair", "earned", 1) == close(integral, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "shown"),
+    [
+        ("cold_standby", "availability(3)", "fixed time"),
+        ("cold_standby", "uptime(t) / t", "only a sum"),
+        ("independent_pair", "mtsf", "share one age"),
+    ],
+)
+def test_what_has_no_formula_says_why(name, measure, shown):
+    with pytest.raises(regenpoint.RelError, match=shown):
+        example(name).formula(measure)

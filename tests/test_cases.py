@@ -1,0 +1,49 @@
+"""The models with independently computed values in cases/expected.json, through the command."""
+
+import json
+
+import pytest
+from helpers import CASES, path_of
+
+ALL = json.loads((CASES / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("case", ALL, ids=lambda case: f"{case['group']}-{case['file']}")
+def test_case(rel, case):
+    words = [
+        word
+        for flag in ("set", "clock")
+        for name, value in case.get(flag, {}).items()
+        for word in (f"--{flag}", f"{name}={value}")
+    ]
+    words += [word for measure in case["expect"] for word in ("--measure", measure)]
+    answer = json.loads(rel("solve", path_of(case["file"]), "--json", *words).out)
+    assert case["method"] in ("any", answer["method"])
+    assert "warnings" not in answer
+    for measure, expected in case["expect"].items():
+        found = answer["measures"][measure]
+        if answer["method"] == "simulation":
+            low, high = answer["intervals"][measure]
+            assert abs(found - expected) <= high - low <= 0.0101 * expected
+        elif expected == "inf":
+            assert found == "inf"
+        else:
+            assert abs(found - expected) <= case["tolerance"] * max(abs(expected), case["group"] == "time")
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "shown"),
+    [
+        ("branch_sum", 7, ["`B`", "0.9", "0.7 (`p`) + 0.2"]),
+        ("kernel_sum", 6, ["`B`", "0.9"]),
+        ("false_flag", 2, ["`B`", "A -> B"]),
+        ("misspelt", 4, ["did you mean `lambda`?", "^^^^^"]),
+        ("negative_rate", 4, ["-0.9"]),
+        ("decimal_comma", 1, ["0.1"]),
+    ],
+)
+def test_bad_case(rel, name, line, shown):
+    done = rel("check", CASES / "bad" / f"{name}.rel")
+    assert (done.status, done.out) == (1, "")
+    assert f"{name}.rel:{line}:" in done.err
+    assert all(text in done.err for text in shown)

@@ -1,0 +1,165 @@
+"""Long-run measures and MTSF to 1e-9, where that is hard."""
+
+import math
+
+import mpmath as mp
+import pytest
+from helpers import TWO_STATES, chain_measures, close, example, standby_measures
+from scipy import integrate, stats
+
+import regenpoint
+
+F = mp.mpf
+HARD_LAWS = {
+    "deterministic(2)": (lambda s: mp.exp(-2 * s), 2),
+    "gamma(0.01, 0.005)": (lambda s: (1 + 200 * s) ** -F("0.01"), 2),
+    "erlang(5000, 2500)": (lambda s: (1 + s / 2500) ** -5000, 2),
+    "inverse_gaussian(2, 0.001)": (lambda s: mp.exp((1 - mp.sqrt(1 + 8000 * s)) / 2000), 2),
+    "lomax(1.01, 1)": (lambda s: F("1.01") * mp.exp(s) * mp.expint(F("2.01"), s), 100),
+    "uniform(1, 1.0001)": (lambda s: mp.exp(-s) * -mp.expm1(-s / 10000) * 10000 / s, "1.00005"),
+    "hypoexponential(1, 1)": (lambda s: (1 + s) ** -2, 2),
+    "hyperexponential(1e-6, 1e-6, 1000)": (
+        lambda s: 1 / (10**6 + s * 10**12) + F("999.999") / (1000 + s),
+        "1.000999999",
+    ),
+    "density(0.5 / sqrt(t), 0, 1)": (lambda s: mp.sqrt(mp.pi / s) * mp.erf(mp.sqrt(s)) / 2, "1/3"),
+    "density(1.5 / (1 + t)^2.5, 0, inf)": (lambda s: 1.5 * mp.exp(s) * mp.expint(2.5, s), 2),
+    "density(t^9 * exp(-t) / 362880, 0, inf)": (lambda s: (1 + s) ** -10, 10),
+    "density(if t < 1 then t else 2 - t, 0, 2)": (lambda s: (mp.expm1(-s) / s) ** 2, 1),
+}
+
+
+@pytest.mark.parametrize("rate", ["1e-9", "0.1", "1000"])
+@pytest.mark.parametrize("law", HARD_LAWS)
+def test_cold_standby(law, rate):
+    found = example("cold_standby", {"lambda": rate}, repair=law).solve(
+        measures=["mtsf", "unavailability", "1 - availability"]
+    )
+    with mp.workdps(60):
+        transform, mean = HARD_LAWS[law]
+        expected = standby_measures(F(rate), transform(F(rate)), F(mean))
+        assert list(found.values()) == close([float(expected["mtsf"]), *[float(1 - expected["availability"])] * 2])
+
+
+def test_a_failure_that_needs_a_repair_to_outlast_a_fixed_life():
+    found = example("general_standby", life="deterministic(10)", repair="exponential(20)").solve()
+    assert found["mtsf"] == close(10 + 10 * math.exp(200))
+
+
+@pytest.mark.parametrize("gap", [0, 1e-12, 1e-6])
+def test_equal_and_nearly_equal_rates(gap):
+    found = example("two_repairmen", {"alpha": 0.3, "beta": 0.3 + gap, "lambda": 0.3 - gap}).solve()
+    assert found["availability"] == close(0.44662144261566, 1e-9 + 5 * gap)
+
+
+@pytest.mark.parametrize(
+    ("life", "repair"),
+    [
+        (("weibull(0.7, 10)", stats.weibull_min(0.7, scale=10)), ("gamma(0.5, 0.25)", stats.gamma(0.5, scale=4))),
+        (("lomax(1.5, 5)", stats.lomax(1.5, scale=5)), ("uniform(1, 3)", stats.uniform(1, 2))),
+    ],
+)
+def test_a_clock_that_runs_on_after_another_fires(life, repair):
+    (life_text, x), (repair_text, y) = life, repair
+
+    def integral(function):
+        return sum(
+            integrate.quad(function, *ends, epsabs=0, epsrel=1e-12)[0] for ends in [(0, 1), (1, 3), (3, math.inf)]
+        )
+
+    late, longer = integral(lambda t: x.pdf(t) * y.sf(t)), x.mean() + integral(lambda t: y.sf(t) * x.cdf(t))
+    found = example("general_standby", life=life_text, repair=repair_text).solve()
+    assert (found["mtsf"], found["availability"]) == close((x.mean() * (1 + 1 / late), x.mean() / longer))
+
+
+def test_a_fast_cycle_under_a_heavy_tailed_clock():
+    found = example(
+        "intermittent_use", {"lambda": 1e6, "mu": 3e6}, life="lomax(1.1, 1)", repair="deterministic(1)"
+    ).solve(measures=["busy(S2)", "busy(repairman)"])
+    assert found["busy(repairman)"] == close(1 / 11)
+    assert found["busy(S2)"] == close(10 / 11 / 4, 1e-7)
+
+
+def test_an_infinite_mean_leaves_mtsf_but_no_long_run():
+    model = example("cold_standby", repair="lomax(0.5, 1)")
+    transform = float(mp.exp(0.1) * mp.expint(1.5, 0.1) / 2)
+    assert model.solve(measures="mtsf")["mtsf"] == close(standby_measures(0.1, transform, 1)["mtsf"])
+    with pytest.raises(regenpoint.RelError, match="infinite mean"):
+        model.solve()
+
+
+def test_a_reducible_model_is_a_mixture_of_time_averages():
+    text = """
+        clock c ~ deterministic(1)
+        state S up
+        state A1 up
+        state A2 down
+        state B down
+        S -> A1 on c count start
+        S -> B rate 1
+        A1 -> A2 on c count tick
+        A2 -> A1 on c
+    """
+    found = regenpoint.loads(text).solve(states=True)
+    chance = math.exp(-1)
+    assert found.states == close({"S": 0, "A1": chance / 2, "A2": chance / 2, "B": 1 - chance})
+    assert (found["frequency(tick)"], found["frequency(start)"], found["mtsf"]) == close((chance / 2, 0, 1))
+
+
+def test_starting_down_and_never_failing():
+    assert regenpoint.loads("state D down\nstate U up\nD -> U rate 1").solve()["mtsf"] == 0
+    assert dict(regenpoint.loads("state U up").solve()) == {
+        "mtsf": math.inf,
+        "availability": 1,
+        "unavailability": 0,
+        "failure_frequency": 0,
+        "mut": math.inf,
+    }
+
+
+def test_a_probability_of_almost_one_keeps_its_complement():
+    text = "param c = 0.999999999999\n" + TWO_STATES + "U -> U rate c\nU -> D rate 1 - c\nD -> U rate 1"
+    assert regenpoint.loads(text).solve()["mtsf"] == close(1e12)
+
+
+def test_kernels_with_a_deterministic_law():
+    text = """
+        clock r ~ deterministic(2)
+        state A up
+        state B up
+        state C down
+        A -> B kernel if t < 4 then 1/4 else 0
+        B -> A kernel exp(-0.1 * t) * pdf(r)
+        B -> C kernel 0.1 * exp(-0.1 * t) * (1 - cdf(r))
+        C -> A kernel pdf(r)
+    """
+    failing = 1 - math.exp(-0.2)
+    up = 2 + failing / 0.1
+    found = regenpoint.loads(text).solve()
+    assert (found["mtsf"], found["availability"]) == close((up / failing, up / (up + 2 * failing)))
+
+
+def test_phases_make_clocks_with_different_ages_exact():
+    model = example(
+        "independent_pair",
+        life_a="erlang(3, 0.3)",
+        life_b="hyperexponential(0.25, 0.05, 0.25)",
+        repair_a="lindley(1)",
+        repair_b="uniform(1, 5)",
+    )
+    found = model.solve(method="exact")
+    assert found["unavailability"] == close(1.5 / 11.5 * 3 / 11)
+
+
+def test_exponential_clocks_are_rates():
+    found = example(
+        "independent_pair",
+        **{
+            name: f"exponential({rate})"
+            for name, rate in [("life_a", 1), ("life_b", 2), ("repair_a", 3), ("repair_b", 4)]
+        },
+    ).solve()
+    expected = chain_measures(
+        {(0, 2): 1, (0, 1): 2, (1, 0): 4, (1, 3): 1, (2, 0): 3, (2, 3): 2, (3, 1): 3, (3, 2): 4}, {3}
+    )
+    assert {name: found[name] for name in expected} == close(expected)

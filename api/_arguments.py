@@ -48,9 +48,8 @@ def parsed_measures(compiled: Compiled, measures: Measures | None, curves: bool 
             and not compiled.is_curve(expr)
             and expr.op == "name"
             and expr.name not in compiled.program.definitions
-        ):
-            if expr.name in ("availability", "unavailability"):
-                raise fault(f"`{text}` is the long-run value, not a curve", expr.span, f"write `{text}(t)`")
+        ) and expr.name in ("availability", "unavailability"):
+            raise fault(f"`{text}` is the long-run value, not a curve", expr.span, f"write `{text}(t)`")
     return found
 
 

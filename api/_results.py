@@ -188,7 +188,8 @@ class Sensitivity(Result):
 
     def _blocks(self) -> list[Block]:
         rows = [(name, x, *(float(f"{each:.7g}") for each in rest)) for name, x, *rest in self._grid().rows]
-        remark = f"`{self._measure}` is {number_text(self.value)}. An elasticity is its change in % when the parameter grows by 1%."
+        remark = f"`{self._measure}` is {number_text(self.value)}. "
+        remark += "An elasticity is its change in % when the parameter grows by 1%."
         return [Grid(self._grid().header, rows), Paragraph(remark)]
 
 

@@ -84,7 +84,9 @@ def sweep(
 ) -> Table:
     from regenpoint.solver.studies.points import evaluate_points
 
-    lists = {name: [values] if isinstance(values, str | float | int) else list(values) for name, values in vary.items()}
+    lists: dict[str, list[Any]] = {
+        name: [values] if isinstance(values, str | float | int) else list(values) for name, values in vary.items()
+    }
     laws = {name: values for name, values in lists.items() if values and all(isinstance(each, str) for each in values)}
     axes = {name: grid_axis(name, values) for name, values in lists.items() if name not in laws}
     if not vary and len(models) == 1:

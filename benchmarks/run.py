@@ -40,7 +40,9 @@ def once(command: list[object]) -> Run:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL, cwd=FOLDER, env=environment)
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL, cwd=FOLDER, env=environment
+        )
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         if status:
@@ -69,7 +71,9 @@ def start_up() -> Iterator[Row]:
 
 def formula() -> Iterator[Row]:
     command = rel("formula", "four_units.rel", "availability --substituted")
-    yield ratio("substituted availability of `four_units.rel` / its `rel solve`", command, rel("solve", "four_units.rel"), 8)
+    yield ratio(
+        "substituted availability of `four_units.rel` / its `rel solve`", command, rel("solve", "four_units.rel"), 8
+    )
 
 
 def curve() -> Iterator[Row]:
@@ -79,13 +83,20 @@ def curve() -> Iterator[Row]:
 
 def sweep() -> Iterator[Row]:
     options = "--vary alpha=0.01:1:100 --vary theta=1:10:100 --measure profit --measure mtsf -o a.csv"
-    yield ratio("sweep of `two_repairmen.rel` over 10,000 points / its `rel solve`", rel("sweep", "two_repairmen.rel", options), SOLVE, 5)
+    yield ratio(
+        "sweep of `two_repairmen.rel` over 10,000 points / its `rel solve`",
+        rel("sweep", "two_repairmen.rel", options),
+        SOLVE,
+        5,
+    )
 
 
 def queue() -> Iterator[Row]:
     for load in (0.9, 1.1):
         command = rel("solve", "queue.rel", f"--set load={load}")
-        yield ratio(f"M/D/1/2000 at load {load} / `rel solve cold_standby.rel`", command, rel("solve", "cold_standby.rel"), 5)
+        yield ratio(
+            f"M/D/1/2000 at load {load} / `rel solve cold_standby.rel`", command, rel("solve", "cold_standby.rel"), 5
+        )
 
 
 def simulator() -> Iterator[Row]:
@@ -108,7 +119,12 @@ def simulator() -> Iterator[Row]:
             raise SystemExit("the two simulations disagree")
     os.sched_setaffinity(0, cores)
     fast, slow = map(statistics.median, zip(*speeds, strict=True))
-    yield "events a second on `independent_pair.rel` / SimPy", f"{fast / 1e6:.1f} M / {slow / 1e6:.2f} M", f"{fast / slow:.1f}", "≥ 20"
+    yield (
+        "events a second on `independent_pair.rel` / SimPy",
+        f"{fast / 1e6:.1f} M / {slow / 1e6:.2f} M",
+        f"{fast / slow:.1f}",
+        "≥ 20",
+    )
 
 
 def _fleet(units: int) -> list[object]:
@@ -119,16 +135,30 @@ def storm() -> Iterator[Row]:
     once(rel("export", "fleet.rel", "--set n=20 -o fleet.prism"))
     ours, theirs = alternating(_fleet(20), [sys.executable, HERE / "storm_solve.py", "fleet.prism"], repeats=3)
     errors = [
-        max(abs(json.loads(run.output[run.output.index("{") :])["measures"][name] / truth - 1) for name, truth in FLEET_20.items())
+        max(
+            abs(json.loads(run.output[run.output.index("{") :])["measures"][name] / truth - 1)
+            for name, truth in FLEET_20.items()
+        )
         for run in (ours, theirs)
     ]
-    yield "time for `fleet.rel` at n = 20 / Storm", f"{ours.seconds:.1f} s / {theirs.seconds:.1f} s", f"{ours.seconds / theirs.seconds:.2f}", "≤ 0.5"
-    yield "peak memory for it / Storm", f"{ours.megabytes:.0f} MB / {theirs.megabytes:.0f} MB", f"{ours.megabytes / theirs.megabytes:.2f}", "≤ 1"
+    yield (
+        "time for `fleet.rel` at n = 20 / Storm",
+        f"{ours.seconds:.1f} s / {theirs.seconds:.1f} s",
+        f"{ours.seconds / theirs.seconds:.2f}",
+        "≤ 0.5",
+    )
+    yield (
+        "peak memory for it / Storm",
+        f"{ours.megabytes:.0f} MB / {theirs.megabytes:.0f} MB",
+        f"{ours.megabytes / theirs.megabytes:.2f}",
+        "≤ 1",
+    )
     yield "relative error for it; Storm's", f"{errors[0]:.0e}; {errors[1]:.0e}", "", "≤ 1e-8"
 
 
 def _beyond_start_up(run: Run, base: Run, count: int, unit: str) -> str:
-    return f"{(run.seconds - base.seconds) / count * 1e6:.3g} µs and {(run.megabytes - base.megabytes) * 2**20 / count:,.0f} bytes a {unit}"
+    seconds, megabytes = run.seconds - base.seconds, run.megabytes - base.megabytes
+    return f"{seconds / count * 1e6:.3g} µs and {megabytes * 2**20 / count:,.0f} bytes a {unit}"
 
 
 def growth() -> Iterator[Row]:
@@ -136,7 +166,12 @@ def growth() -> Iterator[Row]:
     base, *runs = alternating(_fleet(3), *map(_fleet, sizes), repeats=3)
     for units, run in zip(sizes, runs, strict=True):
         count = units * 2 ** (units - 1) + 2**units - 1
-        yield f"`fleet.rel` at n = {units} ({count:,} transitions), beyond start-up", _beyond_start_up(run, base, count, "transition"), "", "level"
+        yield (
+            f"`fleet.rel` at n = {units} ({count:,} transitions), beyond start-up",
+            _beyond_start_up(run, base, count, "transition"),
+            "",
+            "level",
+        )
 
 
 def explicit() -> Iterator[Row]:
@@ -145,7 +180,10 @@ def explicit() -> Iterator[Row]:
         lines = ["param lambda = 0.1", "clock repair ~ gamma(2, 1)"]
         for at in range(size):
             lines += [f"state S{at} {'down' if at == size - 1 else 'up'} regenerative"]
-            lines += [f"S{at} -> S{min(at + 1, size - 1)} rate {at % 7 + 1} * lambda restart repair", f"S{at} -> S{max(at - 1, 0)} on repair"]
+            lines += [
+                f"S{at} -> S{min(at + 1, size - 1)} rate {at % 7 + 1} * lambda restart repair",
+                f"S{at} -> S{max(at - 1, 0)} on repair",
+            ]
         (FOLDER / f"{size}.rel").write_text("\n".join(lines))
     base, *runs = alternating(*(rel("solve", FOLDER / f"{size}.rel") for size in sizes), repeats=3)
     for size, run in zip(sizes[1:], runs, strict=True):
@@ -153,7 +191,9 @@ def explicit() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    benchmarks = {each.__name__: each for each in (start_up, formula, curve, sweep, simulator, queue, storm, growth, explicit)}
+    benchmarks = {
+        each.__name__: each for each in (start_up, formula, curve, sweep, simulator, queue, storm, growth, explicit)
+    }
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         raise SystemExit(f"unknown: {', '.join(unknown)}; choose from {', '.join(benchmarks)}")
     once(SOLVE)

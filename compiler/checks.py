@@ -33,7 +33,7 @@ def _check_kernel_states(structure: Structure, report: Report) -> None:
 
 def _warn_of_states(structure: Structure, report: Report) -> None:
     layout = structure.layout
-    for state in np.flatnonzero(~layout.reachable):
+    for state in np.flatnonzero(~layout.reachable).tolist():
         message = f"`{structure.name(state)}` cannot be reached from `{structure.name(layout.initial)}`"
         report.warn(message, structure.state_span(state), "add a transition into it, or delete it")
     stuck = layout.reachable.copy()
@@ -58,7 +58,8 @@ def _warn_of_twins(structure: Structure, report: Report) -> None:
     keys = keys_of(slice(None))
     first: dict[int, int] = {}
     warned = set()
-    for transition in np.flatnonzero(among(keys, repeated[:: 1 + len(repeated) // 1000]) & (layout.trigger == RATE)):
+    sampled = among(keys, repeated[:: 1 + len(repeated) // 1000]) & (layout.trigger == RATE)
+    for transition in np.flatnonzero(sampled).tolist():
         earlier = first.setdefault(keys[transition], transition)
         spans = structure.group(earlier).span, structure.group(transition).span
         if earlier != transition and spans not in warned:

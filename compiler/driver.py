@@ -114,15 +114,16 @@ def _check_defined(values: Numeric, name: str) -> None:
 
 def _build(values: Numeric, most_states: int, report: Report) -> Structure:
     program = values.scope.program
-    by_rules = [*program.variables.values(), *program.rules, *program.markings]
+    by_rules = [each.span for each in program.variables.values()]
+    by_rules += [each.span for each in program.rules] + [each.span for each in program.markings]
     if by_rules and (program.states or program.transitions):
         hint = "write the model with `state` lines and `A -> B`, or with `var` lines and rules"
-        raise fault("a model cannot have both states and rules", by_rules[0].span, hint)
+        raise fault("a model cannot have both states and rules", by_rules[0], hint)
     if not program.states and not program.variables:
         if not program.complete:
             raise RelError
         hint = "declare one, as in `state Working up`; `rel library` lists models to start from"
-        raise fault("the model has no states", by_rules[0].span if by_rules else program.start, hint)
+        raise fault("the model has no states", by_rules[0] if by_rules else program.start, hint)
     if program.variables:
         report.raise_errors()
     structure = build_from_rules(values, most_states, report) if by_rules else build_explicit(values, report)

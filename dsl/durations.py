@@ -159,7 +159,7 @@ def _decimal_mark(table: Sheet, cells: list[tuple[int, int, str | float]]) -> st
         raise fault(
             message,
             table.span(*grouped[0][:2]),
-            f"use one decimal mark; if `{other}` groups thousands, say `--decimal {'point' if mark == '.' else 'comma'}`",
+            f"use one decimal mark; if `{other}` groups thousands, name the mark with `--decimal`",
         )
     return mark
 

@@ -39,7 +39,7 @@ def kernel_blocks(found: EquationSet, level: int = 1) -> list[Block]:
     where: list[Block] = [Paragraph("In what follows:"), Maths(found.where)] if found.where else []
     stays: list[Block] = [
         Paragraph(
-            "First the mean stay in each regeneration state; then, where that differs, the mean time to the next regeneration."
+            "The mean stay in each regeneration state; then, where it differs, the mean time to the next regeneration."
         )
     ]
     return [

@@ -38,7 +38,7 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Numbers at full precision, an undefined one as an empty cell, and text that no spreadsheet takes for a formula."""
+    """Numbers at full precision, an undefined one as an empty cell, and no text that passes for a formula."""
 
     def cell(value: object) -> str:
         if isinstance(value, float):

@@ -31,9 +31,8 @@ def as_html(blocks: Iterable[Block], most_rows: int | None = _NOTEBOOK_ROWS) -> 
                 parts.append(_equations(lines))
             case Figure(_, caption, image):
                 source = "data:image/svg+xml;base64," + base64.b64encode(image("svg")).decode()
-                parts.append(
-                    f'<figure><img src="{source}" alt="{_text(caption)}"><figcaption>{_text(caption)}</figcaption></figure>'
-                )
+                text = _text(caption)
+                parts.append(f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>')
     return "\n".join(parts)
 
 

@@ -70,7 +70,8 @@ def _cell(cell: Any) -> str:
 
 def _table(grid: Grid) -> str:
     letters = [
-        max(len(cell) if isinstance(cell, str) else 12 if is_number(cell) else width(latex(cell)) for cell in column) + 2
+        max(len(cell) if isinstance(cell, str) else 12 if is_number(cell) else width(latex(cell)) for cell in column)
+        + 2
         for column in zip(grid.header, *grid.rows, strict=True)
     ]
     share = [min(each, 45) for each in letters]

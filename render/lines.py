@@ -51,9 +51,8 @@ def width(text: str) -> float:
 
 def equation_lines(line: Any) -> list[tuple[str, str]]:
     """What stands left and right of the alignment point on each line."""
-    left, right, sign = (
-        (*line, "=") if isinstance(line, tuple) else (line.lhs, line.rhs, "=" if line.rel_op == "==" else r"\ne")
-    )
+    left, right = line if isinstance(line, tuple) else line.args
+    sign = r"\ne" if isinstance(line, sympy.Ne) else "="
     before, room = latex(left), _PAGE - 14
     if width(before) <= 14 and not left.is_Add:
         pieces = [sign, *_pieces(right, room)]
@@ -92,7 +91,7 @@ def _pieces(expr: Any, room: float) -> list[str]:
     if len(expr.args) < 40 and (width(text := latex(expr)) <= room - 4 or not expr.args):
         return [text]
     if expr.is_Add:
-        pieces = []
+        pieces: list[str] = []
         for term in ordered_terms(expr):
             negative = term.could_extract_minus_sign()
             first, *rest = _pieces(-term if negative else term, room)

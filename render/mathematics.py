@@ -45,6 +45,11 @@ def _exponent(power: Any) -> Any:
     return sympy.Mul(-1, -sums[0], *(each for each in factors if each != sums[0]))
 
 
+def _choice(piecewise: Any, show: Callable[[Any], str], pattern: str) -> str:
+    *pieces, last = piecewise.args
+    return f"({''.join(pattern.format(show(value), show(when)) for value, when in pieces)}{show(last.expr)})"
+
+
 class _Plain(StrPrinter):
     """Until the last step, `*` is a product and a private character stands for the star of a transform."""
 
@@ -68,7 +73,7 @@ class _Plain(StrPrinter):
 
     def _print_Function(self, expr: Any) -> str:
         if expr.func == Convolution:
-            return self.stringify(expr.args, " © ")  # type: ignore[no-any-return]
+            return str(self.stringify(expr.args, " © "))
         name = (
             self.name(expr.name)
             if isinstance(expr, AppliedUndef)
@@ -96,13 +101,7 @@ class _Plain(StrPrinter):
         return f"d/d{self._print(expr.variables[0])} {self._print(expr.expr)}"
 
     def _print_Piecewise(self, expr: Any) -> str:
-        *pieces, last = expr.args
-        return (
-            "("
-            + "".join(f"if {self._print(when)} then {self._print(value)} else " for value, when in pieces)
-            + self._print(last.expr)
-            + ")"
-        )
+        return _choice(expr, self._print, "if {1} then {0} else ")
 
     def _print_Infinity(self, expr: Any) -> str:
         return "∞"
@@ -144,13 +143,7 @@ class _Python(StrPrinter):
     _print_Max = _print_Min
 
     def _print_Piecewise(self, expr: Any) -> str:
-        *pieces, last = expr.args
-        return (
-            "("
-            + "".join(f"{self._print(value)} if {self._print(when)} else " for value, when in pieces)
-            + self._print(last.expr)
-            + ")"
-        )
+        return _choice(expr, self._print, "{0} if {1} else ")
 
     def _print_Relational(self, expr: Any) -> str:
         return f"({self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)})"
@@ -244,7 +237,7 @@ def python(expr: Any) -> str:
 
 def signed_terms(polynomial: Any, names: list[str], times: str, raised: Callable[[str, int], str]) -> list[str]:
     """The terms of a FLINT polynomial, each but a leading positive one with its sign."""
-    terms = []
+    terms: list[str] = []
     for powers, coefficient in sorted(polynomial.terms(), key=lambda term: term[1] < 0):
         factors = [
             name if power == 1 else raised(name, power) for name, power in zip(names, powers, strict=False) if power

@@ -138,7 +138,7 @@ class Weibull(Law):
         return self.scale * self.m.special("gamma", 1 + 1 / self.shape)
 
     def sample(self, random: Generator, count: int) -> Array:
-        return np.asarray(self.scale * random.weibull(self.shape, count))
+        return np.asarray(self.scale * random.standard_exponential(count) ** (1 / self.shape))
 
     @classmethod
     def guess(cls, mean: float, variation: float) -> Guess:
@@ -191,7 +191,7 @@ class Lognormal(Law):
         return self.m.exp(self.mu + self.sigma**2 / 2)
 
     def sample(self, random: Generator, count: int) -> Array:
-        return random.lognormal(self.mu, self.sigma, count)
+        return np.asarray(np.exp(self.mu + self.sigma * random.standard_normal(count)))
 
     @classmethod
     def guess(cls, mean: float, variation: float) -> Guess:
@@ -261,7 +261,7 @@ class Uniform(Law):
         return self.m.exp(-s * self.low) * self.m.decay_integral(s, width) / width
 
     def sample(self, random: Generator, count: int) -> Array:
-        return random.uniform(self.low, self.high, count)
+        return np.asarray(self.low + (self.high - self.low) * random.random(count))
 
     def support(self) -> tuple[Any, Any]:
         return self.low, self.high
@@ -350,7 +350,8 @@ class Hyperexponential(Law):
         return self._mixed("transform", s)
 
     def sample(self, random: Generator, count: int) -> Array:
-        return random.standard_exponential(count) / np.where(random.random(count) < self.p, self.rate1, self.rate2)
+        rates = np.where(random.random(count) < self.p, self.rate1, self.rate2)
+        return np.asarray(random.standard_exponential(count) / rates)
 
     def as_phases(self) -> Phases:
         slow, fast = self.m.ordered(self.rate1, self.rate2)

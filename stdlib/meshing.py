@@ -27,7 +27,7 @@ def law_mesh(laws: Sequence[Law], end: float, fastest_rate: float) -> Mesh:
         with np.errstate(all="ignore"):
             survival = law.sf(_PROBES)
         if law.has_density:
-            finest = min(finest, _PROBES[max(0, np.argmax(survival < 0.99) - 1)])
+            finest = min(finest, _PROBES[max(0, int(np.argmax(survival < 0.99)) - 1)])
         farthest = max(farthest, _PROBES[np.argmax(survival < 1e-22)] if survival[-1] < 1e-22 else FARTHEST)
     breaks = [each for law in laws for each in law.breaks()]
     return resolving(laws, graded_mesh(breaks, end, min(finest, end, farthest or end), 2 * farthest))

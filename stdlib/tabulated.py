@@ -8,7 +8,7 @@ import numpy as np
 
 from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.meshing import resolving
-from regenpoint.stdlib.quadrature import NODES, WEIGHTS, Array, Mesh, integrate, panel_sums, graded_mesh
+from regenpoint.stdlib.quadrature import NODES, WEIGHTS, Array, Mesh, graded_mesh, integrate, panel_sums
 
 
 class TimeFunction(Protocol):
@@ -51,7 +51,7 @@ class Tabulated:
 
     def density(self, t: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.nan_to_num(np.broadcast_to(self._density(t), t.shape), posinf=0, neginf=0)
+            return np.asarray(np.nan_to_num(np.broadcast_to(self._density(t), t.shape), posinf=0, neginf=0))
 
     def _over(self, starts: Array, widths: Array) -> Array:
         return np.asarray(self.density(starts[..., None] + widths[..., None] * NODES) @ WEIGHTS * widths)

@@ -70,7 +70,25 @@ def test_solving_loads_no_heavy_library():
 def test_the_public_surface():
     assert all(getattr(regenpoint, name) for name in regenpoint.__all__)
     assert [name for name in dir(regenpoint.Model) if name[0] != "_"] == (
-        "breakeven draw equations estimate export formula graph optimize replace report sensitivity solve sweep title transient verify warnings".split()
+        [
+            "breakeven",
+            "draw",
+            "equations",
+            "estimate",
+            "export",
+            "formula",
+            "graph",
+            "optimize",
+            "replace",
+            "report",
+            "sensitivity",
+            "solve",
+            "sweep",
+            "title",
+            "transient",
+            "verify",
+            "warnings",
+        ]
     )
 
 

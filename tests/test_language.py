@@ -55,12 +55,29 @@ def test_each_kind_of_name_has_its_own_namespace():
 
 
 def test_statements_come_in_any_order_and_go_on_inside_brackets():
-    text = "U -> D rate (a  # half of it\n  + a)\nD -> U rate 3\nstate D down\nstate U up initial\nlet a = b / 2\nparam b = 1"
+    text = (
+        "U -> D rate (a  # half of it\n"
+        "  + a)\n"
+        "D -> U rate 3\n"
+        "state D down\n"
+        "state U up initial\n"
+        "let a = b / 2\n"
+        "param b = 1"
+    )
     assert regenpoint.loads(text).solve()["mtsf"] == close(1)
 
 
 def test_statuses():
-    text = "state A up\nstate B degraded\nstate C paused\nstate D down\nA -> B rate 1\nB -> C rate 1/2\nC -> D rate 1/3\nD -> A rate 1/4"
+    text = (
+        "state A up\n"
+        "state B degraded\n"
+        "state C paused\n"
+        "state D down\n"
+        "A -> B rate 1\n"
+        "B -> C rate 1/2\n"
+        "C -> D rate 1/3\n"
+        "D -> A rate 1/4"
+    )
     found = regenpoint.loads(text).solve()
     assert dict(found) == close(
         {"mtsf": 6, "availability": 0.3, "unavailability": 0.7, "failure_frequency": 0.1, "mut": 3, "mdt": 4}

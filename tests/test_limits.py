@@ -83,10 +83,30 @@ SEEDS = [
     for name in ("cold_standby", "spares", "priority_resume", "age_replacement")
 ]
 SEEDS += [re.findall(r"\w+|\s+|.", (EXAMPLES / "fleet.rel").read_text().replace("n = 10", "n = 3"))]
-WORDS = (
-    sorted({word for seed in SEEDS for word in seed})
-    + "t inf pdf( sf( lst( integral( kernel ^ 1e300 -1 if then else [ ] 0 claim == mtsf p( density(".split()
-)
+WORDS = [
+    *sorted({word for seed in SEEDS for word in seed}),
+    "t",
+    "inf",
+    "pdf(",
+    "sf(",
+    "lst(",
+    "integral(",
+    "kernel",
+    "^",
+    "1e300",
+    "-1",
+    "if",
+    "then",
+    "else",
+    "[",
+    "]",
+    "0",
+    "claim",
+    "==",
+    "mtsf",
+    "p(",
+    "density(",
+]
 
 
 @st.composite

@@ -26,7 +26,13 @@ def test_assignments_are_simultaneous_and_only_reachable_states_are_built():
 
 
 def test_the_worst_status_wins():
-    text = "var x : 0..3 = 0\ndown when x == 3\ndegraded when x >= 1\npaused when x >= 2\nwhen true -> x = mod(x + 1, 4) rate 1"
+    text = (
+        "var x : 0..3 = 0\n"
+        "down when x == 3\n"
+        "degraded when x >= 1\n"
+        "paused when x >= 2\n"
+        "when true -> x = mod(x + 1, 4) rate 1"
+    )
     assert [node["status"] for node in regenpoint.loads(text).graph.nodes.values()] == [
         "up",
         "degraded",
@@ -36,7 +42,13 @@ def test_the_worst_status_wins():
 
 
 def test_a_rate_of_zero_removes_the_transition_before_it_leaves_the_range():
-    text = "param a = 0\nvar x : 0..2 = 0\ndown when x == 2\nwhen true -> x = x + 1 rate (2 - x) * a\nwhen true -> x = x - 1 rate x"
+    text = (
+        "param a = 0\n"
+        "var x : 0..2 = 0\n"
+        "down when x == 2\n"
+        "when true -> x = x + 1 rate (2 - x) * a\n"
+        "when true -> x = x - 1 rate x"
+    )
     assert list(regenpoint.loads(text).sweep({"a": [0, 1]}, "unavailability")["unavailability"]) == close([0, 0.25])
 
 
@@ -71,12 +83,20 @@ def test_hold_wins_over_a_rule_on_the_clock():
 
 def test_many_variables_with_few_states():
     text = "var x[1..80] : 0..1 = 0\ndown when x[80] == 1\n"
-    text += "for i in 1..80: when sum(x[j] for j in 1..80) == 0 -> x[i] = 1 rate i\nfor i in 1..80: when x[i] == 1 -> x[i] = 0 rate i"
+    text += (
+        "for i in 1..80: when sum(x[j] for j in 1..80) == 0 -> x[i] = 1 rate i\n"
+        "for i in 1..80: when x[i] == 1 -> x[i] = 0 rate i"
+    )
     assert regenpoint.loads(text).solve()["unavailability"] == close(1 / 81)
 
 
 def test_a_long_thin_model_whose_pattern_changes():
-    text = "var x : 0..10^6 = 0\nwhen x < 3000 -> x = x + 3 rate 1\nwhen 3000 <= x < 5000 -> x = x + 2 rate 1\nwhen x == 5000 -> x = 0 rate 1"
+    text = (
+        "var x : 0..10^6 = 0\n"
+        "when x < 3000 -> x = x + 3 rate 1\n"
+        "when 3000 <= x < 5000 -> x = x + 2 rate 1\n"
+        "when x == 5000 -> x = 0 rate 1"
+    )
     assert [int(name[2:]) for name in regenpoint.loads(text).graph] == [*range(0, 3000, 3), *range(3000, 5001, 2)]
 
 

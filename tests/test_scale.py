@@ -39,7 +39,11 @@ def test_independent_walks(count, top, ratio, speed):
 
 
 def test_groups_joined_by_rates_a_billion_times_slower():
-    slow = "var w : 0..2 = 0\nwhen w < 2 and x[2] == 1 -> w = w + 1 rate 1e-9\nwhen w > 0 and x[2] == 1 -> w = w - 1 rate 3e-9\n"
+    slow = (
+        "var w : 0..2 = 0\n"
+        "when w < 2 and x[2] == 1 -> w = w + 1 rate 1e-9\n"
+        "when w > 0 and x[2] == 1 -> w = w - 1 rate 3e-9\n"
+    )
     text = walks(12, 1, "0.1 * i", 1).replace("down when x[1] == 1", "down when w == 2") + slow
     found = regenpoint.loads(text).solve()
     assert found["unavailability"] == close(1 / 13, 1e-8)

@@ -59,7 +59,12 @@ def test_a_second_opinion_on_every_measure(name):
 
 
 def test_a_density_law_and_a_kernel_with_an_atom_are_sampled():
-    text = f"clock r ~ density(t / 4, 1, 3)\nclock d ~ deterministic(1)\n{TWO_STATES}U -> D on r\nD -> U kernel 0.5 * pdf(d) + t * sf(d)"
+    text = (
+        "clock r ~ density(t / 4, 1, 3)\n"
+        "clock d ~ deterministic(1)\n"
+        f"{TWO_STATES}U -> D on r\n"
+        "D -> U kernel 0.5 * pdf(d) + t * sf(d)"
+    )
     assert covers(regenpoint.loads(text).solve(method="simulate"), "availability", 13 / 18)
 
 
@@ -101,7 +106,12 @@ def test_too_few_failures_are_said_and_never_give_zero_plus_or_minus_zero():
 
 def test_a_slow_start_does_not_bias_the_long_run():
     text = "var x : 0..25 = 0\ndown when x > 12\nclock c ~ uniform(1, 3)\nwhen true -> x = x on c\n"
-    text += "clock e ~ uniform(1, 2)\nwhen true -> x = x on e\nwhen x < 25 -> x = x + 1 rate 1\nwhen x > 0 -> x = x - 1 rate 1"
+    text += (
+        "clock e ~ uniform(1, 2)\n"
+        "when true -> x = x on e\n"
+        "when x < 25 -> x = x + 1 rate 1\n"
+        "when x > 0 -> x = x - 1 rate 1"
+    )
     assert covers(regenpoint.loads(text).solve(measures="availability", precision=0.01), "availability", 0.5)
 
 

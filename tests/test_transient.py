@@ -129,7 +129,8 @@ def test_an_erlang_repair_against_the_matrix_exponential_of_its_phases():
 def test_independent_units_with_constant_rates(units):
     model = regenpoint.loads(
         f"var x[1..{units}] : 0..1 = 0\ndown when x[1] == 1\n"
-        f"for i in 1..{units}: when x[i] == 0 -> x[i] = 1 rate i count f[i]\nfor i in 1..{units}: when x[i] == 1 -> x[i] = 0 rate 2"
+        f"for i in 1..{units}: when x[i] == 0 -> x[i] = 1 rate i count f[i]\n"
+        f"for i in 1..{units}: when x[i] == 1 -> x[i] = 0 rate 2"
     )
     times = [0, 0.1, 1, 30, 1e7]
     check(model, times, "unavailability(t)", lambda t: (1 - math.exp(-3 * t)) / 3)
@@ -144,7 +145,9 @@ def test_kernels_give_the_curves_of_the_same_model_with_clocks():
 
 def test_a_kernel_with_an_atom():
     model = regenpoint.loads(
-        f"clock r ~ deterministic(1.5)\n{TWO_STATES}U -> D kernel 0.4 * exp(-0.4 * t) count failure\nD -> U kernel pdf(r)"
+        "clock r ~ deterministic(1.5)\n"
+        f"{TWO_STATES}U -> D kernel 0.4 * exp(-0.4 * t) count failure\n"
+        "D -> U kernel pdf(r)"
     )
     check(model, [1.49, 3], "availability(t)", {1.49: 0.55101127899134, 3: 0.63048119356862}.get)
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from regenpoint.compiler.layout import DOWN
 from regenpoint.compiler.process import Process, reasons_outside
 from regenpoint.compiler.quantities import Subject
 from regenpoint.compiler.structure import Structure

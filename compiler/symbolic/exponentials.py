@@ -63,7 +63,7 @@ class ExpPoly:
         return ExpPoly(lowered + [(rate, power, -rate * coefficient) for rate, power, coefficient in self])
 
     def then(self, rate: Any, gaps: set[Any]) -> "ExpPoly":
-        """The convolution with exp(−rate·t). Equal rates raise the power of t; `gaps` gets the differences divided by."""
+        """The convolution with exp(−rate·t). Equal rates raise the power of t; other differences join `gaps`."""
         rate, terms = sympy.expand(rate), []
         for own, power, coefficient in self:
             gap = tidy(own - rate)

@@ -57,7 +57,8 @@ class Symbolic(Interpreter):
 
     def __init__(self, structure: Structure, parent: "Symbolic | None" = None, as_written: bool = False) -> None:
         super().__init__(structure.scope, parent)
-        self.structure, self.as_written = structure, parent.as_written if parent else as_written
+        self.structure = structure
+        self.as_written: bool = parent.as_written if parent else as_written
         self.numeric: Numeric = parent.numeric if parent else Numeric(structure.scope)
         self.notation: Notation = parent.notation if parent else Notation(structure)
         self.transforms: Transforms = parent.transforms if parent else Transforms(self.notation, self._law_by_number)
@@ -191,7 +192,7 @@ def _terms(expr: Any, functions: list[Any]) -> dict[tuple[int, ...], Any]:
     """The coefficients of a polynomial in the functions, found by differentiating so that they stay as written."""
     if not functions:
         return {(): expr} if expr != 0 else {}
-    found, variable = {}, sympy.Dummy()
+    found, variable = dict[tuple[int, ...], Any](), sympy.Dummy()
     expr, power = expr.xreplace({functions[0]: variable}), 0
     while expr != 0:
         found |= {(power, *rest): c for rest, c in _terms(expr.subs(variable, 0), functions[1:]).items()}

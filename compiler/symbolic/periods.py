@@ -128,7 +128,7 @@ class Periods:
         return inflow.then(rate, self.gaps)
 
     def _in_cycle(self, entry: int, members: list[int], inflows: dict[int, Any]) -> dict[int, Any]:
-        """By the resolvent: 1/det(z − Q) is a chain of exponentials, and each power of z in the adjugate a derivative."""
+        """By the resolvent: 1/det(z − Q) is a chain of exponentials, and a factor z in the adjugate a derivative."""
         generator = sympy.diag(*(-self._leaving_rate[state] for state in members))
         for source, target, transition in self._inner.subgraph(members).edges:
             generator[members.index(source), members.index(target)] += self.process.weight[0, transition]

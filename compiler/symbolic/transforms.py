@@ -93,8 +93,8 @@ class Transforms:
     def closed(self, named: Any) -> Any:
         """A named integral in the parameters: closed if it can be, else an integral of the laws' own formulas."""
         if named in self._moments:
-            *moment, sign = self._moments[named]
-            if (found := self._closed_moment(*moment)) is not None:
+            clocks, firing, power, x, sign = self._moments[named]
+            if (found := self._closed_moment(clocks, firing, power, x)) is not None:
                 return sign * found
         return self.explicit(self.meanings[named]).replace(sympy.Integral, _trimmed)
 
@@ -103,7 +103,7 @@ class Transforms:
         for clock in range(len(self.notation.structure.clocks)):
             density, survival = self.notation.density(clock), self.notation.survival(clock)
             if expr.has(density, survival) and (law := self.law(clock)).name != "general":
-                pdf = law.pdf if law.has_density else lambda time, law=law: sympy.DiracDelta(time - law.expectation())
+                pdf = law.pdf if law.has_density else sympy.Lambda(t, sympy.DiracDelta(t - law.expectation()))
                 expr = expr.replace(density, pdf).replace(survival, law.sf)
         return expr
 
@@ -130,7 +130,7 @@ class Transforms:
                 if clock != firing
             ]
             return due**power * sympy.exp(-x * due) * sympy.Mul(*others)
-        factor, rest = ExpPoly.decay(x).scaled(1, power), []
+        factor, rest = ExpPoly.decay(x).scaled(1, power), list[int]()
         for clock, law in laws.items():
             terms = ExpPoly.parse(sympy.S.One * (law.pdf(t) if clock == firing else law.sf(t)))
             factor, rest = (factor, [*rest, clock]) if terms is None else (factor * terms, rest)

@@ -49,6 +49,7 @@ def closed_form(structure: Structure, measure: Expr, general: bool, substituted:
         return part.xreplace({named: value for named, value in closed.items() if not value.has(sympy.Integral)})
 
     outline, expr = _best_outline(measured, expr, general, general or not substituted, meaning)
+    where: dict[Any, Any]
     if expr.has(sympy.oo, sympy.zoo, sympy.nan):
         value, where = sympy.nan if expr.has(sympy.nan) else sympy.oo if expr.has(sympy.zoo) else expr, {}
     elif substituted:
@@ -109,7 +110,8 @@ def _best_outline(
     raise fault(
         message,
         None,
-        "`rel equations` shows the system and `rel solve` gives the numbers; a closed form needs the clock's law to be exponential or Erlang, without `--general`",
+        "`rel equations` shows the system and `rel solve` gives the numbers; "
+        "a closed form needs the clock's law to be exponential or Erlang, without `--general`",
     )
 
 

@@ -213,8 +213,8 @@ class RenewalSystem:
         leak[:, tails[survival]] = -delayed(survival, slope) / width
         kernels, rows, columns = delayed(moving, shift), tails[moving], heads[moving]
         diagonal, row_sums = leak.copy(), leak * ~self.final[:, None, None]
-        np.add.at(diagonal, (slice(None), rows), kernels)
-        np.add.at(row_sums, (slice(None), rows[self.final[columns]]), kernels[:, self.final[columns]])
+        np.add.at(diagonal.swapaxes(0, 1), rows, kernels.swapaxes(0, 1))
+        np.add.at(row_sums.swapaxes(0, 1), rows[self.final[columns]], kernels.swapaxes(0, 1)[self.final[columns]])
         everyone, kept = np.arange(nodes), columns != self.start
         others = everyone[everyone != self.start]
         rows, columns = (

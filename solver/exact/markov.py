@@ -68,7 +68,7 @@ def _by_stepping(
     def reach(mean: float, side: int) -> int:
         return max(0, math.ceil(mean + side * (8 * math.sqrt(mean) + 20)))
 
-    needed, earned, limit = reach(steps.max(), 1), [], None
+    needed, earned, limit = reach(steps.max(), 1), list[Array](), None
     while len(earned) < needed:
         earned.append(row @ rewards)
         row = step @ row

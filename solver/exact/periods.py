@@ -138,7 +138,9 @@ class ClockPeriod:
         shape = self.shape
         current = np.tile(np.eye(shape.size)[shape.entries], (len(self._moves), 1, 1))
         factors = np.empty((*mesh.times.shape, *current.shape))
-        coupling = np.stack([weight(self._lost(move), shape.trigger[move]) for move in self._descents], axis=-1)
+        coupling = np.stack(
+            [weight(self._lost(move), shape.trigger[move]) for move in self._descents.tolist()], axis=-1
+        )
         arriving = np.eye(shape.size)[shape.target[self._descents]]
         for panel, width in enumerate(mesh.widths.tolist()):
             total = gained = current @ self._propagator.table(width)
@@ -166,7 +168,7 @@ class ClockPeriod:
                     chance = survival_at_firing(self._laws, running, clock)
                     mass[..., slots] = current[..., self._slot_state[slots]] * chance
             self._atoms.append(Atom(self._laws[clock].expectation(), mass))
-            for move in np.flatnonzero(shape.trigger == clock):
+            for move in np.flatnonzero(shape.trigger == clock).tolist():
                 chance = survival_at_firing(self._laws, self._lost(move), clock)
                 current[..., shape.target[move]] += (
                     current[..., shape.source[move]] * self._moves[:, move, None] * chance

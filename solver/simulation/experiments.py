@@ -1,5 +1,6 @@
 """The ways of running a walk. Each gives sums by independent group, of which every quantity is a ratio."""
 
+import operator
 import time
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from regenpoint.stdlib.quadrature import Array
 
 GROUPS = 128
 _LANES = 8192
+_PLENTY_OF_HITS = 1000
 _PILOT_LANES = 256
 _PILOT_STEPS = 400
 
@@ -25,7 +27,7 @@ class Sums(NamedTuple):
     steps: int
 
     def plus(self, other: "Sums") -> "Sums":
-        return Sums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return Sums(*map(operator.add, self, other))
 
 
 def marks(walk: Walk, subject: Subject | None) -> tuple[Array, Array, Array]:
@@ -89,6 +91,7 @@ class Runs:
     def __init__(self, walk: Walk, quantities: list[Quantity], times: Array) -> None:
         self.walk, self.quantities, self.times = walk, quantities, times
         self._marks = [marks(walk, quantity.subject) for quantity in quantities]
+        self._counts = [counted.any() for _, counted, _ in self._marks]
 
     def run(self, random: np.random.Generator, effort: int, deadline: float) -> Sums | None:
         return self._observe(random, np.ones(self.lanes), deadline)
@@ -105,7 +108,8 @@ class Runs:
         while len(now):
             if time.time() > deadline:
                 return None
-            visited[lanes.state] = True
+            if len(visited) > len(now) or not visited.all():
+                visited[lanes.state] = True
             wait, move = walk.step(lanes, random)
             steps, then = steps + len(now), now + wait
             if len(looking := np.flatnonzero(then > next_look)):
@@ -121,13 +125,14 @@ class Runs:
                     above[:, at] += np.bincount(group[lane] * count + which, value, GROUPS * count).reshape(GROUPS, -1)
                 seen[looking], next_look[looking] = upto, times[upto] * stretch[looking]
             for at, (timed, counted, hit) in enumerate(self._marks):
-                totals[at] += timed.take(move) * wait + counted.take(move)
-                hits[at] += np.bincount(seen[hit.take(move)], None, count + 1)
+                totals[at] += counted.take(move) if self._counts[at] else timed.take(move) * wait
+                if hits[at, 0] < _PLENTY_OF_HITS:
+                    hits[at] += np.bincount(seen[hit.take(move)], None, count + 1)
             now = then
             if len(looking) and len(going := np.flatnonzero(seen < count)) <= 0.9 * len(now):
                 lanes.keep(going)
-                now, seen, next_look, group, stretch = (each[going] for each in (now, seen, next_look, group, stretch))
-                totals = totals[:, going]
+                now, seen, next_look = now[going], seen[going], next_look[going]
+                group, stretch, totals = group[going], stretch[going], totals[:, going]
         hits = np.cumsum(hits, axis=1)[:, :count]
         return Sums(above, np.full_like(above, self.lanes / GROUPS), hits, visited, steps)
 
@@ -139,7 +144,7 @@ class LongRuns(Runs):
     """
 
     technique = "independent runs after a warm-up"
-    lanes = 1024
+    lanes = 4096
 
     def __init__(self, walk: Walk, quantities: list[Quantity], horizon: float) -> None:
         super().__init__(walk, quantities, horizon * np.array([1 / 8, 1 / 4, 1]))

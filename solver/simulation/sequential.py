@@ -12,7 +12,7 @@ import numpy as np
 from regenpoint.compiler.driver import Bound
 from regenpoint.compiler.progress import progress
 from regenpoint.compiler.quantities import PATH_KINDS, Quantity
-from regenpoint.dsl.diagnostics import fault
+from regenpoint.dsl.diagnostics import fault, listed
 from regenpoint.solver.accuracy import Notes
 from regenpoint.solver.settings import Settings
 from regenpoint.solver.simulation.estimates import Estimate, estimate, half_width, known_from_structure
@@ -118,7 +118,7 @@ class Simulation:
         for at in set(wanted) & set(self.sums):
             experiment = self.experiments[at]
             for which, quantity in enumerate(experiment.quantities):
-                times = experiment.times if isinstance(experiment, Runs) else []
+                times = experiment.times if isinstance(experiment, Runs) else np.zeros(0)
                 columns = np.searchsorted(times, quantity.times) if quantity.times else np.zeros(1, int)
                 self.estimates[quantity] = estimate(quantity, self.sums[at], which, columns)
         return all(results)
@@ -156,8 +156,9 @@ class Simulation:
                     f"too few failures or events for `{target.label}` ({hits:.0f} seen): trust only its interval"
                 )
         if short:
+            labels = listed(each.label for each in short)
             notes.warn(
-                f"the budget of {self.settings.budget:g} s ran out before {', '.join(f'`{each.label}`' for each in short)} "
+                f"the budget of {self.settings.budget:g} s ran out before {labels} "
                 f"reached ±{self.settings.precision:.2%}; the intervals hold, but the seed alone will not repeat them"
             )
         for at, experiment in enumerate(self.experiments):

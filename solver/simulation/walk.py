@@ -1,24 +1,41 @@
 """Many copies of a model, each taking one transition per step. Every clock is drawn from its own law."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.layout import DOWN, KERNEL, RATE, Layout, adjacency, among, closed_classes
+from regenpoint.compiler.layout import DOWN, KERNEL, RATE, adjacency, among, closed_classes
 from regenpoint.compiler.process import Process
 from regenpoint.dsl.diagnostics import fault
+from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.quadrature import Array
 
 
 class Lanes:
-    """The state of each copy, and the time left on each of its clocks."""
+    """The state of each copy, and its time left: a row for the constant rates, then one for each clock.
 
-    def __init__(self, state: Array, left: list[Array]) -> None:
-        self.state, self.left = state, left
+    A clock that does not run has infinite time left. While it is held, its real time left is in `saved`.
+    """
+
+    def __init__(self, state: Array, left: Array, saved: dict[int, Array]) -> None:
+        self.state, self.left, self.saved = state, left, saved
 
     def keep(self, chosen: Array) -> None:
-        self.state, self.left = self.state[chosen], [each[chosen] for each in self.left]
+        self.state, self.left = self.state.take(chosen), self.left.take(chosen, axis=1)
+        self.saved = {row: times.take(chosen) for row, times in self.saved.items()}
+
+
+class _Clock(NamedTuple):
+    """Masks over the states, then over the moves; None stands for a mask that is all false."""
+
+    law: Law
+    slack: float
+    running: Array
+    dropped: Array | None
+    resumed: Array | None
+    fresh: Array | None
+    paused: Array | None
 
 
 class Walk:
@@ -62,45 +79,65 @@ class Walk:
         spans += [kernel.first_moment() / kernel.integral() for kernel in self._kernels.values()]
         self.longest_mean = max((each for each in spans if each < np.inf), default=1.0)
         self._stay[final] = self._stay[layout.source[layout.trigger == KERNEL]] = self.longest_mean
-        self._tabulate_clocks(layout, clocks)
+        self._has_rates = bool(np.isfinite(self._stay).any())
         self.target[self.fails] = layout.initial
+        self._clocks = [self._clock(number) for number in clocks]
 
     def of_transitions(self, mask: Array) -> Array:
         """A mask over the process's transitions, for the moves."""
         return np.asarray(np.append(mask, False)[self.transition])
 
     def start(self, state: int, count: int, random: np.random.Generator) -> Lanes:
-        return Lanes(np.full(count, state, np.intp), [law.sample(random, count) * 1.0 for law in self._laws])
+        lanes = Lanes(np.full(count, state, np.intp), np.full((self._causes, count), np.inf), {})
+        for row, clock in enumerate(self._clocks, 1):
+            if clock.running[state]:
+                lanes.left[row] = clock.law.sample(random, count)
+            if clock.resumed is not None or clock.paused is not None:
+                lanes.saved[row] = 1.0 * clock.law.sample(random, count)
+        return lanes
 
     def step(self, lanes: Lanes, random: np.random.Generator) -> tuple[Array, Array]:
         """Move every lane on, and return how long each waited and which move it took."""
-        state = lanes.state
-        wait = random.standard_exponential(len(state))
-        wait *= self._stay.take(state)
-        cause: Any = 0
-        for at, left in enumerate(lanes.left):
-            due = left + self._idle[at].take(state)
-            # The slack lets the clock declared first win a tie that rounding has blurred.
-            wins = (due + self._slack[at] if self._slack[at] else due) < wait
-            cause = np.maximum(cause, wins * np.int32(at + 1)) if at else wins
-            np.minimum(wait, due, out=wait)
-        choice = state * self._causes + cause
-        move = self._first.take(choice)
-        if self._strides:
-            draw, last = random.random(len(state)), self._last.take(choice) if len(self._strides) > 1 else None
-            for stride in self._strides:
-                probe = np.minimum(move + (stride - 1), last) if stride > 1 and last is not None else move
-                passed = draw >= self._upto.take(probe)
-                move += passed * stride if stride > 1 else passed
+        state, left, count = lanes.state, lanes.left, len(lanes.state)
+        wait = (
+            random.standard_exponential(count) * self._stay.take(state) if self._has_rates else np.full(count, np.inf)
+        )
+        cause = np.zeros(count, np.int8 if self._causes < 128 else np.int32)
+        for row, clock in enumerate(self._clocks, 1):
+            wins = (left[row] + clock.slack if clock.slack else left[row]) < wait
+            np.maximum(cause, wins.view(np.int8) * cause.dtype.type(row), out=cause)
+            np.minimum(wait, left[row], out=wait)
+        cause = cause.astype(np.intp)
+        move = self._choose(state * self._causes + cause, random)
         for each, kernel in self._kernels.items():
             if len(chosen := np.flatnonzero(move == each)):
                 wait[chosen] = _kernel_times(kernel, len(chosen), random)
-        for at, left in enumerate(lanes.left):
-            left -= np.where(self._idle[at].take(state), 0, wait) if self._is_held[at] else wait
-            renewed = np.flatnonzero(self._fresh[at].take(move))
-            left[renewed] = self._laws[at].sample(random, len(renewed))
+        if self._clocks:
+            left[1:] -= wait
+            left.reshape(-1)[cause * count + np.arange(count)] = np.inf
+        for row, clock in enumerate(self._clocks, 1):
+            dropped, resumed, fresh, paused = (
+                None if mask is None else mask.take(move).nonzero()[0] for mask in clock[3:]
+            )
+            if dropped is not None:
+                left[row][dropped] = np.inf
+            if resumed is not None:
+                left[row][resumed] = lanes.saved[row][resumed]
+            if fresh is not None:
+                left[row][fresh] = clock.law.sample(random, len(fresh))
+            if paused is not None:
+                lanes.saved[row][paused], left[row][paused] = left[row][paused], np.inf
         lanes.state = self.target.take(move)
         return wait, move
+
+    def _choose(self, choice: Array, random: np.random.Generator) -> Array:
+        move = self._first.take(choice)
+        if self._strides:
+            draw = random.random(len(choice))
+            for stride in self._strides[:-1]:
+                move += stride * (draw >= self._upto.take(np.minimum(move + (stride - 1), self._last.take(choice))))
+            move += draw >= self._upto.take(move)
+        return np.asarray(move)
 
     def _tabulate_choices(self, choice: Array, weight: Array) -> None:
         """For each state and cause, its run of moves and their cumulative chances, for a binary search."""
@@ -113,14 +150,22 @@ class Walk:
         self._upto[self._last[counts > 0]] = np.inf
         self._strides = [1 << power for power in reversed(range(int(counts.max() - 1).bit_length()))]
 
-    def _tabulate_clocks(self, layout: Layout, clocks: list[int]) -> None:
-        states, transitions = np.arange(layout.size), np.arange(len(layout.source))
-        self._idle = [np.where(among(layout.keys(states, clock), layout.running), 0, np.inf) for clock in clocks]
-        self._is_held = np.isin(clocks, layout.pairs(layout.held)[1])
-        self._fresh = [
-            self.of_transitions(among(layout.keys(transitions, at), layout.fresh)) | self.fails for at in clocks
-        ]
-        self._slack = [0 if law.has_density else 1e-11 * law.expectation() for law in self._laws]
+    def _clock(self, number: int) -> _Clock:
+        layout, law = self.layout, self.process.laws[number]
+        runs, holds = (
+            among(layout.keys(np.arange(layout.size), number), keys) for keys in (layout.running, layout.held)
+        )
+        kept = self.of_transitions(among(layout.keys(np.arange(len(layout.source)), number), layout.kept))
+        fresh = (runs | holds)[self.target] & ~kept
+        masks = (
+            runs[self.source] & ~kept & ~fresh & ~self.of_transitions(layout.trigger == number),
+            holds[self.source] & runs[self.target] & kept,
+            fresh,
+            holds[self.target] & (runs[self.source] | fresh),
+        )
+        # The slack lets the clock declared first win a tie that rounding has blurred.
+        slack = 0 if law.has_density else 1e-11 * law.expectation()
+        return _Clock(law, slack, runs, *(mask if mask.any() else None for mask in masks))
 
 
 def _kernel_times(kernel: Any, count: int, random: np.random.Generator) -> Array:

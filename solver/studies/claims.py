@@ -101,7 +101,7 @@ def _trials(compiled: Compiled, random: np.random.Generator) -> Iterator[_Trial]
     def draw(name: str, nearby: bool) -> float:
         value = declared.get(name, 0)
         if name in whole:
-            value = value or 3
+            value = int(value) or 3
             return (
                 value if compiled.structure.layout.size > 1000 else float(random.integers(max(1, value - 2), value + 2))
             )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +77,10 @@ def sensitivities(
     centre = float(inexact(exact_values(compiled, [measure], {}, notes)[0]))
     if not np.isfinite(centre):
         raise fault(f"`{measure.span.text}` is {centre} at the model's values, so it has no derivatives")
+
+    def measure_at(name: str, value: float) -> list[Any]:
+        return exact_values(compiled, [measure], {name: value}, Notes())
+
     found = {}
     for name in compiled.program.named("param"):
         if compiled.is_whole(name):
@@ -86,15 +90,7 @@ def sensitivities(
             x = float(inexact(compiled.bound().values.definition(name)))
         except RelError:
             continue
-        result = (
-            slope(
-                lambda value, name=name: exact_values(compiled, [measure], {name: value}, Notes()),
-                x,
-                0.04 * abs(x) or 1e-3,
-            )
-            if np.isfinite(x)
-            else None
-        )  # type: ignore[misc]
+        result = slope(partial(measure_at, name), x, 0.04 * abs(x) or 1e-3) if np.isfinite(x) else None
         if result is None or not np.isfinite(result.value).all():
             notes.warn(f"`{name}` cannot change alone and leave the model valid, so it has no derivative")
             continue

@@ -137,7 +137,9 @@ class _Job(NamedTuple):
         A batch is in floats, in which 1 − availability or a rate of 1 − c may cancel; a point alone is in fractions.
         Nudging the inputs shows where that matters.
         """
-        given = {name: x[0] if name in self.single else x[:, None] for name, x in zip(self.names, points.T, strict=True)}
+        given = {
+            name: x[0] if name in self.single else x[:, None] for name, x in zip(self.names, points.T, strict=True)
+        }
         moved = {name: given[name] * (1 - _NUDGE * at) for at, name in enumerate(sorted(set(given) - self.single), 1)}
         bound, nudged = (self.compiled.bound(given | each, rows=len(points)) for each in ({}, moved))
         notes = Notes()
@@ -151,7 +153,9 @@ class _Job(NamedTuple):
 
         values, nearby = numbers(bound, 1), numbers(nudged, 1 - _NUDGE / 2)
         with np.errstate(invalid="ignore"):
-            return values[:, : len(self.measures)], (np.abs(values - nearby) > 3e5 * _NUDGE * np.abs(values)).any(axis=1)
+            return values[:, : len(self.measures)], (np.abs(values - nearby) > 3e5 * _NUDGE * np.abs(values)).any(
+                axis=1
+            )
 
     def _fill_one(self, point: Array, row: int, result: Points) -> None:
         try:

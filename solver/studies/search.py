@@ -182,7 +182,10 @@ def _polished(cost: Callable[[Array], float], axes: list[Array], index: tuple[in
         return min([start, *(placed(_least(lambda x: cost(placed(x)), *ends)) for ends in around)], key=cost)
     # Through a sine the box has no walls for the simplex to flatten against.
     low, high = np.array([axis[[0, -1]] for axis in axes])[free].T
-    inside = lambda angles: placed(low + (high - low) * (1 + np.sin(angles)) / 2)
+
+    def inside(angles: Array) -> Array:
+        return placed(low + (high - low) * (1 + np.sin(angles)) / 2)
+
     angles, steps = np.arcsin(2 * (start[free] - low) / (high - low) - 1), np.diff(around).ravel() / (high - low)
     simplex = np.vstack([angles, angles + np.diag(np.sqrt(steps) / 4)])
     options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": np.inf, "maxfev": 400 * len(angles)}

@@ -175,8 +175,11 @@ class _Report:
             shown.update({each.lhs: each.rhs for each in fresh} | dict.fromkeys(conditions))
             return derivations.formula_blocks(name, found._replace(where=fresh, conditions=conditions, states={}))
 
-        for name in names:
-            blocks += [Heading(derivations.title_of(name), 2), *_attempt(partial(part, name))]
+        parts = {name: _attempt(partial(part, name)) for name in names}
+        if all(each == parts["mtsf"] for each in parts.values()):
+            return parts["mtsf"]
+        for name, each in parts.items():
+            blocks += [Heading(derivations.title_of(name), 2), *each]
         return [Paragraph("A symbol keeps its meaning until it is defined again."), *blocks]
 
     def _curves(self) -> list[Block]:

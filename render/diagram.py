@@ -27,7 +27,7 @@ _FONT = {"fontname": "Times New Roman,Liberation Serif,DejaVu Serif,serif"}
 _SHAPES = {
     "up": {"shape": "ellipse", "margin": "0.02"},
     "degraded": {"shape": "hexagon", "margin": "0.02"},
-    "paused": {"shape": "diamond", "margin": "0"},
+    "paused": {"shape": "diamond", "margin": "0.02,0.05"},
     "down": {"shape": "box", "style": "filled", "fillcolor": "gray88"},
 }
 _ENTRIES: dict[bool, dict[str, str]] = {True: {}, False: {"style": "dashed", "arrowhead": "empty"}}

@@ -21,7 +21,7 @@ _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 \begin{document}"""
 # TeX holds a whole `align*` in memory, so a long one is cut into several.
 _ROWS_AT_ONCE = 40
-_TABLE_LETTERS = 95
+_TABLE_LETTERS = 90
 
 
 def aligned(lines: Iterable[Any]) -> list[str]:
@@ -68,12 +68,14 @@ def _cell(cell: Any) -> str:
     return text if text == "undefined" else "$" + text.replace("inf", r"\infty") + "$"
 
 
+def _letters(cell: Any) -> float:
+    if isinstance(cell, str):
+        return len(cell) + 10 * latex_text(cell).count("U+")
+    return 12 if is_number(cell) else width(latex(cell))
+
+
 def _table(grid: Grid) -> str:
-    letters = [
-        max(len(cell) if isinstance(cell, str) else 12 if is_number(cell) else width(latex(cell)) for cell in column)
-        + 2
-        for column in zip(grid.header, *grid.rows, strict=True)
-    ]
+    letters = [max(map(_letters, column)) + 2 for column in zip(grid.header, *grid.rows, strict=True)]
     share = [min(each, 45) for each in letters]
     wrapped = [rf"p{{\dimexpr {each / sum(share):.3f}\linewidth-2\tabcolsep}}" for each in share]
     columns = "l" * len(letters) if sum(letters) <= _TABLE_LETTERS else "".join(wrapped)

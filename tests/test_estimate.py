@@ -39,6 +39,15 @@ def test_the_default_interval_stays_in_range_where_the_papers_does_not(estimate)
     assert usual == close(odds / (1 + odds), 1e-7)
 
 
+def test_a_users_measure_stays_in_its_range_too(estimate):
+    measures = ["availability", "100 * availability - 30", "1 - availability", "-mtsf", "1 / lambda"]
+    with pytest.warns(regenpoint.RelWarning, match="only 3 completed"):
+        found = estimate("lambda,mu\n" + "500,1\n" * 3, measures=measures).intervals
+    share, life = np.array(found["availability"]), 500 * np.exp(np.array([-1, 1]) * 1.959964 / np.sqrt(3))
+    for measure, expected in zip(measures[1:], [100 * share - 30, 1 - share[::-1], -life[::-1], life], strict=True):
+        assert found[measure] == close(expected, 1e-6)
+
+
 @pytest.mark.parametrize(("interval", "runs"), [("transformed", 200), ("wald", 200), ("bootstrap", 120)])
 def test_coverage_with_censoring(estimate, interval, runs):
     random, covered = np.random.default_rng(4), 0

@@ -106,6 +106,13 @@ def test_a_reducible_model_is_a_mixture_of_time_averages():
     assert (found["frequency(tick)"], found["frequency(start)"], found["mtsf"]) == close((chance / 2, 0, 1))
 
 
+def test_a_way_out_too_unlikely_for_a_number_is_warned_of():
+    model = regenpoint.loads(f"clock c ~ deterministic(1)\n{TWO_STATES}U -> U rate 5000 restart c\nU -> D on c")
+    for measure in ("availability", "mtsf"):
+        with pytest.warns(regenpoint.RelWarning, match="1e-300|1e280"):
+            model.solve(measures=measure)
+
+
 def test_starting_down_and_never_failing():
     assert regenpoint.loads("state D down\nstate U up\nD -> U rate 1").solve()["mtsf"] == 0
     assert dict(regenpoint.loads("state U up").solve()) == {

@@ -74,10 +74,10 @@ class Field:
     def times(self, first: Any, second: Any) -> Any:
         products = len(first) * len(second)
         self._work += products
-        if products > 150 * self._most_terms or self._work > 1500 * self._most_terms:
+        if products > 100 * self._most_terms or self._work > 500 * self._most_terms:
             raise TooLarge
         product = first * second
-        if len(product) > 10 * self._most_terms:
+        if len(product) > 2 * self._most_terms:
             raise TooLarge
         return product
 

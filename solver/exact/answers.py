@@ -13,7 +13,7 @@ from regenpoint.compiler.process import Process, reasons_outside
 from regenpoint.compiler.quantities import PATH_KINDS, Quantity
 from regenpoint.solver.accuracy import Notes, Outside
 from regenpoint.solver.exact.blocks import Plan
-from regenpoint.solver.exact.chain import MixedPatterns
+from regenpoint.solver.exact.chain import require_one_pattern
 from regenpoint.solver.exact.longrun import LongRun, mean_time_to_failure
 from regenpoint.solver.exact.paths import stopped
 from regenpoint.stdlib.quadrature import Array
@@ -39,8 +39,7 @@ class Exact:
 
     def _solvable(self, process: Process, until_failure: bool) -> Process:
         process = process.memoryless()
-        if self.rows > 1 and ((process.weight == 0) != (process.weight[0] == 0)).any():
-            raise MixedPatterns
+        require_one_pattern(process.weight != 0)
         process = process.pruned(until_failure)
         phased = process.phased()
         if phased is None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from regenpoint.compiler.layout import KERNEL, RATE, Layout, adjacency
+from regenpoint.compiler.layout import KERNEL, RATE, Layout, adjacency, closed_classes
 from regenpoint.compiler.process import Process
 from regenpoint.solver.exact.chain import scatter
 from regenpoint.stdlib.quadrature import Array
@@ -88,6 +88,13 @@ class Plan:
     def factors(self, process: Process) -> Array:
         """What turns each transition's slot into its flow. A kernel's slot already holds its mass."""
         return np.where(self.layout.trigger == KERNEL, 1.0, process.weight) if len(self.by_kernel) else process.weight
+
+    @cached_property
+    def must_leave(self) -> Array:
+        """The states that are left for good in the end. Where clocks race, one may never fire, so none is named."""
+        layout = self.layout
+        has_race = (np.diff(layout.pairs(layout.running)[0]) == 0).any()
+        return np.asarray((closed_classes(adjacency(layout.source, layout.target, layout.size)) < 0) & ~has_race)
 
     @cached_property
     def kernel_states(self) -> dict[int, list[int]]:

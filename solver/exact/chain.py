@@ -17,7 +17,15 @@ _DENSE_STATES = 2500
 
 
 class MixedPatterns(Exception):
-    """The sets of values differ in which moves are possible, so they cannot be solved together."""
+    """The sets of values cannot be solved together. `like_first` marks those that allow the first one's moves."""
+
+    def __init__(self, like_first: Array | None = None) -> None:
+        self.like_first = like_first
+
+
+def require_one_pattern(possible: Array) -> None:
+    if len(possible) > 1 and not (like_first := (possible == possible[0]).all(axis=1)).all():
+        raise MixedPatterns(like_first)
 
 
 def scatter(places: Array, values: Array, size: int) -> Array:
@@ -32,8 +40,7 @@ class Chain:
 
     def __init__(self, source: Array, target: Array, rates: Array, size: int) -> None:
         possible = (rates > 0) & (source != target)
-        if len(rates) > 1 and (possible != possible[0]).any():
-            raise MixedPatterns
+        require_one_pattern(possible)
         keep = slice(None) if possible[0].all() else possible[0]
         self.source, self.target, self.rates, self.size = source[keep], target[keep], rates[:, keep], size
 

@@ -94,6 +94,8 @@ class LongRun:
         self.process, self._slot_of, self._factors = process, embedded.plan.slot_of, embedded.factors
         transient, closed = embedded.chain.fates(initial)
         chances = embedded.chain.passage(initial, transient, closed, notes)[1] if len(closed) > 1 else np.ones((1, 1))
+        if not embedded.plan.is_markov and embedded.plan.must_leave[[members[0] for members in closed]].any():
+            notes.warn("the system has a way out with a chance below 1e-300, which the long-run values leave out")
         starts = np.zeros_like(embedded.duration)
         for members, chance in zip(closed, chances.T, strict=True):
             if not np.isfinite(embedded.duration[:, members]).all():

@@ -23,6 +23,7 @@ class Estimate(NamedTuple):
     low: Array
     high: Array
     fewest_hits: float = np.inf
+    weak_times: tuple[float, ...] = ()
 
 
 def certain(value: Array) -> Estimate:
@@ -84,4 +85,10 @@ def estimate(quantity: Quantity, sums: Sums, which: int, columns: Array) -> Esti
         high = np.where(weak, np.where(flipped, ceiling - least, most), value)
         if quantity.kind == "mtsf":
             replicas, low, high = 1 / replicas, 1 / high, 1 / low
-    return Estimate(np.where(weak, replicas[0], replicas), low, high, hits[weak].min(initial=np.inf))
+    return Estimate(
+        np.where(weak, replicas[0], replicas),
+        low,
+        high,
+        hits[weak].min(initial=np.inf),
+        tuple(times[weak]) * bool(quantity.times),
+    )

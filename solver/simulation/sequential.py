@@ -150,11 +150,13 @@ class Simulation:
     def _comment(self, short: list[Target]) -> None:
         notes, structure = self.notes, self.bound.structure
         for target in self.targets:
-            hits = min((self.estimates[each].fewest_hits for each in target.quantities), default=np.inf)
+            estimates = [self.estimates[each] for each in target.quantities]
+            hits = min((each.fewest_hits for each in estimates), default=np.inf)
+            times = sorted({time for each in estimates for time in each.weak_times})
+            when = f" at {len(times)} of the times, from {times[0]:g} to {times[-1]:g}" if len(times) > 1 else ""
             if hits < np.inf and target.binding:
-                notes.warn(
-                    f"too few failures or events for `{target.label}` ({hits:.0f} seen): trust only its interval"
-                )
+                seen = f"as few as {hits:.0f}" if hits else "none"
+                notes.warn(f"too few failures or events ({seen}) for `{target.label}`{when}: trust only the interval")
         if short:
             labels = listed(each.label for each in short)
             notes.warn(

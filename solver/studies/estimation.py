@@ -7,14 +7,12 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
-from regenpoint.compiler.arithmetic import add, inexact
+from regenpoint.compiler.arithmetic import add, exact, inexact
 from regenpoint.compiler.driver import Compiled
 from regenpoint.compiler.layout import KERNEL, RATE
 from regenpoint.compiler.numeric import Numeric
 from regenpoint.compiler.progress import progress
-from regenpoint.compiler.quantities import is_measure, time_argument
 from regenpoint.compiler.scope import law_arguments
-from regenpoint.compiler.vocabulary import BUILTINS
 from regenpoint.dsl.diagnostics import RelError, fault
 from regenpoint.dsl.durations import Column
 from regenpoint.dsl.syntax import Expr
@@ -23,12 +21,12 @@ from regenpoint.solver.settings import Settings
 from regenpoint.solver.studies.derivatives import slope
 from regenpoint.solver.studies.fitting import Family
 from regenpoint.solver.studies.points import evaluate_points, exact_values
-from regenpoint.stdlib.law import WHOLE, Law
+from regenpoint.solver.studies.ranges import ANY, POSITIVE, Ranges
+from regenpoint.stdlib.law import REAL, WHOLE, Law
 from regenpoint.stdlib.laws import LAWS, Exponential
 from regenpoint.stdlib.quadrature import Array
 
 INTERVALS = ("transformed", "wald", "bootstrap")
-_SHARES = ("availability", "unavailability", "reliability", "busy", "p", "p_next")
 
 
 class Estimated(NamedTuple):
@@ -149,28 +147,27 @@ class Estimation:
             raise fault(f"the model is not valid near the estimate of `{self.labels[at]}`")
         return np.broadcast_to(found.value, len(self.measures))
 
-    def _range(self, measure: Expr) -> tuple[float, float]:
-        """The values that a measure can take, where it is a built-in one under some name."""
-        definitions = self.compiled.program.definitions
-        while measure.op == "name" and measure.name in definitions and (value := definitions[measure.name].value):
-            measure = value
-        if measure.op not in ("name", "call") or measure.name not in BUILTINS or not is_measure(measure):
-            return -np.inf, np.inf
-        if measure.name in ("uptime", "downtime", "busy_time") and (time := time_argument(measure)):
-            return 0, float(inexact(Numeric(self.compiled.scope).value(time)))
-        return 0, 1 if measure.name in _SHARES else np.inf
-
     def _interval(self, measure: Expr, centre: Any, margin: float, is_plain: bool) -> tuple[float, float]:
-        """Symmetric on the logit scale for shares, on the log scale for positive measures, and else as it is."""
-        value, (floor, ceiling) = float(inexact(centre)), self._range(measure)
+        """Symmetric on the logit scale within the measure's range, or on the log scale if that has one end only."""
+        value = float(inexact(centre))
         if not np.isfinite(value):
             return value, value
-        rest = float(inexact(add([int(ceiling) if ceiling == 1 else ceiling, -centre])))
-        if is_plain or not floor == 0 < value or not rest > 0:
-            return value - margin, value + margin
-        with np.errstate(over="ignore"):
-            odds = np.exp(np.array([1, -1]) * margin * (1 / value + 1 / rest))
-            low, high = value / odds if ceiling == np.inf else ceiling * value / (value + rest * odds)
+        estimated = {
+            name: ANY if sample.family.definition.arguments[argument] is REAL else POSITIVE
+            for sample in self.samples
+            for name, argument in zip(sample.parameters, sample.family.names, strict=True)
+            if name
+        }
+        with np.errstate(all="ignore"):
+            floor, ceiling = Ranges(self.compiled.scope, estimated).value(measure)
+            above, below = inexact(add([centre, -exact(floor)])), inexact(add([exact(ceiling), -centre]))
+            if is_plain or not (above > 0 and below > 0) or (floor, ceiling) == ANY:
+                return value - margin, value + margin
+            growth = np.exp(np.array([-1, 1]) * margin * (1 / above + 1 / below))
+            if ceiling == np.inf or floor == -np.inf:
+                low, high = floor + above * growth if ceiling == np.inf else ceiling - below / growth
+            else:
+                low, high = floor + (ceiling - floor) * above / (above + below / growth)
         return float(low), float(high)
 
     def _bootstrap(self, level: float, resamples: int, random: np.random.Generator) -> list[tuple[float, float]]:

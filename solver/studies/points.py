@@ -117,15 +117,16 @@ class _Job(NamedTuple):
             listener.reset(heard)
 
     def _fill(self, points: Array, rows: Array, result: Points) -> None:
-        """Solve the rows together if they can be, else half by half."""
+        """Solve the rows together if they can be, else in two parts."""
         if len(rows) == 1:
             self._fill_one(points[rows[0]], int(rows[0]), result)
             return
         try:
             values, inexact_rows = self._together(points[rows], result.warnings)
-        except (RelError, MixedPatterns):
-            for half in np.array_split(rows, 2):
-                self._fill(points, half, result)
+        except (RelError, MixedPatterns) as obstacle:
+            alike = obstacle.like_first if isinstance(obstacle, MixedPatterns) else None
+            for part in np.array_split(rows, 2) if alike is None else (rows[alike], rows[~alike]):
+                self._fill(points, part, result)
             return
         result.numbers[rows, :, 0] = values
         for row in rows[inexact_rows].tolist():

@@ -9,13 +9,15 @@ from regenpoint.compiler.binding import bind, check_values
 from regenpoint.compiler.checks import check_graph
 from regenpoint.compiler.explicit import build_explicit
 from regenpoint.compiler.interpreter import SymbolicOnly
+from regenpoint.compiler.law_calls import law_arguments
 from regenpoint.compiler.numeric import Numeric
 from regenpoint.compiler.process import Process
 from regenpoint.compiler.program import Program
 from regenpoint.compiler.quantities import Resolver, quantities_of
 from regenpoint.compiler.rules import build_from_rules
-from regenpoint.compiler.scope import IN_MEASURE, Scope, Use, law_arguments
+from regenpoint.compiler.scope import Scope
 from regenpoint.compiler.structure import Structure
+from regenpoint.compiler.uses import IN_MEASURE, Use
 from regenpoint.compiler.vocabulary import Needs
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, fault
 from regenpoint.dsl.parser import parse_expression

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from regenpoint.compiler.scope import Scope, law_arguments
+from regenpoint.compiler.law_calls import law_arguments
+from regenpoint.compiler.scope import Scope
 from regenpoint.compiler.vocabulary import BUILTINS, CONSTANTS, Needs
 from regenpoint.dsl import limits, syntax
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault, suggestion

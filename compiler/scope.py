@@ -1,21 +1,15 @@
 """Checking names: that each is declared, none is circular, and each stands where it can have a value."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
-from typing import NamedTuple
 
 from regenpoint.compiler.program import Program
+from regenpoint.compiler.uses import IN_LET, IN_MEASURE, OF_TIME, Use, clock_uses, structure_uses
 from regenpoint.compiler.vocabulary import BUILTINS, CONSTANTS, Needs
-from regenpoint.dsl import syntax
-from regenpoint.dsl.diagnostics import Report, Span, fault, listed, suggestion
+from regenpoint.dsl.diagnostics import Report, Span, suggestion
 from regenpoint.dsl.names import find_name, split_name
 from regenpoint.dsl.syntax import Expr
-from regenpoint.stdlib.laws import LAWS
 
-_OF_TIME = Needs.TIME | Needs.DENSITY
-IN_MEASURE = Needs.SOLUTION | Needs.TIME
-_IN_LET = IN_MEASURE | Needs.STATE | Needs.DENSITY
 _MISPLACED = {
     Needs.STATE: ("depends on the state variables", "they have values in rules, and in `busy(CONDITION)`"),
     Needs.SOLUTION: ("is a result of the model", "results belong in a `measure` or a `claim`"),
@@ -25,43 +19,9 @@ _MISPLACED = {
 _OTHER_WORDS = {"ln": "log", "e": "exp(1)", "mttf": "mtsf", "mttr": "mdt", "mtbf": "mut + mdt"}
 
 
-class Use(NamedTuple):
-    """An expression, with what it may need where it stands, and the loop counters in force there."""
-
-    expr: Expr
-    allowed: Needs
-    counters: frozenset[str] = frozenset()
-
-
 def clock_key(name: str) -> str:
     """How a clock is told from a definition of the same name in the graph of dependencies."""
     return f"clock {name}"
-
-
-def law_arguments(call: syntax.LawCall) -> list[Expr]:
-    """The arguments of a law in the law's own order."""
-    if call.name not in LAWS:
-        raise fault(f"there is no law `{call.name}`", call.span, suggestion(call.name, LAWS, f"use {listed(LAWS, 20)}"))
-    names = list(LAWS[call.name].arguments)
-    usage = f"write `{call.name}({', '.join(f'{name} = …' for name in names)})`" if names else "write `general` alone"
-    given: dict[str, Expr] = {}
-    for (named, before), (name, value) in pairwise(call.arguments):
-        is_glued = not name and value.op == "number" and before.span.end + 1 == value.span.start
-        if is_glued and before.span.text[-1].isdigit() and (named or len(call.arguments) > len(names)):
-            joined = before.span.to(value.span)
-            raise fault(f"`{joined.text}` has a decimal comma", joined, f"write `{joined.text.replace(',', '.')}`")
-    for position, (name, value) in enumerate(call.arguments):
-        if name is None and (position >= len(names) or names[position] in given):
-            raise fault(f"`{call.name}` has no place for this argument", value.span, usage)
-        name = name or names[position]
-        if name not in names:
-            raise fault(f"`{call.name}` has no argument `{name}`", value.span, suggestion(name, names, usage))
-        if name in given:
-            raise fault(f"the argument `{name}` is given twice", value.span, usage)
-        given[name] = value
-    if missing := [name for name in names if name not in given]:
-        raise fault(f"`{call.name}` needs {listed(missing)}", call.span, usage)
-    return [given[name] for name in names]
 
 
 class Scope:
@@ -75,19 +35,23 @@ class Scope:
         declared: dict[str, list[Use]] = {}
         spans: dict[str, Span] = {}
         for name, each in program.definitions.items():
-            allowed = {"param": Needs.NOTHING, "let": _IN_LET, "measure": IN_MEASURE}[each.kind]
+            allowed = {"param": Needs.NOTHING, "let": IN_LET, "measure": IN_MEASURE}[each.kind]
             declared[name], spans[name] = [Use(each.value, allowed)] if each.value else [], each.span
         for clock in program.clocks.values():
             key = clock_key(clock.reference.name)
             spans[key] = clock.span
-            declared.setdefault(key, []).extend(self._clock_uses(clock, report))
+            declared.setdefault(key, []).extend(clock_uses(clock, report))
         self.refers = {key: self.mentions(use.expr for use in uses) for key, uses in declared.items()}
         for key in self._in_order(spans, report):
             for use in declared[key]:
                 self.needs[key] = self.needs.get(key, Needs.NOTHING) | self.check(use, report)
-        uses = list(self._structure_uses(report))
+        uses = list(structure_uses(program))
         for use in uses:
             self.check(use, report)
+        for rule in program.rules:
+            for target, _ in rule.assignments:
+                if target.name not in program.variables and target not in self.faulty:
+                    report.error(f"`{target.name}` is not a variable", target.span, "rules change what `var` declares")
         self._check_declarations(self.mentions(use.expr for use in uses), spans, report)
 
     def check(self, use: Use, report: Report) -> Needs:
@@ -98,7 +62,7 @@ class Scope:
 
     def needs_of(self, expr: Expr) -> Needs:
         """What a checked expression depends on."""
-        return self._visit(expr, _IN_LET, frozenset(), None)
+        return self._visit(expr, IN_LET, frozenset(), None)
 
     def mentions(self, exprs: Iterable[Expr]) -> set[str]:
         """The definitions and clocks that the expressions name."""
@@ -140,38 +104,6 @@ class Scope:
                 report.error(f"circular definition: {shown}", spans[circle[0]], "give one of them a value of its own")
                 for key in circle:
                     self.needs[key], self.refers[key] = Needs.MENDING, set()
-
-    def _clock_uses(self, clock: syntax.Clock, report: Report) -> list[Use]:
-        uses, counters = _loop_uses(clock.loops)
-        uses += [Use(index, Needs.NOTHING, counters) for index in clock.reference.args]
-        with report.collecting():
-            values = law_arguments(clock.law)
-            for name, value in zip(LAWS[clock.law.name].arguments, values, strict=True):
-                uses.append(Use(value, _OF_TIME if name == "pdf" else Needs.NOTHING, counters))
-        return uses
-
-    def _structure_uses(self, report: Report) -> Iterator[Use]:
-        program = self.program
-        for claim in program.claims.values():
-            yield from (Use(side, Needs.SOLUTION) for side in (claim.left, claim.right))
-        for variable in program.variables.values():
-            yield from (Use(each, Needs.NOTHING) for each in (*variable.indices, *variable[-3:]))
-        for state in program.states.values():
-            yield from _index_uses(state.holds + state.tags, frozenset())
-        for transition in program.transitions:
-            yield from _trigger_uses(transition.trigger, Needs.NOTHING, frozenset())
-        for marking in program.markings:
-            uses, counters = _loop_uses(marking.loops)
-            yield from (*uses, *_index_uses(marking.subjects, counters), Use(marking.condition, Needs.STATE, counters))
-        for rule in program.rules:
-            uses, counters = _loop_uses(rule.loops)
-            yield from (*uses, Use(rule.guard, Needs.STATE, counters))
-            yield from _trigger_uses(rule.trigger, Needs.STATE, counters)
-            for target, value in rule.assignments:
-                if target.name in program.definitions or target.name in counters:
-                    report.error(f"`{target.name}` is not a variable", target.span, "rules change what `var` declares")
-                    self.faulty.add(target)
-                yield from (Use(target, Needs.STATE, counters), Use(value, Needs.STATE, counters))
 
     def _check_declarations(self, mentioned: set[str], spans: dict[str, Span], report: Report) -> None:
         program = self.program
@@ -221,10 +153,10 @@ class Scope:
             own = BUILTINS[node.name].needs
             for kind, child in zip(form, node.args, strict=True):
                 if kind == "x":
-                    limit = Needs.TIME if own is Needs.SOLUTION else _IN_LET
+                    limit = Needs.TIME if own is Needs.SOLUTION else IN_LET
                     inner |= self._visit(child, allowed & limit, counters, report)
                 elif kind == "f":
-                    inner |= self._visit(child, _OF_TIME, counters, report) & ~_OF_TIME
+                    inner |= self._visit(child, OF_TIME, counters, report) & ~OF_TIME
                 elif kind == "s" and child.op not in ("name", "index"):
                     inner |= self._visit(child, Needs.STATE, counters, report) & ~Needs.STATE
                 elif child.op not in ("name", "index"):
@@ -267,20 +199,3 @@ class Scope:
 def _nearest(name: str, known: list[str]) -> str:
     meant = find_name(name, known) or _OTHER_WORDS.get(name.lower())
     return f"did you mean `{meant}`?" if meant else suggestion(name, known)
-
-
-def _loop_uses(loops: tuple[syntax.Loop, ...]) -> tuple[list[Use], frozenset[str]]:
-    uses, counters = [], frozenset[str]()
-    for loop in loops:
-        uses += [Use(loop.low, Needs.NOTHING, counters), Use(loop.high, Needs.NOTHING, counters)]
-        counters |= {loop.counter}
-    return uses, counters
-
-
-def _index_uses(references: tuple[Expr, ...], counters: frozenset[str]) -> Iterator[Use]:
-    return (Use(index, Needs.NOTHING, counters) for reference in references for index in reference.args)
-
-
-def _trigger_uses(trigger: syntax.Trigger, allowed: Needs, counters: frozenset[str]) -> Iterator[Use]:
-    yield Use(trigger.weight, allowed | _OF_TIME if trigger.kind == "kernel" else allowed, counters)
-    yield from _index_uses(((trigger.clock,) if trigger.clock else ()) + trigger.restarts + trigger.counts, counters)

@@ -111,6 +111,7 @@ def test_a_long_thin_model_whose_pattern_changes():
         ("when x < 2 -> x = x + 1 rate 0.5 - x", "[x=1, y=(0,0)] -> [x=2, y=(0,0)] is -0.5"),
         ("when x = 0 -> x = 1 rate 1", "write `==`"),
         ("when y == 0 -> x = 1 rate 1", "row of variables"),
+        ("when true -> pi = 1 rate 1", "`pi` is not a variable"),
         ("measure m = x", "depends on the state variables"),
     ],
 )

@@ -74,6 +74,13 @@ def test_a_held_clock_resumes_and_the_result_says_why_it_was_simulated():
     assert "`repair` is held part-way" in " ".join(repr(found).split())
 
 
+@pytest.mark.parametrize(("status", "mtsf", "chance"), [("down", 0, 0), ("up", math.inf, 1)])
+def test_what_the_structure_settles_needs_no_runs(status, mtsf, chance):
+    model = regenpoint.loads(f"state A {status}\nstate B up\nA -> B rate 1")
+    found = model.solve(measures=["mtsf", "reliability(1)", "availability"], method="simulate")
+    assert list(found.values()) == [mtsf, chance, 1]
+
+
 def test_the_precision_is_reached():
     found = example("independent_pair").solve(precision=0.003)
     assert all((high - low) / 2 <= 0.003 * found[name] for name, (low, high) in found.intervals.items())

@@ -6,6 +6,8 @@ import sympy
 
 from regenpoint.compiler.symbolic.exponentials import ExpPoly
 from regenpoint.compiler.symbolic.notation import t
+from regenpoint.dsl import limits
+from regenpoint.dsl.diagnostics import fault
 from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.laws import LAWS, Density
 
@@ -34,6 +36,8 @@ class Symbols:
 
     @staticmethod
     def special(name: str, *args: Any) -> Any:
+        if name.startswith("gammainc") and args[0].is_Integer and args[0] > limits.SYMBOLIC_PHASES:
+            raise fault(f"a racing clock has more phases than the limit of {limits.SYMBOLIC_PHASES} for algebra")
         return _SPECIAL[name](*args)
 
     @staticmethod

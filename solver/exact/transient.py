@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cache, partial
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from regenpoint.compiler.process import Process
 from regenpoint.compiler.progress import progress
@@ -88,7 +89,7 @@ class _Grids:
         values, change, errors = None, np.full(len(times), np.inf), np.full(len(times), np.inf)
         jumps = np.zeros((len(times), len(self.system.rewards)))
         aim, found_jumps = max(_AIM, 2 * unresolved), cache(partial(self.system.jumps, horizon + 3 * width))
-        with suppress(TooFine):
+        with suppress(TooFine, LinAlgError):
             while (cells := math.ceil(horizon / width * (1 - 1e-13))) <= self.most_cells and not errors.max() <= aim:
                 progress(f"solving up to t = {horizon:g} on {cells:,} cells")
                 finer = self.system.solve(width, cells, times)
@@ -128,7 +129,7 @@ class _Grids:
                 widths = self._aligned(rhythm / 2, unit), self._aligned(max(4 * rhythm, span / 256), unit)
                 try:
                     fine, coarse = (self.system.solve(each, math.ceil(span / each), probes) for each in widths)
-                except TooFine:
+                except (TooFine, LinAlgError):
                     break
                 self._settled[span] = float(_difference(fine, coarse).max())
             swing, span = self._settled[span], 4 * span

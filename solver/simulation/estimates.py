@@ -43,8 +43,8 @@ def known_from_structure(walk: Walk, quantity: Quantity) -> Estimate | None:
     """The value where no run could give another: say, the time down of a system that cannot fail."""
     times, layout = np.array(quantity.times or [1.0]), walk.layout
     if quantity.subject is None:
-        is_down = np.isin(np.arange(layout.size), layout.target[walk.transition[walk.fails]])
-        if not len(layout.source) and layout.status[0] == DOWN:
+        is_down = layout.status == DOWN
+        if is_down[layout.initial]:
             return certain(0 * times)
         if quantity.kind == "mtsf":
             return certain(times * np.inf) if ((walk.recurrent_class >= 0) & ~is_down).any() else None

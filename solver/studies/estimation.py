@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from regenpoint.compiler.arithmetic import add, exact, inexact
 from regenpoint.compiler.driver import Compiled
+from regenpoint.compiler.law_calls import law_arguments
 from regenpoint.compiler.layout import KERNEL, RATE
 from regenpoint.compiler.numeric import Numeric
 from regenpoint.compiler.progress import progress
-from regenpoint.compiler.scope import law_arguments
 from regenpoint.dsl.diagnostics import RelError, fault
 from regenpoint.dsl.durations import Column
 from regenpoint.dsl.syntax import Expr

@@ -11,7 +11,8 @@ from regenpoint.compiler.arithmetic import FUNCTIONS, inexact
 from regenpoint.compiler.interpreter import Counters, Interpreter
 from regenpoint.compiler.numeric import Numeric
 from regenpoint.compiler.quantities import is_measure
-from regenpoint.compiler.scope import IN_MEASURE, Scope
+from regenpoint.compiler.scope import Scope
+from regenpoint.compiler.uses import IN_MEASURE
 from regenpoint.dsl.syntax import Definition, Expr
 
 Range = tuple[float, float]

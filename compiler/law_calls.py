@@ -1,0 +1,34 @@
+"""Matching the arguments written after a law's name to those that it takes."""
+
+from itertools import pairwise
+
+from regenpoint.dsl import syntax
+from regenpoint.dsl.diagnostics import fault, listed, suggestion
+from regenpoint.dsl.syntax import Expr
+from regenpoint.stdlib.laws import LAWS
+
+
+def law_arguments(call: syntax.LawCall) -> list[Expr]:
+    """The arguments of a law in the law's own order."""
+    if call.name not in LAWS:
+        raise fault(f"there is no law `{call.name}`", call.span, suggestion(call.name, LAWS, f"use {listed(LAWS, 20)}"))
+    names = list(LAWS[call.name].arguments)
+    usage = f"write `{call.name}({', '.join(f'{name} = …' for name in names)})`" if names else "write `general` alone"
+    given: dict[str, Expr] = {}
+    for (named, before), (name, value) in pairwise(call.arguments):
+        is_glued = not name and value.op == "number" and before.span.end + 1 == value.span.start
+        if is_glued and before.span.text[-1].isdigit() and (named or len(call.arguments) > len(names)):
+            joined = before.span.to(value.span)
+            raise fault(f"`{joined.text}` has a decimal comma", joined, f"write `{joined.text.replace(',', '.')}`")
+    for position, (name, value) in enumerate(call.arguments):
+        if name is None and (position >= len(names) or names[position] in given):
+            raise fault(f"`{call.name}` has no place for this argument", value.span, usage)
+        name = name or names[position]
+        if name not in names:
+            raise fault(f"`{call.name}` has no argument `{name}`", value.span, suggestion(name, names, usage))
+        if name in given:
+            raise fault(f"the argument `{name}` is given twice", value.span, usage)
+        given[name] = value
+    if missing := [name for name in names if name not in given]:
+        raise fault(f"`{call.name}` needs {listed(missing)}", call.span, usage)
+    return [given[name] for name in names]

@@ -116,6 +116,15 @@ class Process:
             process = process.expanded(min(lengths, key=lengths.__getitem__)).pruned()
         return process
 
+    def in_phases(self, most_states: int = _MOST_EXPANDED) -> "Process":
+        """With every clock that has phases replaced by them, as far as the size allows."""
+        process = self
+        for clock, law in self.laws.items():
+            phases = law.as_phases() if clock in process.layout.trigger else None
+            if phases and process.layout.size * len(phases) <= most_states:
+                process = process.expanded(clock).pruned()
+        return process
+
     def expanded(self, clock: int) -> "Process":
         """With a copy of each state for each phase of the clock, which then fires at constant rates."""
         layout = self.layout

@@ -99,9 +99,8 @@ class Resolver:
         if node.op not in ("name", "index"):
             if structure.space is None or structure.codes is None:
                 raise fault("`busy` takes a tag, a state or a status", node.span, "conditions need `var` lines")
-            return Subject(
-                node.span.text, InStates(self.values, structure.space, structure.codes).where(node, counters)
-            )
+            name = node.span.text + "".join(f", {counter} = {at}" for counter, at in counters.items() if counter)
+            return Subject(name, InStates(self.values, structure.space, structure.codes).where(node, counters))
         name = self.values.reference(node, counters)
         if name in structure.tags or name in structure.numbers:
             mask[structure.tags[name] if name in structure.tags else structure.numbers[name]] = True

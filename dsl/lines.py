@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Source, Span, fault
 
+# A straight quote that is never closed takes the rest of its line, so that no text is searched twice.
 _STRING_OR_COMMENT = re.compile(
-    r"""("(?:[^"\\\n]|\\.)*"|[“”„«][^“”»"\n]*[“”»"]|"[^"“”\n]*[“”]|[‘'][^’'"\n]*[’'])|(\#[^\n]*)"""
+    r"""("(?:[^"\\\n]|\\.)*"|"[^"“”\n]*[“”]|".*|[“”„«][^“”„«»"\n]*[“”»"]|[‘'][^‘’'"\n]*[’'])|(\#.*)"""
 )
-_STRUCTURE = re.compile(r'"(?:[^"\\\n]|\\.)*"|[()\[\]\n]')
+_STRUCTURE = re.compile(r'"(?:[^"\\\n]|\\.)*"?|[()\[\]\n]')
 _LOOK_ALIKES = str.maketrans(
     dict.fromkeys("−–—‐‑﹣－", "-")
     | dict.fromkeys("×·⋅∙∗", "*")
@@ -31,7 +32,9 @@ def mend(text: str) -> str:
         pieces[at] = pieces[at].translate(_LOOK_ALIKES)
     for at in range(1, len(pieces), 3):
         string, comment = pieces[at : at + 2]
-        pieces[at : at + 2] = (f'"{string[1:-1]}"', "") if string else ("", " " * len(comment))
+        if string and string[1:].endswith(tuple("\"“”»’'")):
+            string = f'"{string[1:-1]}"'
+        pieces[at : at + 2] = (string, "") if string else ("", " " * len(comment))
     return "".join(pieces)
 
 

@@ -47,11 +47,12 @@ def plot(across: str, panels: dict[str, list[Curve]], image_format: str) -> byte
         rows = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for axes, (measure, curves) in zip(rows, panels.items(), strict=True):
             for number, (_, x, y, band) in enumerate(curves):
+                spacing = max(1, len(x) // 7) if len(x) > 12 else 1
                 marker = _MARKERS[number % len(_MARKERS)] if len(curves) > 1 or len(x) < 20 else ""
                 style = {
                     "linestyle": _DASHES[number % len(_DASHES)],
                     "marker": marker,
-                    "markevery": max(1, len(x) // 10),
+                    "markevery": (number % spacing, spacing),
                 }
                 axes.plot(x, y, color="black", linewidth=1.1, markersize=4, markerfacecolor="white", **style)
                 if band:

@@ -60,6 +60,11 @@ class Mesh(NamedTuple):
             starts, widths = np.concatenate([offsets, starts[1:]]), np.concatenate([parts, widths[1:]])
         return Mesh(starts, widths, self.reach)
 
+    def last_doublings(self, parts: Array) -> Array:
+        """Values by panel, summed over each of the last three doublings of time, however those have been split."""
+        firsts = np.searchsorted(self.starts + self.widths / 2, self.end - self.reach * np.array([7, 6, 4]) / 8)
+        return np.asarray(np.add.reduceat(parts, firsts))
+
     def extended(self, panels: int) -> "Mesh":
         widths = self.reach * 2.0 ** np.arange(panels)
         starts = self.end + (widths - self.reach)
@@ -113,7 +118,7 @@ def integrate(sums: Callable[[Mesh], Array], mesh: Mesh) -> Integral:
             mesh = mesh.extended(2 + len(errors) // 4)
     value, error = parts.sum(axis=0), float(errors[errors > TOLERANCE].sum())
     if unfinished:
-        tail, doubt = _power_tail(parts[-3:], scale)
+        tail, doubt = _power_tail(mesh.last_doublings(parts), scale)
         value, error = value + tail, error + doubt
     return Integral(value, error, mesh)
 

@@ -60,9 +60,8 @@ class Tabulated:
     def _cumulative(self) -> tuple[Array, Array]:
         """The mass before each panel, and after it."""
         masses = self._over(self.mesh.starts, self.mesh.widths)
-        with np.errstate(all="ignore"):
-            ratio = masses[-1] / masses[-2] if self.mesh.reach and masses[-1] > 0 else 0
-        rest = masses[-1] * ratio / (1 - ratio) if ratio < 1 else 0
+        _, before, last = self.mesh.last_doublings(masses) if self.mesh.reach else (0, 0, 0)
+        rest = last * last / (before - last) if 0 < last < before else 0
         return np.cumsum(masses) - masses, np.append(np.cumsum(masses[:0:-1])[::-1], 0) + rest
 
     def onset(self) -> float:

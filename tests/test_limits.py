@@ -37,6 +37,11 @@ def test_past_a_limit(kind):
     assert len(message) < 1000
 
 
+@pytest.mark.parametrize("quote", ['"\\', "„", "‘", '\\"'])
+def test_a_long_run_of_open_quotes_is_an_error_like_any_other(quote):
+    assert faults("model " + quote * 300_000).diagnostics[0].line == 1
+
+
 def test_a_file_cannot_extend_itself_nor_go_on_for_ever(tmp_path):
     for at in range(30):
         (tmp_path / f"{at}.rel").write_text(f'extends "{at + 1}.rel"')

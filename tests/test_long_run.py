@@ -72,6 +72,12 @@ def test_a_clock_that_runs_on_after_another_fires(life, repair):
     assert (found["mtsf"], found["availability"]) == close((x.mean() * (1 + 1 / late), x.mean() / longer))
 
 
+def test_two_heavy_tails_one_running_on_after_the_other():
+    """Of two Lomax times with one scale the smaller is Lomax too, with the sum of the shapes."""
+    found = example("general_standby", life="lomax(1.05, 1)", repair="lomax(1.2, 1)").solve()
+    assert (found["mtsf"], found["availability"]) == close((20 * (1 + 2.25 / 1.05), 20 / (20 + 5 - 1 / 1.25)))
+
+
 def test_a_fast_cycle_under_a_heavy_tailed_clock():
     found = example(
         "intermittent_use", {"lambda": 1e6, "mu": 3e6}, life="lomax(1.1, 1)", repair="deterministic(1)"
@@ -80,12 +86,13 @@ def test_a_fast_cycle_under_a_heavy_tailed_clock():
     assert found["busy(S2)"] == close(10 / 11 / 4, 1e-7)
 
 
-def test_an_infinite_mean_leaves_mtsf_but_no_long_run():
+def test_a_stay_with_an_infinite_mean_takes_all_the_time():
     model = example("cold_standby", repair="lomax(0.5, 1)")
     transform = float(mp.exp(0.1) * mp.expint(1.5, 0.1) / 2)
     assert model.solve(measures="mtsf")["mtsf"] == close(standby_measures(0.1, transform, 1)["mtsf"])
-    with pytest.raises(regenpoint.RelError, match="infinite mean"):
-        model.solve()
+    assert model.solve(states=True).states == {"S0": 0, "S1": 0, "S2": 1}
+    with pytest.raises(regenpoint.RelError, match="infinite means"):
+        example("general_standby", life="lomax(0.5, 1)", repair="lomax(0.7, 1)").solve()
 
 
 def test_a_reducible_model_is_a_mixture_of_time_averages():

@@ -1,7 +1,7 @@
 """States from variables."""
 
 import pytest
-from helpers import close, example, faults
+from helpers import close, example, faults, formula_value
 
 import regenpoint
 
@@ -65,6 +65,11 @@ def test_families_of_clocks_and_an_index_that_is_a_variable():
     measures = ["availability", "busy(unit[2])", "busy(next == 3)"]
     assert list(regenpoint.loads(text).solve(measures=measures).values()) == close([60 / 66, 2 / 66, 33 / 66])
     assert regenpoint.loads(text, clocks={"life[1]": "deterministic(4)"}).solve()["mtsf"] == close(4)
+
+
+def test_a_formula_tells_apart_the_conditions_of_a_sum():
+    model, measure = example("spares", {"n": 2, "k": 1}), "sum(i * busy(failed == i) for i in 1..2)"
+    assert formula_value(model.formula(measure), {"lambda": 0.05}) == close(model.solve(measures=measure)[measure])
 
 
 def test_hold_wins_over_a_rule_on_the_clock():

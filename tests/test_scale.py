@@ -74,6 +74,12 @@ def test_a_clock_with_a_density_over_a_long_chain(law):
     assert example("queue", {"K": 300}, service=law).solve()["unavailability"] == close(0.1 * 0.9**300 / (1 - 0.9**301))
 
 
+def test_a_long_chain_over_time_is_exact_where_its_clock_has_phases():
+    long, short = (example("queue", {"K": places}, service="erlang(2, 2)") for places in (300, 25))
+    measure = "busy(jobs == 0, 2)"
+    assert long.solve(measures=measure, method="exact")[measure] == close(short.solve(measures=measure)[measure], 1e-6)
+
+
 def test_thousands_of_explicit_states_with_clocks():
     size = 3000
     text = "clock c ~ uniform(0, 2)\n" + "".join(

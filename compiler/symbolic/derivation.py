@@ -131,9 +131,7 @@ def derivations(values: Symbolic, until_failure: bool, keep_clocks: bool, genera
         found = True
         yield Derivation(phased, values, as_rates if phased is folded else in_phases)
     if phased and not general and len(phased.layout.running):
-        for clock, law in phased.laws.items():
-            if clock in phased.layout.trigger and law.as_phases() and phased.layout.size <= limits.SYMBOLIC_STATES:
-                phased = phased.expanded(clock).pruned()
+        phased = phased.in_phases(2 * limits.SYMBOLIC_STATES)
         if not len(phased.layout.running) and phased.layout.size <= limits.SYMBOLIC_STATES:
             yield Derivation(phased, values, in_phases)
     if not found:

@@ -21,11 +21,24 @@ from regenpoint.stdlib.quadrature import Array
 
 class Exact:
     def __init__(self, bound: Bound, notes: Notes) -> None:
-        self.bound, self.notes = bound, notes
+        self.bound, self.notes, self._process = bound, notes, bound.process
         self.rows = len(bound.process.weight)
 
     def answers(self, quantities: list[Quantity]) -> dict[Quantity, Any]:
         """Single numbers where there is one set of values and one time; else arrays shaped (set of values, time)."""
+        try:
+            return self._answers(quantities)
+        except Outside:  # Too large with its clocks, a model may yet be a Markov chain of a size that can be solved.
+            folded = self.bound.process.memoryless().pruned()
+            if (expanded := folded.in_phases()) is folded or any(each.path for each in quantities):
+                raise
+            self.notes.used("laws expanded into phases")
+            self._process = expanded
+            for name in ("_whole", "_until_failure", "_long_run"):
+                self.__dict__.pop(name, None)
+            return self._answers(quantities)
+
+    def _answers(self, quantities: list[Quantity]) -> dict[Quantity, Any]:
         found = {each: self._without_time(each) for each in quantities if not each.times}
         for until_failure in (True, False):
             timed = [each for each in quantities if each.times and (each.kind == "reliability") == until_failure]
@@ -51,11 +64,11 @@ class Exact:
 
     @cached_property
     def _whole(self) -> Process:
-        return self._solvable(self.bound.process, until_failure=False)
+        return self._solvable(self._process, until_failure=False)
 
     @cached_property
     def _until_failure(self) -> Process:
-        return self._solvable(self.bound.process, until_failure=True)
+        return self._solvable(self._process, until_failure=True)
 
     @cached_property
     def _long_run(self) -> LongRun:

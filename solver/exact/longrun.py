@@ -43,6 +43,16 @@ class Embedded:
         rates = self.amount[:, total] * self.factors[:, ending[at]]
         self.chain = Chain(self.entry[total], layout.target[ending[at]], rates, layout.size)
 
+    def endless_state(self, members: Array) -> int:
+        """The state of a closed class whose stays have an infinite mean. In the long run it takes all the time."""
+        if len(self.amount) > 1:
+            raise MixedPatterns
+        states = set(self.slot[np.isin(self.entry, members) & ~np.isfinite(self.amount[0])].tolist())
+        if len(states) != 1:
+            hint = "`mtsf` and measures over time still exist; for the long run, choose laws with finite means"
+            raise fault("the stays in several states have infinite means, so they cannot be weighed", None, hint)
+        return int(states.pop())
+
     def _totals(self, notes: Notes) -> Iterator[Totals]:
         process, plan, rows = self.process, self.plan, len(self.process.weight)
         plain = np.flatnonzero(plan.plain)
@@ -97,14 +107,15 @@ class LongRun:
         if not embedded.plan.is_markov and embedded.plan.must_leave[[members[0] for members in closed]].any():
             notes.warn("the system has a way out with a chance below 1e-300, which the long-run values leave out")
         starts = np.zeros_like(embedded.duration)
+        self._slots = np.zeros((len(starts), embedded.plan.slot_count))
         for members, chance in zip(closed, chances.T, strict=True):
-            if not np.isfinite(embedded.duration[:, members]).all():
-                hint = "`mtsf` and measures over time still exist; for the long run, choose a law with a finite mean"
-                raise fault("a stay that recurs has an infinite mean, so there is no long-run average", None, hint)
-            visits = embedded.chain.stationary(members, notes)
-            starts[:, members] = visits * (chance / (visits * embedded.duration[:, members]).sum(axis=1))[:, None]
+            if np.isfinite(embedded.duration[:, members]).all():
+                visits = embedded.chain.stationary(members, notes)
+                starts[:, members] = visits * (chance / (visits * embedded.duration[:, members]).sum(axis=1))[:, None]
+            else:
+                self._slots[:, embedded.endless_state(members)] = chance
         begun = starts[:, embedded.entry]
-        self._slots = scatter(embedded.slot, begun * np.where(begun > 0, embedded.amount, 0), embedded.plan.slot_count)
+        self._slots += scatter(embedded.slot, begun * np.where(begun > 0, embedded.amount, 0), embedded.plan.slot_count)
 
     @property
     def shares(self) -> Array:

@@ -37,7 +37,7 @@ class Ranges(Interpreter):
         self._numbers = Numeric(scope)
 
     def define(self, definition: Definition) -> Range:
-        return self.value(definition.value) if definition.value else ANY  # type: ignore[no-any-return]
+        return self.value(definition.value) if definition.value else ANY
 
     def constant(self, value: Any) -> Range:
         return float(value), float(value)

@@ -1,6 +1,6 @@
 """`python -m regenpoint` is the `rel` command."""
 
-from regenpoint._cli.main import main
+from regenpoint._cli.main import start
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(start())

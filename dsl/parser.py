@@ -66,6 +66,9 @@ def parse_law(text: str, name: str) -> syntax.LawCall:
 
 def _parse(span: Span, mended: str, start: str) -> Any:
     text = mended[span.start : span.end]
+    if len(text) > limits.STATEMENT:
+        message = f"the statement is longer than the limit of {limits.STATEMENT:,} characters"
+        raise fault(message, span, "name its parts with `let`")
     try:
         return _lark().parse(text, start=start)
     except UnexpectedToken as error:

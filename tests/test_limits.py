@@ -19,6 +19,7 @@ PAST = {
     "exponent": UNIT + "param a = 1e999999999999",
     "digits": UNIT + "param a = " + "1" * 10_000,
     "durations": UNIT + "param a = 1\nclock c ~ lognormal(800, 1)",
+    "statement": UNIT + "param a = 1" + "+1" * 1_000_000,
     "size": UNIT + "#" * 9_000_000,
     "variables": "var x[1..10^9] : 0..1 = 0",
     "loop": "var x : 0..1 = 0\nfor i in 1..10^9: when x == 0 -> x = 1 rate 1",

@@ -1,11 +1,20 @@
 """The entry point: whatever goes wrong ends in a message and an exit status."""
 
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
 
 from regenpoint.dsl.diagnostics import CallError, Diagnostic, RelError
+
+
+def start() -> int:
+    """The command as a process of its own. Start-up makes many objects and no garbage, so collecting only slows it."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

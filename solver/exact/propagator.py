@@ -40,7 +40,7 @@ class Propagator:
         self._powers = np.array(powers)
         self._tables: dict[float, Array] = {}
         self._responses: dict[float, tuple[Array, Array]] = {}
-        self._last: tuple[bytes, Array, Array] | None = None
+        self._recent: list[tuple[bytes, Array, Array]] = []
 
     def table(self, width: float) -> Array:
         """The exponentials at the STOPS of a panel, shaped (stop, set of values, from, to), without the last state."""
@@ -51,9 +51,10 @@ class Propagator:
 
     def march(self, entries: Array, mesh: Mesh) -> tuple[Array, Array]:
         """The rows for the entries at each node of each panel, and at the panels' edges."""
-        key, last = entries.tobytes() + mesh.widths.tobytes(), self._last
-        if last and last[0] == key:
-            return last[1:]
+        key = entries.tobytes() + mesh.widths.tobytes()
+        for known, values, edges in self._recent:
+            if known == key:
+                return values, edges
         rows = self._powers[0][:, entries, :-1]
         values = np.empty((len(mesh.widths), ORDER, *rows.shape))
         edges = np.empty((len(mesh.widths) + 1, *rows.shape))
@@ -61,7 +62,8 @@ class Propagator:
         for panel, width in enumerate(mesh.widths.tolist()):
             stops = edges[panel] @ self.table(width)
             values[panel], edges[panel + 1] = stops[:-1], stops[-1]
-        self._last = (key, values, edges) if values.size < 5e6 else None
+        if values.size < 2e6:
+            self._recent = [(key, values, edges), *self._recent[:2]]
         return values, edges
 
     def response(self, width: float) -> Array:

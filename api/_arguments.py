@@ -43,12 +43,7 @@ def parsed_measures(compiled: Compiled, measures: Measures | None, curves: bool 
                 expr.span,
                 "give a time in its place, or use `rel transient`",
             )
-        if (
-            curves
-            and not compiled.is_curve(expr)
-            and expr.op == "name"
-            and expr.name not in compiled.program.definitions
-        ) and expr.name in ("availability", "unavailability"):
+        if curves and text.strip() in {"availability", "unavailability"} - set(compiled.program.definitions):
             raise fault(f"`{text}` is the long-run value, not a curve", expr.span, f"write `{text}(t)`")
     return found
 

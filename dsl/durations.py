@@ -40,6 +40,7 @@ def read_durations(
     ]
     mark = _MARKS[decimal] if decimal else _decimal_mark(table, [each for each in cells if each[1] in columns])
     header, missing = table.rows[top], []
+    _check_alignment(table, top, report)
     for row, at, cell in cells:
         if at in columns and str(cell).casefold() in _MISSING:
             missing.append((row, at))
@@ -62,6 +63,17 @@ def read_durations(
             report.error(f"`{column.name}` has no completed duration", column.span, "a fit needs at least one")
     report.raise_errors()
     return list(columns.values())
+
+
+def _check_alignment(table: Sheet, top: int, report: Report) -> None:
+    """Refuse the layouts in which a duration could land in the wrong column, or vanish into another cell."""
+    for row, cells in enumerate(table.rows[top:], top):
+        if table.separator == " " and 0 < sum(map(bool, cells)) < sum(map(bool, table.rows[top])):
+            message = "with only spaces between the columns, this short row could belong to any of them"
+            report.error(message, table.span(row, 0), "separate the columns by commas, semicolons or tabs")
+        for at, cell in enumerate(cells if table.separator else ()):
+            if re.search(rf"\n[\d.,+ ]*{re.escape(table.separator)}", str(cell)):
+                report.error("this cell takes in the rows below it", table.span(row, at), "close or delete its quote")
 
 
 def _heading(cell: str | float, names: list[str]) -> tuple[str | None, str]:

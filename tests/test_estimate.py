@@ -147,6 +147,8 @@ def test_a_workbook(tmp_path):
         ("id,mu\n1,2\nTotal,2\n", "looks like a summary"),
         ("lambda;mu\n1,250;2\n", "decimal mark or a thousands separator"),
         ("lambda;mu\n1,5;2.5\n", "is not a duration"),
+        ("lambda mu\n1.5 2.5\n    3.5\n", "could belong to any of them"),
+        ('mu,note\n1.5,"odd\n2.5,\n3.5,\n', "takes in the rows below it"),
         ("mu\n3+\n", "no completed duration"),
     ],
 )

@@ -9,14 +9,15 @@ from regenpoint.dsl.lines import mend
 
 
 def assignments(texts: list[str], option: str, example: str) -> dict[str, str]:
-    """The last one for a name wins."""
+    """With `--set`, the last one for a name wins."""
     found = {}
     for text in texts:
         parts = re.fullmatch(r"\s*([^=~(]+?)\s*[=~](.+)", text, re.DOTALL)
         if not parts:
             raise wrong_call(f"{option} takes a name and a value, not `{text}`", f"write `{option} {example}`")
-        if option == "--vary" and parts[1] in found:
-            raise wrong_call(f"`{parts[1]}` is varied twice", "put its values in one list")
+        if option != "--set" and parts[1] in found:
+            hint = "to compare several values or laws, list them in one `--vary` of `rel sweep`"
+            raise wrong_call(f"{option} names `{parts[1]}` twice", hint)
         found[parts[1]] = parts[2].strip()
     return found
 

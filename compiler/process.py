@@ -163,7 +163,9 @@ def reasons_outside(structure: Structure, process: Process) -> list[Diagnostic]:
     found: dict[object, Diagnostic] = {}
     for transition, kept, fresh in obstacles:
         arrow, aged, new = structure.arrow(transition), *(listed(structure.clock_names(each)) for each in (kept, fresh))
-        reason = f"{aged} keeps its age while {new} starts afresh" if fresh else f"{aged} is held part-way"
+        keep, are = ("keeps its age", "is") if len(kept) == 1 else ("keep their ages", "are")
+        start = "starts" if len(fresh) == 1 else "start"
+        reason = f"{aged} {keep} while {new} {start} afresh" if fresh else f"{aged} {are} held part-way"
         hint = "an Erlang, hypo- or hyperexponential law, or `restart`, would make this exact"
         span = structure.group(transition).span
         found.setdefault(span, Diagnostic(f"the clocks do not share one age: in {arrow}, {reason}", span, hint))

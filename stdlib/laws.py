@@ -420,7 +420,7 @@ class Density(Law):
         if not self.low < self.high:
             return "`low` must be less than `high`"
         if self.table.objection:
-            return f"the density {self.table.objection}"
+            return f"the density {self.table.objection}; it must be 0 or more, and finite except at t = 0"
         return "" if abs(self.table.mass - 1) <= 1e-9 else f"the density integrates to {self.table.mass:.10g}, not 1"
 
     def pdf(self, t: Any) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from regenpoint._results import Named, Result
-from regenpoint.render.document import Block, Grid, Paragraph
+from regenpoint.render.document import Block, Grid, Paragraph, rounded
 from regenpoint.render.files import csv_text, format_of, write_file
 from regenpoint.stdlib.quadrature import Array
 
@@ -65,8 +65,7 @@ class Table(Result, Named[Array]):
         digits = 5 if self.intervals else 7 if self._varied == ["t"] else 10
         header, rows = self._grid()
         count = len(self._varied)
-        rounded = [
-            [*row[:count], *(float(f"{each:.{digits}g}") if digits < 10 else each for each in row[count:])]
-            for row in rows
+        shown = [
+            [*row[:count], *(rounded(each, digits) if digits < 10 else each for each in row[count:])] for row in rows
         ]
-        return [Grid(header, rounded), Paragraph(self._how)]
+        return [Grid(header, shown), Paragraph(self._how)]

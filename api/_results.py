@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from regenpoint.render.document import Block, Grid, Paragraph, number_text
+from regenpoint.render.document import Block, Grid, Paragraph, number_text, rounded
 from regenpoint.render.text import as_text
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def _rounded(grid: Grid) -> Grid:
     def row(name: str, value: float, low: float, high: float) -> list[Any]:
         ratio = abs(value) / (high - low) if high > low and value else 1
         digits = min(10, max(4, 3 + round(math.log10(ratio)))) if 0 < ratio < math.inf else 4
-        return [name, *(float(f"{each:.{digits}g}") for each in (value, low, high))]
+        return [name, *(rounded(each, digits) for each in (value, low, high))]
 
     return grid if len(grid.header) == 2 else Grid(grid.header, [row(*each) for each in grid.rows])
 
@@ -125,10 +125,9 @@ class Estimate(Result, Named[float]):
 
     def _blocks(self) -> list[Block]:
         fitted = [
-            (name, float(f"{value:.6g}"), float(f"{self.standard_errors[name]:.3g}"))
-            for name, value in self.estimates.items()
+            (name, rounded(value, 6), rounded(self.standard_errors[name], 3)) for name, value in self.estimates.items()
         ]
-        measures = [(name, *(float(f"{each:.6g}") for each in numbers)) for name, *numbers in self._grid().rows]
+        measures = [(name, *(rounded(each, 6) for each in numbers)) for name, *numbers in self._grid().rows]
         return [
             Grid(["fitted", "estimate", "standard error"], fitted),
             Grid(self._grid().header, measures),
@@ -165,9 +164,9 @@ class Optimum(Result):
 
     def _blocks(self) -> list[Block]:
         remark = f"The best point is on the boundary for {', '.join(self.on_boundary)}: a wider range may do better."
-        rounded = [*(float(f"{each:.6g}") for each in self.at.values()), self.value]
+        shown = [*(rounded(each, 6) for each in self.at.values()), self.value]
         return [
-            Grid(self._grid().header, [rounded]),
+            Grid(self._grid().header, [shown]),
             Paragraph(remark if self.on_boundary else "The best point is inside the range."),
         ]
 
@@ -187,7 +186,7 @@ class Sensitivity(Result):
         return Grid(["parameter", "value", "derivative", "elasticity"], rows)
 
     def _blocks(self) -> list[Block]:
-        rows = [(name, x, *(float(f"{each:.7g}") for each in rest)) for name, x, *rest in self._grid().rows]
+        rows = [(name, x, *(rounded(each, 7) for each in rest)) for name, x, *rest in self._grid().rows]
         remark = f"`{self._measure}` is {number_text(self.value)}. "
         remark += "An elasticity is its change in % when the parameter grows by 1%."
         return [Grid(self._grid().header, rows), Paragraph(remark)]

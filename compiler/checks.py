@@ -46,16 +46,16 @@ def _warn_of_states(structure: Structure, report: Report) -> None:
 def _warn_of_twins(structure: Structure, report: Report) -> None:
     layout = structure.layout
 
-    def keys_of(transitions: slice) -> np.ndarray:
-        return layout.source[transitions].astype(np.int64) * layout.size + layout.target[transitions]
+    def pair_keys() -> np.ndarray:
+        return layout.source.astype(np.int64) * layout.size + layout.target
 
-    keys = keys_of(slice(None))
+    keys = pair_keys()
     keys[layout.trigger != RATE] = -1
     keys.sort()
     repeated = distinct(keys[1:][(keys[1:] == keys[:-1]) & (keys[1:] >= 0)])
     if not len(repeated):
         return
-    keys = keys_of(slice(None))
+    keys = pair_keys()
     first: dict[int, int] = {}
     warned = set()
     sampled = among(keys, repeated[:: 1 + len(repeated) // 1000]) & (layout.trigger == RATE)

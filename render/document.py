@@ -38,11 +38,15 @@ class Figure(NamedTuple):
 Block = Heading | Paragraph | Grid | Maths | Figure
 
 
-def number_text(value: float, digits: int = 10) -> str:
+def rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def number_text(value: float) -> str:
     if math.isnan(value):
         return "undefined"
-    text = f"{value + 0.0:.{digits}g}"
-    return repr(value) if text == "1" and value != 1 and digits >= 10 else text
+    text = f"{value + 0.0:.10g}"
+    return repr(value) if text == "1" and value != 1 else text
 
 
 def is_number(cell: Any) -> bool:

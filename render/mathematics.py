@@ -50,13 +50,18 @@ def _choice(piecewise: Any, show: Callable[[Any], str], pattern: str) -> str:
     return f"({''.join(pattern.format(show(value), show(when)) for value, when in pieces)}{show(last.expr)})"
 
 
+def _name_parts(name: str) -> tuple[str, str, str, str]:
+    """The stem, the subscript, the superscript, and the marks of a transform or a derivative that end it."""
+    stem, subscript, superscript = decompose(name)
+    star = re.search(r"\*('*|\(\d+\))$|'$", superscript)
+    return (stem, subscript, superscript[: star.start()], star[0]) if star else (stem, subscript, superscript, "")
+
+
 class _Plain(StrPrinter):
     """Until the last step, `*` is a product and a private character stands for the star of a transform."""
 
     def name(self, name: str) -> str:
-        stem, subscript, superscript = decompose(name)
-        star = re.search(r"\*('*|\(\d+\))$|'$", superscript)
-        marks, superscript = (star[0], superscript[: star.start()]) if star else ("", superscript)
+        stem, subscript, superscript, marks = _name_parts(name)
         joint = "" if subscript[:1].isdigit() or not subscript else "_"
         return (stem + joint + subscript + "^" * bool(superscript) + superscript + marks).replace("*", _STAR)
 
@@ -175,9 +180,7 @@ def _latex_word(text: str) -> str:
 
 
 def latex_name(name: str) -> str:
-    stem, subscript, superscript = decompose(name)
-    star = re.search(r"\*('*|\(\d+\))$|'$", superscript)
-    marks, superscript = (star[0], superscript[: star.start()]) if star else ("", superscript)
+    stem, subscript, superscript, marks = _name_parts(name)
     above = _latex_word(superscript) + marks.replace("'", r"\prime ")
     return (
         f"{{{_latex_word(stem)}}}" + f"_{{{_latex_word(subscript)}}}" * bool(subscript) + f"^{{{above}}}" * bool(above)

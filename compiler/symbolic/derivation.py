@@ -24,7 +24,6 @@ ZERO = sympy.S.Zero
 
 
 class Kernel(NamedTuple):
-    source: int
     target: int
     subscript: str
     superscript: str
@@ -54,7 +53,7 @@ class Chain:
                 if self.layout.regenerative[transition]:
                     routes.setdefault((int(self.layout.target[transition]), stay.through), []).extend(pieces)
             self.kernels[entry] = [
-                Kernel(entry, target, pair(labels, entry, target), through, pieces)
+                Kernel(target, pair(labels, entry, target), through, pieces)
                 for (target, through), pieces in sorted(routes.items())
             ]
 
@@ -97,7 +96,8 @@ class Derivation:
         own, copies = state_labels(values.structure), {origin: origins.count(origin) for origin in origins}
         phases = [origins[:at].count(origin) + 1 if copies[origin] > 1 else 0 for at, origin in enumerate(origins)]
         self.labels = [own[origin] + f".{phase}" * bool(phase) for origin, phase in zip(origins, phases, strict=True)]
-        self.origins = origins
+        self.states = {label: values.structure.name(at) for label, at in zip(self.labels, origins, strict=True)}
+        """For each label, the name of the model's state."""
 
     @cached_property
     def whole(self) -> Chain:

@@ -90,7 +90,7 @@ def derive_equations(structure: Structure) -> EquationSet:
     named = [equal(name, meaning) for name, meaning in transforms.meanings.items() if not transforms.is_starred(name)]
     forward = list(dict.fromkeys(whole.periods.forward_equations + short.periods.forward_equations))
     return EquationSet(
-        {label: structure.name(origin) for label, origin in zip(derivation.labels, derivation.origins, strict=True)},
+        derivation.states,
         {structure.clocks[at].name: (notation.density(at)(t), notation.survival(at)(t)) for at in running},
         derivation.remark,
         assumptions(derivation) + transforms.race_densities() + forward + named,

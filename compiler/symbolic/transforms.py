@@ -37,9 +37,9 @@ class Transforms:
         self._moments: dict[Any, tuple[Clocks, int, int, Any, int]] = {}
         self._integrals: dict[Any, str] = {}
 
-    def weight(self, clocks: Clocks, firing: int, time: Any = t) -> Any:
+    def weight(self, clocks: Clocks, firing: int) -> Any:
         notation = self.notation
-        return sympy.Mul(*((notation.density if each == firing else notation.survival)(each)(time) for each in clocks))
+        return sympy.Mul(*((notation.density if each == firing else notation.survival)(each)(t) for each in clocks))
 
     def in_time(self, pieces: list[Piece]) -> Any:
         return gathered(

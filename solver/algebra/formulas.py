@@ -58,7 +58,7 @@ def closed_form(structure: Structure, measure: Expr, general: bool, substituted:
         value, where = _Readable(outline).of(expr)
     derivation, fixed = outline.derivation, sorted(structure.shaping - structure.scope.program.fixed)
     remarks = [derivation.remark, f"The states depend on {listed(fixed)}, taken at the model's values." * bool(fixed)]
-    if any(chain.periods.has_roots for chain in outline.chains):
+    if outline.has_roots:
         remarks.append("The square roots may be imaginary; evaluate with complex numbers, and the result is real.")
     gaps = {gap for chain in outline.chains for gap in chain.periods.gaps}
     return ClosedForm(
@@ -67,7 +67,7 @@ def closed_form(structure: Structure, measure: Expr, general: bool, substituted:
         s if written.has(t) or any(each.times for each in measured.quantities) else None,
         assumptions(derivation) + _distinct_rates(gaps),
         [remark for remark in remarks if remark],
-        {label: structure.name(at) for label, at in zip(derivation.labels, derivation.origins, strict=True)},
+        derivation.states,
     )
 
 
@@ -86,9 +86,7 @@ def _best_outline(
         filled = expr.xreplace({placeholder: outline.of(each) for each, placeholder in measured.quantities.items()})
         if unclosed := [(chain, members) for chain in outline.chains for members in chain.periods.unclosed]:
             chain, members = unclosed[0]
-            cycle = [
-                values.structure.name(derivation.origins[derivation.labels.index(chain.labels[at])]) for at in members
-            ]
+            cycle = [derivation.states[chain.labels[at]] for at in members]
             continue
         named = {
             name
@@ -96,10 +94,7 @@ def _best_outline(
             for name in _names(value)
             if name in values.transforms.meanings
         }
-        if general or not (
-            any(chain.periods.has_roots for chain in outline.chains)
-            or any(meaning(each).has(sympy.Integral) for each in named)
-        ):
+        if general or not (outline.has_roots or any(meaning(each).has(sympy.Integral) for each in named)):
             return outline, filled
         best = best or (outline, filled)
     if best:
@@ -117,7 +112,7 @@ def _best_outline(
 
 def _substituted(outline: Outline, expr: Any, written_out: Callable[[Any], Any]) -> Factored:
     value = cache(written_out)
-    systems = list(dict.fromkeys(each.visits for each in outline.quotients.values()))
+    systems = outline.systems
     expr, entries = value(expr), [value(each) for visits in systems for each in visits.expressions()]
     if any(each.has(sympy.oo) for each in entries):
         raise fault("a mean sojourn time is infinite, so the formula has no value")
@@ -145,7 +140,7 @@ class _Readable:
     def __init__(self, outline: Outline) -> None:
         self.outline, self.notation = outline, outline.notation
         self.where: dict[Any, Any] = {}
-        self._systems = list(dict.fromkeys(each.visits for each in outline.quotients.values()))
+        self._systems = outline.systems
         self._steps: dict[Any, Any] = {}
 
     def of(self, expr: Any) -> tuple[Any, dict[Any, Any]]:

@@ -74,6 +74,15 @@ class Outline:
         self.chains: list[Chain] = []
         self._systems: dict[object, Visits] = {}
 
+    @property
+    def systems(self) -> list[Visits]:
+        """Those that the quotients use, each once."""
+        return list(dict.fromkeys(each.visits for each in self.quotients.values()))
+
+    @property
+    def has_roots(self) -> bool:
+        return any(chain.periods.has_roots for chain in self.chains)
+
     def of(self, quantity: Quantity) -> Any:
         chain = self.derivation.whole if quantity.subject else self.derivation.until_failure
         self.chains += [chain] * (chain not in self.chains)

@@ -53,7 +53,7 @@ class Walk:
         clocks = np.unique(layout.pairs(layout.running)[1]).tolist()
         if layout.size * (len(clocks) + 1) > 1e8:
             raise fault(f"{layout.size:,} states with {len(clocks):,} clocks are too many to simulate")
-        self._laws, self._causes = [process.laws[clock] for clock in clocks], len(clocks) + 1
+        laws, self._causes = [process.laws[clock] for clock in clocks], len(clocks) + 1
 
         final = np.flatnonzero(np.bincount(layout.source, minlength=layout.size) == 0)
         source = np.append(layout.source, final).astype(np.intp)
@@ -75,7 +75,7 @@ class Walk:
             int(move): process.kernel(int(self.transition[move]))
             for move in np.flatnonzero(self.of_transitions(layout.trigger == KERNEL))
         }
-        spans = [*self._stay, *(law.expectation() for law in self._laws)] if layout.size < 1e5 else [self._stay.min()]
+        spans = [*self._stay, *(law.expectation() for law in laws)] if layout.size < 1e5 else [self._stay.min()]
         spans += [kernel.first_moment() / kernel.integral() for kernel in self._kernels.values()]
         self.longest_mean = max((each for each in spans if each < np.inf), default=1.0)
         self._stay[final] = self._stay[layout.source[layout.trigger == KERNEL]] = self.longest_mean

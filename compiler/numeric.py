@@ -127,7 +127,8 @@ class Numeric(Interpreter):
         law = definition(*values)
         if objection := law.objection():
             raise fault(f"the law of `{clock.name}` is not valid: {objection}", call.span, "check its arguments")
-        early, late = law.sf(np.array([1 / limits.DURATION**4, limits.DURATION]))
+        with np.errstate(over="ignore"):
+            early, late = law.sf(np.array([1 / limits.DURATION**4, limits.DURATION]))
         if call.name != "exponential" and (early < 0.5 or late > 1e-4):
             message = f"the durations of `{clock.name}` are past the limits of 1e-240 to {limits.DURATION:.0e}"
             raise fault(message, call.span, "check the law's arguments, and what they stand for")

@@ -124,15 +124,18 @@ class Weibull(Law):
     name = "weibull"
     arguments: ClassVar[Arguments] = {"shape": POSITIVE, "scale": POSITIVE}
 
+    def _hazard_until(self, t: Any) -> Any:
+        with np.errstate(over="ignore"):  # Infinity is right here: nothing survives that long.
+            return (t / self.scale) ** self.shape
+
     def pdf(self, t: Any) -> Any:
-        age = t / self.scale
-        return self.shape / self.scale * self.m.power_exp(age, self.shape - 1, -(age**self.shape))
+        return self.shape / self.scale * self.m.power_exp(t / self.scale, self.shape - 1, -self._hazard_until(t))
 
     def sf(self, t: Any) -> Any:
-        return self.m.exp(-((t / self.scale) ** self.shape))
+        return self.m.exp(-self._hazard_until(t))
 
     def cdf(self, t: Any) -> Any:
-        return -self.m.expm1(-((t / self.scale) ** self.shape))
+        return -self.m.expm1(-self._hazard_until(t))
 
     def expectation(self) -> Any:
         return self.scale * self.m.special("gamma", 1 + 1 / self.shape)

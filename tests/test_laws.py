@@ -5,6 +5,7 @@ import pytest
 from helpers import close, example, formula_value, standby_measures
 from scipy import integrate, stats
 
+import regenpoint
 from regenpoint.stdlib.laws import LAWS
 
 
@@ -73,3 +74,12 @@ def test_phases_have_the_laws_transform(name):
     for ending, onward in reversed(LAWS[name](*values).as_phases()):
         transform = (ending + onward * transform) / (0.3 + ending + onward)
     assert transform == close(expectation(reference, lambda t: np.exp(-0.3 * t)))
+
+
+@pytest.mark.parametrize("shape", [8, 200])
+def test_a_steep_law_raises_no_overflow_warning(shape):
+    model = regenpoint.loads(
+        f"clock wear ~ weibull({shape}, 2)\nclock limit ~ deterministic(100)\nstate U up\nstate D down\n"
+        "U -> D on wear\nU -> D on limit"
+    )
+    assert model.solve(measures=["mtsf"])["mtsf"] == close(stats.weibull_min(shape, scale=2).mean())

@@ -20,6 +20,8 @@ from regenpoint.solver.algebra.polynomials import Factored
 
 _STAR = "\ue000"
 _PYTHON_GROUP = 50
+# A number that needs no dot after it, as in 2λ: not an exponent, and not the end of a name.
+_COEFFICIENT = re.compile(r"(?<![\w^.])(?<!e[+-])([\d.]+)·(?=\D)")
 
 
 def ordered_terms(expr: Any) -> list[Any]:
@@ -124,7 +126,7 @@ class _Label(_Plain):
         return stem + (f"\ue001{subscript}\ue002" if subscript else "")
 
     def doprint(self, expr: Any) -> str:
-        text = re.sub(r"(?<=\d)·(?=[^\d])", "", super().doprint(expr)).replace("-", "−")
+        text = _COEFFICIENT.sub(r"\1", super().doprint(expr)).replace("-", "−")
         return html.escape(text).translate({0xE001: "<SUB>", 0xE002: "</SUB>", 0xE003: "<O>", 0xE004: "</O>"})
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,10 @@ def curves(compiled: Compiled, at: Any, measures: Measures | None, settings: Set
     )
 
 
+def _place(case: list[str], names: Iterable[str], point: Iterable[float]) -> str:
+    return ", ".join(case + [f"{name} = {x:.10g}" for name, x in zip(names, point, strict=True)])
+
+
 def sweep(
     models: list[tuple[str, Variant]], vary: Mapping[str, Any], measures: Measures | None, settings: Settings
 ) -> Table:
@@ -113,13 +117,13 @@ def sweep(
         found = evaluate_points(each, names, points, [exprs[name] for name in shared], settings)
         parts.append(found.numbers)
         warnings += found.warnings
-        for row, diagnostic in sorted(found.faults.items()):
-            place = (
-                [title] * (len(models) > 1)
-                + list(choice.values())
-                + [f"{name} = {x:.10g}" for name, x in zip(axes, points[row], strict=True)]
-            )
-            faults.append((", ".join(place), diagnostic))
+        case = [title] * (len(models) > 1) + list(choice.values())
+        faults += [(_place(case, axes, points[row]), diagnostic) for row, diagnostic in sorted(found.faults.items())]
+        undefined = np.isnan(found.values)
+        undefined[list(found.faults)] = False
+        for name, rows in zip(shared, undefined.T, strict=True):
+            if rows.any():
+                warnings.append(f"`{name}` has no value at {_place(case, axes, points[rows.argmax()])}")
     numbers = np.concatenate(parts)
     if len(faults) == len(numbers):
         raise RelError(faults[0][1])

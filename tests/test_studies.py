@@ -57,6 +57,13 @@ def test_an_invalid_point_is_reported_and_loses_no_other():
     assert table["availability"] == pytest.approx([0.5, math.nan, 0.25], nan_ok=True)
 
 
+def test_a_swept_measure_that_comes_to_nothing_over_nothing_is_reported():
+    with pytest.warns(regenpoint.RelWarning, match="`mdt` has no value at a = 0"):
+        table = regenpoint.loads(UNIT).sweep({"a": [2, 0]}, ["availability", "mdt"])
+    assert table["availability"] == pytest.approx([0.5, 1])
+    assert table["mdt"] == pytest.approx([0.5, math.nan], nan_ok=True)
+
+
 def test_laws_and_models_side_by_side():
     laws = ["deterministic(2)", "exponential(0.5)"]
     table = example("cold_standby").sweep({"repair": laws}, "mtsf", beside=[regenpoint.loads("extends hot_standby")])

@@ -8,7 +8,7 @@ import numpy as np
 from regenpoint.compiler.names.checking import arguments
 from regenpoint.compiler.names.indices import with_counters
 from regenpoint.compiler.names.vocabulary import TOTALS, Needs
-from regenpoint.compiler.quantities import PATH_KINDS, UNTIL_FAILURE, Quantity, Subject, available
+from regenpoint.compiler.quantities import PATH_KINDS, UNTIL_FAILURE, Quantity, QuantityKind, Subject, available
 from regenpoint.compiler.states.layout import DOWN
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.compiler.subjects import Subjects
@@ -65,12 +65,14 @@ class Resolver(Subjects):
         down = layout.status == DOWN
         if len(arguments(node, "t")) == 2:
             is_kept = name == "reliability"
-            return Form([(1 if is_kept else -1, Quantity("interval"))], int(not is_kept))
+            return Form([(1 if is_kept else -1, Quantity(QuantityKind.INTERVAL))], int(not is_kept))
         if name in UNTIL_FAILURE or name in PATH_KINDS:
             return Form([(1, Quantity(name, path=tuple(map(self.state, arguments(node, "a")))))])
         if name in ("failure_frequency", "mut", "mdt"):
-            failures = Quantity("average", Subject("system failure", down[layout.target] & ~down[layout.source], True))
-            share = Quantity("average", Subject("system down", down) if name == "mdt" else available(layout))
+            failures = Quantity(
+                QuantityKind.AVERAGE, Subject("system failure", down[layout.target] & ~down[layout.source], True)
+            )
+            share = Quantity(QuantityKind.AVERAGE, Subject("system down", down) if name == "mdt" else available(layout))
             return Form([(1, failures)]) if name == "failure_frequency" else Form([(1, share)], divisor=failures)
         if name in _AVAILABLE:
             parts = [(1, available(layout, _AVAILABLE[name]))]

@@ -1,5 +1,7 @@
 """The few kinds of quantity that solvers compute. measures.py writes each measure in terms of them."""
 
+from collections.abc import Hashable
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,22 +12,19 @@ from regenpoint.numerics.arrays import Array
 
 
 class Subject:
-    """The states or transitions that a quantity is about. Equal masks are one subject.
+    """The states or transitions that a quantity is about. Equal masks are one subject, whatever their names.
 
     A mask need not be true or false. For a state it may be any share from 0 to 1, with which the time there counts; for
     a transition, how many times it counts. In algebra these are sympy expressions.
     """
 
     def __init__(self, name: str, mask: Array, of_transitions: bool = False) -> None:
-        if mask.dtype.kind != "b" and ((mask == 0) | (mask == 1)).all():
+        if mask.dtype != bool and ((mask == 0) | (mask == 1)).all():
             mask = mask == 1
-        self.name, self.mask, self.of_transitions = name, mask, of_transitions
-        kind = mask.dtype.kind
-        self._key = (
-            of_transitions,
-            kind,
-            tuple(mask) if kind == "O" else (np.packbits(mask) if kind == "b" else mask).tobytes(),
-        )
+        self.name = name
+        self.mask = mask
+        self.of_transitions = of_transitions
+        self._key = (of_transitions, mask.dtype.kind, _fingerprint(mask))
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -34,37 +33,85 @@ class Subject:
         return isinstance(other, Subject) and self._key == other._key
 
 
+def _fingerprint(mask: Array) -> Hashable:
+    """Return a compact value that is equal for equal masks of one type."""
+    if mask.dtype == object:
+        return tuple(mask)
+    if mask.dtype == bool:
+        return np.packbits(mask).tobytes()
+    return mask.tobytes()
+
+
 def complement(mask: Array) -> Array:
-    return np.asarray(~mask if mask.dtype.kind == "b" else 1 - mask)
+    """Return the share of each state that a mask does not count."""
+    if mask.dtype == bool:
+        return ~mask
+    return 1 - mask
+
+
+class QuantityKind(StrEnum):
+    """What a quantity measures. A kind that is also a built-in measure has that measure's name as its value."""
+
+    AVERAGE = "average"
+    """The long-run share of time in the states, or number of the transitions per unit time."""
+    SHARES = "shares"
+    """Every state's long-run share of time."""
+    POINT = "point"
+    """The probability of the states at each of `times`."""
+    TOTAL = "total"
+    """The expected time in the states, or number of the transitions, up to each of `times`."""
+    BEFORE = "before"
+    """That total up to the first failure."""
+    DISCOUNTED = "discounted"
+    """That total over all time, discounted at the rate `argument`."""
+    MTSF = "mtsf"
+    RELIABILITY = "reliability"
+    UNRELIABILITY = "unreliability"
+    VARIANCE = "variance"
+    """The variance of the time to failure."""
+    QUANTILE = "quantile"
+    """The time by which the share `argument` of systems has failed."""
+    INTERVAL = "interval"
+    """The chance of being available at each of `times`, and of not failing within its length in `argument`."""
+    DERIVATIVE = "derivative"
+    """Of the measure in `argument` by the parameter there. That of a curve has `times`."""
+    P = "p"
+    """The chance that the process takes the states in `path`, one after another."""
+    P_NEXT = "p_next"
+    """The chance that the next regeneration after the first state of `path` is in its second."""
+    SOJOURN = "sojourn"
+    """The mean time from the state in `path` to the first transition."""
+    PERIOD = "period"
+    """The mean time from the state in `path` to the next regeneration."""
 
 
 class Quantity(NamedTuple):
-    """| kind | is |
-    | --- | --- |
-    | `average` | the long-run share of time in the states, or number of the transitions per unit time |
-    | `point` | the probability of the states at each of `times` |
-    | `total` | the expected time in the states, or number of the transitions, up to each of `times` |
-    | `before` | that total up to the first failure |
-    | `discounted` | that total over all time, discounted at the rate `argument` |
-    | `mtsf`, `reliability`, `unreliability` | as the measures of those names |
-    | `variance`, `quantile` | of the time to failure; the latter for the share `argument` |
-    | `interval` | the chance of being available at each of `times` and not failing within its length in `argument` |
-    | `derivative` | of the measure in `argument` by the parameter there; that of a curve has `times` |
-    | `p`, `p_next`, `sojourn`, `period` | as the functions of those names, for the states in `path` |
-    """
+    """One thing that a measure needs from a solver. `QuantityKind` says which of the fields each kind uses."""
 
-    kind: str
+    kind: QuantityKind
     subject: Subject | None = None
     times: tuple[Any, ...] = ()
     path: tuple[int, ...] = ()
     argument: Any = None
 
 
-UNTIL_FAILURE = ("mtsf", "before", "reliability", "unreliability", "variance", "quantile")
-PATH_KINDS = ("p", "p_next", "sojourn", "period")
+UNTIL_FAILURE = (
+    QuantityKind.MTSF,
+    QuantityKind.BEFORE,
+    QuantityKind.RELIABILITY,
+    QuantityKind.UNRELIABILITY,
+    QuantityKind.VARIANCE,
+    QuantityKind.QUANTILE,
+)
+"""The kinds for which nothing counts after the first failure."""
+
+PATH_KINDS = (QuantityKind.P, QuantityKind.P_NEXT, QuantityKind.SOJOURN, QuantityKind.PERIOD)
+"""The kinds that start from a state of their own, with all clocks fresh."""
 
 
 def available(layout: Layout, wanted: bool = True) -> Subject:
-    """The states that count as available, or those that do not. No tag can have these names."""
+    """Return the states that count as available, or those that do not. No tag can have their names."""
     mask = layout.status < STATUSES.index("paused")
-    return Subject("", mask) if wanted else Subject("not up", ~mask)
+    if wanted:
+        return Subject("", mask)
+    return Subject("not up", ~mask)

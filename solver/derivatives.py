@@ -10,8 +10,8 @@ from regenpoint.compiler.measures import Resolver, quantities_of
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.dsl.diagnostics import Diagnostic, RelError
 from regenpoint.solver.accuracy import FINE, Answer, Goal, Notes, Outside
+from regenpoint.solver.findings import Findings
 from regenpoint.solver.measuring import Measured, measured_apart
-from regenpoint.solver.methods import Findings
 from regenpoint.solver.slopes import derivative
 
 NEEDS_EXACT_VALUES = Diagnostic(

@@ -7,15 +7,16 @@ import numpy as np
 
 from regenpoint.compiler.driver import Instance
 from regenpoint.compiler.measures import Measuring, Resolver, quantities_of
-from regenpoint.compiler.quantities import Quantity, Subject
+from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.compiler.values.arithmetic import inexact
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import FINE, LONG_RUN_TOLERANCE, TOLERANCE, Goal, Notes, Outside
 from regenpoint.solver.derivatives import NEEDS_EXACT_VALUES, Differentiating
+from regenpoint.solver.findings import Findings
 from regenpoint.solver.measuring import Measured, measured
-from regenpoint.solver.methods import METHODS, Findings
+from regenpoint.solver.methods import METHODS
 from regenpoint.solver.question import SHARES
 from regenpoint.solver.settings import Settings
 
@@ -163,7 +164,7 @@ def _simulated(
     if with_states and size > _MOST_SIMULATED_SHARES:
         raise fault(f"the shares of more than {_MOST_SIMULATED_SHARES} states are not simulated", None, "use tags")
     for state in range(size if with_states else 0):
-        share = Quantity("average", Subject("", np.arange(size) == state))
+        share = Quantity(QuantityKind.AVERAGE, Subject("", np.arange(size) == state))
         targets.append(itself(share, binding=False))
     known = {each: np.ravel(inexact(answer.number())) for each, answer in findings.answers.items()}
     try:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import NO_KEYS, RATE, Layout
 from regenpoint.compiler.values.arithmetic import as_written
@@ -22,7 +23,7 @@ from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array, distinct
 from regenpoint.numerics.graphs import adjacency, closed_classes
 from regenpoint.solver.accuracy import Notes, TooLarge
-from regenpoint.solver.question import Answers, Method
+from regenpoint.solver.question import BASIC_KINDS, Answers, Method, QuestionKind
 from regenpoint.stdlib.shaped_laws import Deterministic
 
 _MOST_STATES = 30_000
@@ -61,21 +62,22 @@ class _Path(NamedTuple):
 
 class FixedOrder(Method):
     name = "fixed times in the states"
+    kinds = BASIC_KINDS
+    knows = SEMI_MARKOV_FEATURES - {Feature.COINCIDENT_TRANSITIONS}
     takes_batches = False
     replaces_simulation = True
 
-    def objections(self) -> list[Diagnostic] | None:
-        layout = self.layout
-        if self.process.passed is not None or all(
-            self.process.laws[clock].has_density for clock in layout.running_clocks
-        ):
-            return None
-        if layout.size > _MOST_STATES:
+    def is_suited(self) -> bool:
+        if all(self.process.laws[clock].has_density for clock in self.layout.running_clocks):
+            return False
+        if self.layout.size > _MOST_STATES or self.question.kind is not QuestionKind.LONG_RUN:
+            return True
+        # Clocks that are in step at first only are not, in the long run.
+        return keeps_fixed_offsets(self.process, True) or not keeps_fixed_offsets(self.process, False)
+
+    def objections(self) -> list[Diagnostic]:
+        if self.layout.size > _MOST_STATES:
             return [Diagnostic(f"fixed clocks are not ordered in more than {_MOST_STATES:,} states")]
-        if self.question.kind == "long run" and keeps_fixed_offsets(self.process, False) > keeps_fixed_offsets(
-            self.process, True
-        ):
-            return None  # They are in step at first only, which the long run forgets.
         return []
 
     def answers(self, notes: Notes) -> Answers:

@@ -1,25 +1,19 @@
 """The list of exact methods, and the choice among them. What none of them answers is simulated."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from regenpoint.compiler.driver import Instance
-from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.quantities import PATH_KINDS, UNTIL_FAILURE, Quantity, Subject
-from regenpoint.compiler.states.layout import Layout
+from regenpoint.compiler.processes.features import features_of
+from regenpoint.compiler.quantities import Quantity
 from regenpoint.dsl.diagnostics import Diagnostic
-from regenpoint.numerics.graphs import adjacency, closed_classes
-from regenpoint.solver.accuracy import Goal, Notes, TooLarge
+from regenpoint.solver.accuracy import Notes, TooLarge
 from regenpoint.solver.ages.method import Ages
-from regenpoint.solver.chains.chain import MixedPatterns, require_one_pattern
+from regenpoint.solver.chains.chain import MixedPatterns
 from regenpoint.solver.fixed_order import FixedOrder
 from regenpoint.solver.parts import IndependentParts
 from regenpoint.solver.phases import Phases
-from regenpoint.solver.question import Answers, Kind, Method, Question
+from regenpoint.solver.question import Answers, Method, Question
 from regenpoint.solver.regenerative.methods import FixedPeriods, MarkovChain, RegenerativePoints
-from regenpoint.solver.regenerative.paths import stopped
 from regenpoint.solver.restated.discounting import Killing
 from regenpoint.solver.restated.intervals import Backwards, Calendar
 from regenpoint.solver.restated.quantiles import Bracketing
@@ -42,120 +36,75 @@ METHODS: tuple[type[Method], ...] = (
     Calendar,
 )
 """A question goes to the first that applies, so the cheaper and more accurate come first."""
-_KINDS: dict[str, Kind] = {
-    **dict.fromkeys(("average", "shares", "p", "p_next"), "long run"),
-    **dict.fromkeys(("mtsf", "before", "sojourn", "period"), "mtsf"),
-    **dict.fromkeys(("point", "total", "reliability", "unreliability"), "curves"),
-    **{kind: kind for kind in ("discounted", "variance", "quantile", "interval")},
-}
 
 
-class Findings:
-    """What the exact methods make of the quantities of one instance."""
+@dataclass
+class Replies:
+    """What the methods made of one question."""
 
-    def __init__(self, instance: Instance, notes: Notes, methods: Sequence[type[Method]] = METHODS) -> None:
-        self.instance, self.notes, self._methods = instance, notes, methods
-        self.answers: Answers = {}
-        self.method_of: dict[Quantity, str] = {}
-        self.warned_of: set[Quantity] = set()
-        self._reasons: dict[Quantity, list[Diagnostic]] = {}
-
-    def find(self, quantities: Sequence[Quantity], goal: Goal) -> "Findings":
-        for asked, question in self._questions(list(dict.fromkeys(quantities)), goal):
-            found, names, reasons = answered(question, self._methods, notes := Notes())
-            self.notes.include(notes)
-            self.warned_of.update(asked * bool(notes.warnings))
-            for quantity, stand_in in zip(asked, question.quantities, strict=True):
-                if stand_in in found:
-                    self.answers[quantity], self.method_of[quantity] = found[stand_in], names[stand_in]
-                elif quantity not in self.answers:
-                    self._reasons[quantity] = reasons
-        return self
-
-    @property
-    def reasons(self) -> list[Diagnostic]:
-        """Why some quantities have no answer: what every method had against them."""
-        return list(dict.fromkeys(each for reasons in self._reasons.values() for each in reasons))
-
-    def _questions(self, quantities: list[Quantity], goal: Goal) -> Iterator[tuple[list[Quantity], Question]]:
-        """The quantities in groups, each with the question that stands for it."""
-        structure, process = self.instance.structure, self.instance.process
-        groups: dict[tuple[Kind, bool, object], list[Quantity]] = {}
-        for each in quantities:
-            apart = each if each.kind in PATH_KINDS else each.argument if each.kind == "discounted" else None
-            groups.setdefault((_KINDS[each.kind], each.kind in UNTIL_FAILURE, apart), []).append(each)
-        for (kind, until_failure, _), asked in groups.items():
-            if asked[0].kind in PATH_KINDS:
-                short = stopped(process, asked[0])
-                taken = Subject("", np.arange(short.layout.size) == short.layout.size - 1)
-                stand_ins = [Quantity("mtsf") if kind == "mtsf" else Quantity("average", taken)]
-                folded = _folded(short, until_failure=True)
-            else:
-                folded = _folded(_settled(process) if kind == "long run" else process, until_failure)
-                stand_ins = [_in_lasting_states(each, process.layout) for each in asked]
-            yield asked, Question(kind, asked, folded, structure, goal).other(kind, stand_ins)
+    answers: Answers = field(default_factory=dict)
+    method_of: dict[Quantity, str] = field(default_factory=dict)
+    """The name of the method that gave each answer."""
+    reasons: list[Diagnostic] = field(default_factory=list)
+    """Why methods were passed over."""
 
 
-def _in_lasting_states(quantity: Quantity, layout: Layout) -> Quantity:
-    """Methods may give the start of an initial distribution any length of time, so a total must leave it out."""
-    if not layout.starts_at_once or quantity.kind not in ("mtsf", "before"):
-        return quantity
-    subject, lasting = quantity.subject or Subject("", np.ones(layout.size, bool)), ~layout.is_instant
-    return quantity if subject.of_transitions else Quantity("before", Subject(subject.name, subject.mask * lasting))
-
-
-def _settled(process: Process) -> Process:
-    """Without its initial distribution, if the long run forgets that. Independent parts may then be told apart."""
-    layout = process.layout
-    if not layout.starts_at_once or not len(layout.running) or len(process.weight) > 1:
-        return process
-    pruned = process.pruned()
-    first = pruned.layout.target[pruned.layout.leaving(pruned.layout.initial)]
-    if closed_classes(adjacency(pruned.layout.source, pruned.layout.target, pruned.layout.size))[first].any():
-        return process
-    is_timed = [not process.laws[clock].has_density for clock in layout.running_clocks]
-    if sum(is_timed) > 1:  # The start may decide how far apart two calendars run.
-        return process
-    initial = int(pruned.of_states(np.arange(layout.size))[first[0]])
-    return replace(process, layout=replace(layout, initial=initial, starts_at_once=False))
-
-
-def answered(
-    question: Question, methods: Sequence[type[Method]], notes: Notes
-) -> tuple[Answers, dict[Quantity, str], list[Diagnostic]]:
-    """The answers, the name of the method that gave each, and the reasons of the methods that were passed over."""
-
-    def others(simpler: Question, notes: Notes) -> Answers:
-        found, _, reasons = answered(simpler, METHODS, notes)
-        if not found:
-            raise TooLarge(reasons[-1].message if reasons else "")
-        return found
-
-    answers, names, reasons = Answers(), dict[Quantity, str](), list[Diagnostic]()
-    for kind in (each for each in methods if question.kind in each.kinds):
-        method, own = kind(question, others), Notes(techniques=[kind.name])
-        if (objections := method.objections()) != []:
-            reasons += objections or []
+def ask(question: Question, methods: Sequence[type[Method]], notes: Notes) -> Replies:
+    """Ask the methods in order, each for the quantities that those before it have left open."""
+    replies = Replies(reasons=_unknown_features(question, methods))
+    for method_class in methods:
+        method = method_class(question, _ask_others)
+        if not method.is_meant_for_question():
             continue
-        if len(question.process.weight) > 1 and not kind.takes_batches:
-            raise MixedPatterns
+        objections = method.objections()
+        if objections:
+            replies.reasons += objections
+            continue
+
         try:
-            found = method.answers(own)
+            answers = _answers_of(method, notes)
         except TooLarge as limit:
-            reasons += [Diagnostic(str(limit))] * bool(str(limit))
+            if str(limit):
+                replies.reasons.append(Diagnostic(str(limit)))
             continue
-        notes.include(own if found else Notes())
-        answers, names = answers | found, names | dict.fromkeys(found, kind.name)
-        if not (rest := [each for each in question.quantities if each not in found]):
+        replies.answers.update(answers)
+        replies.method_of.update(dict.fromkeys(answers, method.name))
+
+        still_open = [quantity for quantity in question.quantities if quantity not in answers]
+        if not still_open:
             break
-        reasons.append(
-            Diagnostic(f"the {kind.name} gave no accurate value, as happens at a jump or for an impossible event")
-        )
-        question = replace(question, quantities=rest)
-    return answers, names, reasons
+        reason = f"the {method.name} gave no accurate value, as happens at a jump or for an impossible event"
+        replies.reasons.append(Diagnostic(reason))
+        question = replace(question, quantities=still_open)
+    return replies
 
 
-def _folded(process: Process, until_failure: bool) -> Process:
-    process = process.memoryless()
-    require_one_pattern(process.weight != 0)
-    return process.pruned(until_failure)
+def _unknown_features(question: Question, methods: Sequence[type[Method]]) -> list[Diagnostic]:
+    """Return a reason for each feature of the process that no method for this kind of question knows."""
+    unknown = set(features_of(question.process))
+    for method in methods:
+        if question.kind in method.kinds:
+            unknown -= method.knows
+    return [Diagnostic(f"no exact method finds this measure in a model with {feature}") for feature in sorted(unknown)]
+
+
+def _answers_of(method: Method, notes: Notes) -> Answers:
+    """Run a method that applies. What it notes is kept only if it answers something."""
+    is_batch = len(method.process.weight) > 1
+    if is_batch and not method.takes_batches:
+        raise MixedPatterns
+    own_notes = Notes(techniques=[method.name])
+    answers = method.answers(own_notes)
+    if answers:
+        notes.include(own_notes)
+    return answers
+
+
+def _ask_others(question: Question, notes: Notes) -> Answers:
+    """Answer the simpler question that a method has made of its own, or raise TooLarge with the last reason."""
+    replies = ask(question, METHODS, notes)
+    if replies.answers:
+        return replies.answers
+    if replies.reasons:
+        raise TooLarge(replies.reasons[-1].message)
+    raise TooLarge

@@ -17,15 +17,16 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.sparse.csgraph import connected_components
 
+from regenpoint.compiler.processes.features import CLOCK_FEATURES
 from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.quantities import UNTIL_FAILURE, Quantity, Subject, complement
-from regenpoint.compiler.states.layout import INSTANT, KERNEL
+from regenpoint.compiler.quantities import UNTIL_FAILURE, Quantity, QuantityKind, Subject, complement
+from regenpoint.compiler.states.layout import INSTANT
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array, distinct
 from regenpoint.numerics.graphs import adjacency, closed_classes
 from regenpoint.numerics.quadrature import ORDER, TO_LEGENDRE, Mesh, graded_mesh
 from regenpoint.solver.accuracy import TOLERANCE, Answer, Notes, TooLarge
-from regenpoint.solver.question import Answers, Method
+from regenpoint.solver.question import Answers, Method, QuestionKind
 from regenpoint.stdlib.meshing import onset
 
 _MOST_IN_A_PART = 400
@@ -49,19 +50,21 @@ class _Values(NamedTuple):
 
 class IndependentParts(Method):
     name = "independent parts"
-    kinds = ("long run", "curves", "discounted")
+    kinds = (QuestionKind.LONG_RUN, QuestionKind.CURVES, QuestionKind.DISCOUNTED)
+    knows = CLOCK_FEATURES
     takes_batches = False
     replaces_simulation = True
 
-    def objections(self) -> list[Diagnostic] | None:
+    def is_suited(self) -> bool:
         question = self.question
         if question.quantities[0].kind in UNTIL_FAILURE or question.is_of_a_part:
-            return None
+            return False
         try:
-            if question.structure.space is None or not len(self.layout.running) or len(self._parts) < 2:
-                return None
+            return question.structure.space is not None and len(self.layout.running) > 0 and len(self._parts) > 1
         except TooLarge:  # Instant choices lead to one state by ways that restart different clocks.
-            return None
+            return False
+
+    def objections(self) -> list[Diagnostic]:
         if max(len(part.process.layout.source) for part in self._parts) > _MOST_IN_A_PART:
             return [Diagnostic(f"one of the independent parts has more than {_MOST_IN_A_PART} transitions")]
         return []
@@ -74,12 +77,7 @@ class IndependentParts(Method):
     def _parts(self) -> list[_Part]:
         structure, layout = self.question.structure, self.layout
         assert structure.space and structure.codes is not None
-        if (
-            (layout.trigger == KERNEL).any()
-            or structure.scope.program.is_regenerative
-            or self.process.passed is not None
-            or layout.starts_at_once
-        ):
+        if structure.scope.program.is_regenerative:
             return []
         digits, codes = structure.space.digits, self.process.of_states(structure.codes)
         origins = np.arange(len(layout.source)) if self.process.transitions is None else self.process.transitions
@@ -109,7 +107,11 @@ class IndependentParts(Method):
 
         numbers = np.unique(component[group]).tolist()
         parts = [part([each]) for each in numbers] if len(numbers) > 1 else []
-        timed = [at for at, each in enumerate(parts) if self.question.kind == "long run" and _keeps_time(each.process)]
+        timed = [
+            at
+            for at, each in enumerate(parts)
+            if self.question.kind is QuestionKind.LONG_RUN and _keeps_time(each.process)
+        ]
         if len(timed) < 2:
             return parts
         return [each for at, each in enumerate(parts) if at not in timed] + [part([numbers[at] for at in timed])]
@@ -152,12 +154,14 @@ class IndependentParts(Method):
         if (at, times, of_transitions) not in self._known:
             process = self._parts[at].process
             count = len(process.layout.source) if of_transitions else process.layout.size
-            kind = "average" if not times else "total" if of_transitions else "point"
+            kind = QuantityKind.AVERAGE if not times else QuantityKind.TOTAL if of_transitions else QuantityKind.POINT
             asked = [
                 Quantity(kind, Subject("", np.arange(count) == each, of_transitions), times) for each in range(count)
             ]
             goal = self.question.goal._replace(aim=self.question.goal.aim / 4, sharp=True)
-            question = replace(self.question, goal=goal).other("curves" if times else "long run", asked, process)
+            question = replace(self.question, goal=goal).other(
+                QuestionKind.CURVES if times else QuestionKind.LONG_RUN, asked, process
+            )
             found = self.others(question, self._notes)
             if len(found) < len(asked):
                 raise TooLarge("one of the independent parts could not be solved accurately")

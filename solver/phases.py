@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes, TooLarge
-from regenpoint.solver.question import Answers, Method
+from regenpoint.solver.question import BASIC_KINDS, Answers, Method
 from regenpoint.solver.regenerative.methods import MarkovChain, RegenerativePoints
 
 
@@ -14,10 +15,13 @@ class Phases(Method):
     """Expands as few clocks as make the rest share one age; if that is too large to solve, all that it can."""
 
     name = "laws expanded into phases"
+    kinds = BASIC_KINDS
+    knows = SEMI_MARKOV_FEATURES
 
-    def objections(self) -> list[Diagnostic] | None:
-        if not any(self.process.phases_of(clock) for clock in self.layout.running_clocks):
-            return None
+    def is_suited(self) -> bool:
+        return any(self.process.phases_of(clock) for clock in self.layout.running_clocks)
+
+    def objections(self) -> list[Diagnostic]:
         return [] if self._first else [Diagnostic("expanding the laws into phases leaves a model that is not solved")]
 
     def answers(self, notes: Notes) -> Answers:
@@ -42,4 +46,4 @@ class Phases(Method):
         expansions = (expand(self.process) for expand in (Process.phased, Process.in_phases))
         questions = (self.question.about(each) for each in expansions if each and each is not self.process)
         methods = (method(question) for question in questions for method in (MarkovChain, RegenerativePoints))
-        return (method for method in methods if method.objections() == [])
+        return (method for method in methods if method.applies())

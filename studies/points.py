@@ -18,8 +18,8 @@ from regenpoint.numerics.progress import listener, progress
 from regenpoint.solver.accuracy import FINE, Notes, Outside
 from regenpoint.solver.chains.chain import BATCHED_STATES, MixedPatterns
 from regenpoint.solver.evaluation import Evaluation, Outcome, evaluate
+from regenpoint.solver.findings import Findings
 from regenpoint.solver.measuring import measured
-from regenpoint.solver.methods import Findings
 from regenpoint.solver.settings import Settings
 
 _TASKS = 32

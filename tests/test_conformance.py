@@ -11,7 +11,8 @@ from test_cross_checks import ANY_LAWS, RandomModel
 import regenpoint
 from regenpoint.compiler.measures import Resolver, quantities_of
 from regenpoint.solver.accuracy import Goal, Notes
-from regenpoint.solver.methods import METHODS, Findings
+from regenpoint.solver.findings import Findings
+from regenpoint.solver.methods import METHODS
 
 SMOOTH = ["weibull(0.8, 1)", "weibull(2.5, 2)", "lognormal(0, 0.7)", "gamma(1.5, 1)"]
 PHASED = ["erlang(2, 1.5)", "erlang(3, 2)", "hyperexponential(0.3, 0.5, 2)", "lindley(1.2)"]

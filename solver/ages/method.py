@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.quantities import Quantity
+from regenpoint.compiler.quantities import Quantity, QuantityKind
 from regenpoint.compiler.states.layout import DOWN, KERNEL
 from regenpoint.dsl.diagnostics import Diagnostic, listed
 from regenpoint.numerics.arrays import Array
@@ -18,7 +19,7 @@ from regenpoint.solver.ages.meshes import MOST_CLOCKS, Meshes, error_left, renew
 from regenpoint.solver.ages.rhythms import at_jumps, lasting_frequency
 from regenpoint.solver.ages.stationary import as_chain, effective_rates, recurrent_parts
 from regenpoint.solver.fixed_order import keeps_fixed_offsets
-from regenpoint.solver.question import Answers, Curves, Method
+from regenpoint.solver.question import BASIC_KINDS, Answers, Curves, Method, QuestionKind
 from regenpoint.solver.regenerative.methods import MarkovChain
 
 # Work is counted in tensor entries swept, of which 2e7 take about a second.
@@ -33,29 +34,38 @@ _WORSE_THAN_SIMULATION = 0.005
 
 class Ages(Method):
     name = "densities of the ages"
+    kinds = BASIC_KINDS
+    knows = SEMI_MARKOV_FEATURES
     takes_batches = False
     replaces_simulation = True
 
-    def objections(self) -> list[Diagnostic] | None:
+    def is_suited(self) -> bool:
+        return len(self.layout.running) > 0
+
+    def objections(self) -> list[Diagnostic]:
         layout, found = self.layout, []
-        if not len(layout.running):
-            return None
         if (most := np.bincount(layout.pairs(layout.present)[0]).max()) > MOST_CLOCKS:
             found.append(f"{most} clocks have an age in one state, and more than {MOST_CLOCKS} cannot be followed")
         if layout.size > _MOST_STATES:
             found.append(f"the ages of clocks cannot be followed in more than {_MOST_STATES:,} states")
-        if not found and self._cost > (_MOST_WORK / 3 if self.question.kind == "curves" else _MOST_SWEEP):
+        if not found and self._cost > (_MOST_WORK / 3 if self.question.kind is QuestionKind.CURVES else _MOST_SWEEP):
             found.append(f"following the ages of up to {most} clocks in {layout.size:,} states would take too long")
-        if self.question.kind == "curves" and (layout.trigger == KERNEL).any():
+        if self.question.kind is QuestionKind.CURVES and (layout.trigger == KERNEL).any():
             found.append("curves are not solved where kernels meet clocks of different ages")
-        if layout.size <= _MOST_STATES and keeps_fixed_offsets(self.process, self.question.kind == "long run"):
+        if layout.size <= _MOST_STATES and keeps_fixed_offsets(
+            self.process, self.question.kind is QuestionKind.LONG_RUN
+        ):
             found.append("fixed clocks keep in step, in more ways than can be listed")
-        if self.question.kind != "curves" and (names := self._never_renewed()):
+        if self.question.kind is not QuestionKind.CURVES and (names := self._never_renewed()):
             found.append(f"nothing renews {listed(names)}, so the age has no long-run distribution")
         return list(map(Diagnostic, found))
 
     def answers(self, notes: Notes) -> Answers:
-        found = self.question.over_time(self._curves, notes) if self.question.kind == "curves" else self._long_run()
+        found = (
+            self.question.over_time(self._curves, notes)
+            if self.question.kind is QuestionKind.CURVES
+            else self._long_run()
+        )
         return {quantity: answer for quantity, answer in found.items() if _is_worth_giving(answer)}
 
     @cached_property
@@ -63,7 +73,7 @@ class Ages(Method):
         """Of the third mesh, which is the first with an estimate of its error."""
         meshes = Meshes(self.process, self._first_oldest)
         third = list(meshes.resolutions())[2]
-        if self.question.kind != "curves":
+        if self.question.kind is not QuestionKind.CURVES:
             return meshes.cost(third)
         times = np.array([time for each in self.question.quantities for time in each.times if time > 0] or [1])
         windows = len(np.unique(np.floor(np.log(times.max() / times) / math.log(_WINDOW))))
@@ -88,11 +98,11 @@ class Ages(Method):
     def _long_run(self) -> Answers:
         question, layout, process = self.question, self.layout, self.process
         is_closed = closed_classes(adjacency(layout.source, layout.target, layout.size)) >= 0
-        if question.quantities == [Quantity("mtsf")] and (is_closed & (layout.status != DOWN)).any():
+        if question.quantities == [Quantity(QuantityKind.MTSF)] and (is_closed & (layout.status != DOWN)).any():
             return {question.quantities[0]: Answer(np.full((1, 1), np.inf), np.zeros((1, 1)))}
         if any(math.isinf(process.laws[clock].expectation()) for clock in layout.running_clocks):
             raise TooLarge("a clock with an infinite mean runs beside others of different ages")
-        parts = recurrent_parts(process, question.kind == "mtsf")
+        parts = recurrent_parts(process, question.kind is QuestionKind.MTSF)
         meshes, results, work = list(map(self._meshes_for, parts)), list[Answers](), _MOST_WORK
         for resolutions in zip(*(each.resolutions() for each in meshes), strict=True):
             cost = sum(each.cost(resolution) for each, resolution in zip(meshes, resolutions, strict=True))

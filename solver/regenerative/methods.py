@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import reasons_outside
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.graphs import reached
 from regenpoint.solver.accuracy import Answer, Notes
-from regenpoint.solver.question import Answers, CurveSolver, Method
+from regenpoint.solver.question import BASIC_KINDS, Answers, CurveSolver, Method, QuestionKind
 from regenpoint.solver.regenerative.blocks import DENSE_BLOCK, LAYERED_BLOCK, SMALL_BLOCK, Partition
 from regenpoint.solver.regenerative.longrun import LongRun, UntilFailure
 from regenpoint.stdlib.hazards import Intensity
@@ -25,9 +26,9 @@ class _Embedding(Method):
         counting = {clock: Intensity(self.process.laws[clock]) for clock in self.process.counting_clocks()}
         process = replace(self.process, laws=self.process.laws | counting)
         question = self.question.about(process)
-        if question.kind in ("curves", "mixed curves"):
+        if question.kind in (QuestionKind.CURVES, QuestionKind.MIXED_CURVES):
             return question.over_time(self._curve_solver(), notes)
-        if question.kind == "long run":
+        if question.kind is QuestionKind.LONG_RUN:
             long_run = LongRun(process, notes)
             return {each: self._average(long_run, each, notes) for each in question.quantities}
         totals, found = UntilFailure(process, notes), Answers()
@@ -60,10 +61,8 @@ class _Embedding(Method):
 
 class MarkovChain(_Embedding):
     name = "Markov chain"
-    kinds = (*Method.kinds, "mixed curves", "variance")
-
-    def objections(self) -> list[Diagnostic] | None:
-        return [] if Partition.of(self.layout).is_markov else None
+    kinds = (*BASIC_KINDS, QuestionKind.MIXED_CURVES, QuestionKind.VARIANCE)
+    knows = frozenset({Feature.INITIAL_DISTRIBUTION, Feature.COINCIDENT_TRANSITIONS})
 
     def _curve_solver(self) -> CurveSolver:
         from regenpoint.solver.curves.markov import markov_curves
@@ -73,10 +72,13 @@ class MarkovChain(_Embedding):
 
 class RegenerativePoints(_Embedding):
     name = "regenerative points"
+    kinds = BASIC_KINDS
+    knows = SEMI_MARKOV_FEATURES
 
-    def objections(self) -> list[Diagnostic] | None:
-        if Partition.of(self.layout).is_markov:
-            return None
+    def is_suited(self) -> bool:
+        return not Partition.of(self.layout).is_markov
+
+    def objections(self) -> list[Diagnostic]:
         return reasons_outside(self.question.structure, self.process) or list(map(Diagnostic, self._sizes_passed))
 
     @cached_property
@@ -87,14 +89,14 @@ class RegenerativePoints(_Embedding):
         counting, layout = self.process.counting_clocks(), self.layout
         if counting and any(shape.size > SMALL_BLOCK for shape in shapes):
             found.append(f"minimal repair goes on over more than {SMALL_BLOCK} states")
-        if counting and self.question.kind != "curves":
+        if counting and self.question.kind is not QuestionKind.CURVES:
             ends = np.append(
                 layout.source[layout.regenerative],
                 np.flatnonzero(np.bincount(layout.source, minlength=layout.size) == 0),
             )
             if not reached(layout.target, layout.source, layout.size, ends).all():
                 found.append("minimal repair goes on for ever, with no renewal")
-        if self.question.kind == "curves" and (
+        if self.question.kind is QuestionKind.CURVES and (
             self.layout.regeneration_states.sum() > _MOST_NODES or any(shape.size > DENSE_BLOCK for shape in shapes)
         ):
             found.append(
@@ -112,16 +114,15 @@ class FixedPeriods(RegenerativePoints):
     """Curves where only deterministic clocks end the periods, as under a calendar of tests."""
 
     name = "sum over fixed periods"
+    kinds = (QuestionKind.CURVES,)
 
-    def objections(self) -> list[Diagnostic] | None:
+    def is_suited(self) -> bool:
         layout = self.layout
-        if self.question.kind != "curves":
-            return None
         fixed = [clock for clock, law in self.process.laws.items() if not law.has_density]
         is_final = np.bincount(layout.source, minlength=layout.size) == 0
         if not np.isin(layout.trigger[layout.regenerative & ~is_final[layout.target]], fixed).all():
-            return None
-        return None if super().objections() != [] else []
+            return False
+        return super().is_suited() and not self.objections()
 
     def _curve_solver(self) -> CurveSolver:
         from regenpoint.solver.curves.fixed import fixed_period_curves

@@ -7,20 +7,18 @@ is approximated, and a tiny δ is no harder than a rare failure.
 
 import numpy as np
 
-from regenpoint.compiler.quantities import Quantity, Subject
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
+from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.compiler.states.layout import DOWN, RATE
-from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes
-from regenpoint.solver.question import Answers, Method
+from regenpoint.solver.question import Answers, Method, QuestionKind
 from regenpoint.solver.restated.building import Arrows, copied, rebuilt, without_kernels
 
 
 class Killing(Method):
     name = "discounting as a rate of stopping"
-    kinds = ("discounted",)
-
-    def objections(self) -> list[Diagnostic] | None:
-        return []
+    kinds = (QuestionKind.DISCOUNTED,)
+    knows = SEMI_MARKOV_FEATURES
 
     def answers(self, notes: Notes) -> Answers:
         question = without_kernels(self.question)
@@ -31,6 +29,10 @@ class Killing(Method):
         asked = {}
         for each in question.quantities:
             mask, of_transitions, _ = question.reward(each)
-            asked[each] = Quantity("before", each.subject if of_transitions else Subject("", np.append(mask, False)))
-        found = self.others(question.other("mtsf", list(dict.fromkeys(asked.values())), killed.pruned()), notes)
+            asked[each] = Quantity(
+                QuantityKind.BEFORE, each.subject if of_transitions else Subject("", np.append(mask, False))
+            )
+        found = self.others(
+            question.other(QuestionKind.MTSF, list(dict.fromkeys(asked.values())), killed.pruned()), notes
+        )
         return {each: found[stand_in] for each, stand_in in asked.items() if stand_in in found}

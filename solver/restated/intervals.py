@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from regenpoint.compiler.quantities import Quantity, Subject, available
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
+from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject, available
 from regenpoint.compiler.states.layout import DOWN
-from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import Answer, Notes, TooLarge
-from regenpoint.solver.question import Answers, Method, Question
-from regenpoint.solver.regenerative.blocks import Partition
+from regenpoint.solver.question import Answers, Method, Question, QuestionKind
 from regenpoint.solver.restated.building import Arrows, copied, rebuilt, without_kernels
 from regenpoint.stdlib.shaped_laws import Deterministic
 
@@ -24,11 +23,9 @@ class Backwards(Method):
     """
 
     name = "reliability from every state"
-    kinds = ("interval",)
+    kinds = (QuestionKind.INTERVAL,)
+    knows = frozenset({Feature.INITIAL_DISTRIBUTION, Feature.COINCIDENT_TRANSITIONS})
     takes_batches = False
-
-    def objections(self) -> list[Diagnostic] | None:
-        return [] if Partition.of(self.layout).is_markov else None
 
     def answers(self, notes: Notes) -> Answers:
         from regenpoint.solver.curves.backwards import survival_from_each_state
@@ -39,8 +36,8 @@ class Backwards(Method):
         for length, (kept, lost, error) in zip(lengths, survival_from_each_state(self.process, lengths), strict=True):
             times = tuple(time for own, time in pairs if own == length)
             masks = np.where(usable, kept, 0), np.where(usable, lost, 1)
-            asked = [Quantity("point", Subject("", np.minimum(each, 1)), times) for each in masks]
-            answers = self.others(question.other("curves", asked, replace(self.process, states=None)), notes)
+            asked = [Quantity(QuantityKind.POINT, Subject("", np.minimum(each, 1)), times) for each in masks]
+            answers = self.others(question.other(QuestionKind.CURVES, asked, replace(self.process, states=None)), notes)
             sides = np.array([answers[each][:2] for each in asked])[:, :, 0]
             sides[:, 1] += error * sides[:, 0] + 1e-40 * (sides[:, 0] > 0)
             found |= {(time, length): sides[..., at].ravel() for at, time in enumerate(times)}
@@ -59,11 +56,9 @@ class Calendar(Method):
     """
 
     name = "the interval's ends as events"
-    kinds = ("interval",)
+    kinds = (QuestionKind.INTERVAL,)
+    knows = SEMI_MARKOV_FEATURES
     takes_batches = False
-
-    def objections(self) -> list[Diagnostic] | None:
-        return []
 
     def answers(self, notes: Notes) -> Answers:
         question = without_kernels(self.question)
@@ -84,8 +79,8 @@ class Calendar(Method):
         return _gathered(self.question, found)
 
     def _availability(self, times: list[float], notes: Notes) -> dict[float, Array]:
-        quantity = Quantity("point", available(self.layout), tuple(times))
-        question = self.question.other("curves", [quantity], replace(self.process, states=None))
+        quantity = Quantity(QuantityKind.POINT, available(self.layout), tuple(times))
+        question = self.question.other(QuestionKind.CURVES, [quantity], replace(self.process, states=None))
         if not (found := self.others(question, notes).get(quantity)):
             raise TooLarge
         return dict(
@@ -117,8 +112,8 @@ class Calendar(Method):
         both = rebuilt(process, states, 0 * states, arrows, tuple(Deterministic(np.float64(each)) for each in laws))
         if not time and not layout.starts_at_once:
             both = replace(both, layout=replace(both.layout, initial=int(entry[layout.initial])))
-        asked = [Quantity("average", Subject("", np.arange(len(states)) == end)) for end in (kept, lost)]
-        found = self.others(question.other("long run", asked, both.pruned()), notes)
+        asked = [Quantity(QuantityKind.AVERAGE, Subject("", np.arange(len(states)) == end)) for end in (kept, lost)]
+        found = self.others(question.other(QuestionKind.LONG_RUN, asked, both.pruned()), notes)
         if len(found) < 2:
             raise TooLarge
         return np.ravel([found[each][:2] for each in asked])

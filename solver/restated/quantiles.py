@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.quantities import Quantity, Subject
+from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.compiler.states.layout import DOWN, KERNEL
-from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.graphs import reached
 from regenpoint.solver.accuracy import Answer, Goal, Notes, TooLarge
-from regenpoint.solver.question import Answers, Method
+from regenpoint.solver.question import Answers, Method, QuestionKind
 from regenpoint.solver.regenerative.blocks import Partition
 
 _WINDOW = 2.9  # With clocks, times within a ratio of 3 share the work.
@@ -32,11 +32,9 @@ _ENDLESS = "the search for the quantile did not end: failure may be just that li
 
 class Bracketing(Method):
     name = "search along the curve"
-    kinds = ("quantile",)
+    kinds = (QuestionKind.QUANTILE,)
+    knows = SEMI_MARKOV_FEATURES
     takes_batches = False
-
-    def objections(self) -> list[Diagnostic] | None:
-        return []
 
     def answers(self, notes: Notes) -> Answers:
         self._notes, self._is_markov = notes, Partition.of(self.layout).is_markov
@@ -54,12 +52,12 @@ class Bracketing(Method):
         if down[layout.initial] or not down.any():
             return float(down.any()), 0.0
         open_ = reached(layout.target, layout.source, layout.size, np.flatnonzero(down))
-        time = Quantity("before", Subject("", open_ & ~layout.is_instant))
-        failures = Quantity("before", Subject("", down[layout.target], True))
+        time = Quantity(QuantityKind.BEFORE, Subject("", open_ & ~layout.is_instant))
+        failures = Quantity(QuantityKind.BEFORE, Subject("", down[layout.target], True))
         kernels = {at: self.process.kernel(at) for at in np.flatnonzero(layout.trigger == KERNEL).tolist()}
         own = Process(layout, self.process.weight, self.process.laws, kernels)
         try:
-            found = self.others(self.question.other("mtsf", [time, failures], own), Notes())
+            found = self.others(self.question.other(QuestionKind.MTSF, [time, failures], own), Notes())
             chance, scale = (float(found[each].value[0, 0]) for each in (failures, time))
         except (TooLarge, KeyError):  # As under minimal repair with no renewal. The search then starts anywhere.
             return 1.0, 1.0
@@ -114,8 +112,8 @@ class Bracketing(Method):
         return float(self.process.weight[0, first] @ (self.layout.status[self.layout.target[first]] == DOWN))
 
     def _look(self, times: Array, aim: float) -> None:
-        quantity = Quantity("unreliability", times=tuple(np.unique(times).tolist()))
-        question = replace(self.question, goal=Goal(aim, sharp=True)).other("curves", [quantity])
+        quantity = Quantity(QuantityKind.UNRELIABILITY, times=tuple(np.unique(times).tolist()))
+        question = replace(self.question, goal=Goal(aim, sharp=True)).other(QuestionKind.CURVES, [quantity])
         if not (found := self.others(question, self._notes).get(quantity)):
             raise TooLarge
         self._known.append((np.array(quantity.times), found))

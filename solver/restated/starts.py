@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Answer, Notes
-from regenpoint.solver.question import Answers, Method
+from regenpoint.solver.question import Answers, Method, QuestionKind
 
 _MOST_STARTS = 200
 
 
 class InitialStates(Method):
     name = "each initial state apart"
-    kinds = ("mixed curves",)
+    kinds = (QuestionKind.MIXED_CURVES,)
+    knows = SEMI_MARKOV_FEATURES
     takes_batches = False
 
-    def objections(self) -> list[Diagnostic] | None:
+    def objections(self) -> list[Diagnostic]:
         if len(set(self.layout.target[self.layout.leaving(self.layout.initial)].tolist())) > _MOST_STARTS:
             return [Diagnostic(f"curves with clocks are not solved from more than {_MOST_STARTS} initial states")]
         return []
@@ -29,7 +31,7 @@ class InitialStates(Method):
         parts = []
         for state in np.flatnonzero(chances).tolist():
             alone = replace(layout, initial=state, starts_at_once=False, connected=False)
-            asked = replace(question, kind="curves", process=replace(self.process, layout=alone).pruned())
+            asked = replace(question, kind=QuestionKind.CURVES, process=replace(self.process, layout=alone).pruned())
             parts.append((chances[state], self.others(asked, notes)))
         found = {}
         for quantity in (each for each in question.quantities if all(each in answers for _, answers in parts)):

@@ -11,11 +11,11 @@ then a second ε shows how much they matter, or that E[T²] is infinite.
 
 import numpy as np
 
-from regenpoint.compiler.quantities import Quantity, Subject
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
+from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.compiler.states.layout import DOWN, RATE
-from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Answer, Notes, TooLarge
-from regenpoint.solver.question import Answers, Method, Question
+from regenpoint.solver.question import Answers, Method, Question, QuestionKind
 from regenpoint.solver.restated.building import Arrows, copied, rebuilt, without_kernels
 
 _SELDOM = 1e-20
@@ -23,11 +23,9 @@ _SELDOM = 1e-20
 
 class Marking(Method):
     name = "second moment by marking"
-    kinds = ("variance",)
+    kinds = (QuestionKind.VARIANCE,)
+    knows = SEMI_MARKOV_FEATURES
     takes_batches = False
-
-    def objections(self) -> list[Diagnostic] | None:
-        return []
 
     def answers(self, notes: Notes) -> Answers:
         question, [quantity] = without_kernels(self.question), self.question.quantities
@@ -59,8 +57,8 @@ class Marking(Method):
             marking = np.flatnonzero(counted & (layout.status != DOWN))
             arrows += [copied(process, layout.size), Arrows(marking, marking + layout.size, RATE, rate)]
             states, counted = np.tile(states, 2), np.append(0 * counted, counted)
-        quantity = Quantity("before", Subject("", counted))
+        quantity = Quantity(QuantityKind.BEFORE, Subject("", counted))
         marked = rebuilt(process, states, layout.status[states], arrows).pruned()
-        if not (found := self.others(question.other("mtsf", [quantity], marked), notes).get(quantity)):
+        if not (found := self.others(question.other(QuestionKind.MTSF, [quantity], marked), notes).get(quantity)):
             raise TooLarge
         return float(found.value[0, 0]), float(found.error[0, 0])

@@ -9,9 +9,20 @@ import operator
 from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+
+from regenpoint.numerics.arrays import Array
+
+Exact: TypeAlias = int | Fraction
+"""A single number that has not been rounded to a float."""
+Number: TypeAlias = Exact | float
+"""A single number. numpy's float64 is a float too."""
+Value: TypeAlias = Number | Array
+"""A single number, or an array of them: over the states, the points of a sweep or the times of a curve."""
+Floats: TypeAlias = float | Array
+"""A value in floating point, as `inexact` returns it."""
 
 _MOST_BITS = 3000
 _COMPARISONS = {

@@ -3,66 +3,87 @@
 import re
 import unicodedata
 
-_SMALL = dict(
-    zip(
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "epsilon",
-            "zeta",
-            "eta",
-            "theta",
-            "iota",
-            "kappa",
-            "lambda",
-            "mu",
-            "nu",
-            "xi",
-            "pi",
-            "rho",
-            "sigma",
-            "tau",
-            "upsilon",
-            "phi",
-            "chi",
-            "psi",
-            "omega",
-        ],
-        "αβγδεζηθικλμνξπρστυφχψω",
-        strict=True,
-    )
-)
-GREEK = _SMALL | {name.capitalize(): letter.upper() for name, letter in _SMALL.items() if letter in "γδθλξπσφψω"}
-_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-_PARTS = re.compile(r"([^\W\d_]+)(?:_(\w+)|(\d+))?")
+_SMALL_GREEK = {
+    "alpha": "α",
+    "beta": "β",
+    "gamma": "γ",
+    "delta": "δ",
+    "epsilon": "ε",
+    "zeta": "ζ",
+    "eta": "η",
+    "theta": "θ",
+    "iota": "ι",
+    "kappa": "κ",
+    "lambda": "λ",
+    "mu": "μ",
+    "nu": "ν",
+    "xi": "ξ",
+    "pi": "π",
+    "rho": "ρ",
+    "sigma": "σ",
+    "tau": "τ",
+    "upsilon": "υ",
+    "phi": "φ",
+    "chi": "χ",
+    "psi": "ψ",
+    "omega": "ω",
+}
+# The other capitals look like Latin letters.
+_CAPITAL_GREEK = {
+    "Gamma": "Γ",
+    "Delta": "Δ",
+    "Theta": "Θ",
+    "Lambda": "Λ",
+    "Xi": "Ξ",
+    "Pi": "Π",
+    "Sigma": "Σ",
+    "Phi": "Φ",
+    "Psi": "Ψ",
+    "Omega": "Ω",
+}
+GREEK = _SMALL_GREEK | _CAPITAL_GREEK
+"""The letter that each of these names prints as."""
+
+_LOWERED_DIGITS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_MEMBER = re.compile(r"(?P<row>\w+)\[(?P<index>-?\d+)\]")
+_STEM_AND_SUBSCRIPT = re.compile(r"(?P<letters>[^\W\d_]+)(?:_(?P<after_underscore>\w+)|(?P<digits>\d+))?")
 
 
 def normal(name: str) -> str:
+    """Return the form in which names are compared, so that the micro sign is μ, and λ₁ is λ1."""
     return name if name.isascii() else unicodedata.normalize("NFKC", name)
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """The stem, as a Greek letter where it spells one, and the subscript.
+    """Return a name's stem, as a Greek letter where it spells one, and its subscript.
 
-    >>> split_name("mu1"), split_name("lambda_max"), split_name("cost"), split_name("mu1[2]")
-    (('μ', '1'), ('λ', 'max'), ('cost', ''), ('μ', '1,2'))
+    An underscore starts a subscript only after a single letter, so that words joined by it stay whole.
+
+    >>> split_name("mu1"), split_name("lambda_max"), split_name("check_valve"), split_name("mu1[2]")
+    (('μ', '1'), ('λ', 'max'), ('check_valve', ''), ('μ', '1,2'))
     """
-    if member := re.fullmatch(r"(\w+)\[(-?\d+)\]", name):
-        stem, subscript = split_name(member[1])
-        return stem, f"{subscript},{member[2]}" if subscript else member[2]
-    parts = _PARTS.fullmatch(name)
+    member = _MEMBER.fullmatch(name)
+    if member:
+        stem, subscript = split_name(member["row"])
+        if subscript:
+            return stem, f"{subscript},{member['index']}"
+        return stem, member["index"]
+
+    parts = _STEM_AND_SUBSCRIPT.fullmatch(name)
     if not parts:
         return name, ""
-    stem = GREEK.get(parts[1], parts[1])
-    if parts[2] and len(stem) > 1:
+    stem = GREEK.get(parts["letters"], parts["letters"])
+    if parts["after_underscore"] and len(stem) > 1:
         return name, ""
-    return stem, parts[2] or parts[3] or ""
+    return stem, parts["after_underscore"] or parts["digits"] or ""
 
 
 def find_name(wanted: str, known: list[str]) -> str | None:
-    """The known name that `wanted` means: itself, else the only one that prints alike, as `λ` does for `lambda`."""
+    """Return the known name that `wanted` means: itself, or else the only one that prints alike.
+
+    >>> find_name("λ", ["lambda", "mu"])
+    'lambda'
+    """
     wanted = normal(wanted.strip())
     if wanted in known:
         return wanted
@@ -71,5 +92,12 @@ def find_name(wanted: str, known: list[str]) -> str | None:
 
 
 def pretty_name(name: str) -> str:
+    """Return a name as plain text shows it best. Only digits can be lowered there.
+
+    >>> pretty_name("mu1"), pretty_name("lambda_max")
+    ('μ₁', 'lambda_max')
+    """
     stem, subscript = split_name(name)
-    return name if subscript and not subscript.isdigit() else stem + subscript.translate(_LOWERED)
+    if subscript and not subscript.isdigit():
+        return name
+    return stem + subscript.translate(_LOWERED_DIGITS)

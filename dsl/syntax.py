@@ -1,36 +1,84 @@
-"""The syntax tree."""
+"""The syntax tree: one class for each kind of statement, and `Expr` for expressions.
+
+Every node has a `span`, which messages point at. That of a declaration is the span of its name.
+"""
 
 from collections.abc import Iterator
+from enum import StrEnum
 from fractions import Fraction
 from typing import NamedTuple
 
 from regenpoint.dsl.diagnostics import Span
 
-STATUSES = ("up", "degraded", "paused", "down")
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+class Status(StrEnum):
+    """How well the system works in a state, from best to worst."""
+
+    UP = "up"
+    DEGRADED = "degraded"
+    PAUSED = "paused"
+    DOWN = "down"
+
+
+STATUSES = tuple(status.value for status in Status)
+"""The statuses as plain text. Arrays over states hold positions in this tuple."""
+
+
+class Op(StrEnum):
+    """What a node of an expression does. Unless a member says otherwise, its `args` are its operands."""
+
+    NUMBER = "number"
+    """The number `value`."""
+    NAME = "name"
+    """Whatever is called `name`."""
+    INDEX = "index"
+    """The member of `name` whose index is the one argument."""
+    CALL = "call"
+    """The function or measure `name` of the arguments."""
+    ADD = "add"
+    """The sum of any number of terms. One that is subtracted is wrapped in NEGATE."""
+    MULTIPLY = "multiply"
+    """The product of any number of factors. A divisor is wrapped in INVERT."""
+    NEGATE = "negate"
+    INVERT = "invert"
+    POWER = "power"
+    LESS = "<"
+    AT_MOST = "<="
+    GREATER = ">"
+    AT_LEAST = ">="
+    EQUAL = "=="
+    UNEQUAL = "!="
+    AND = "and"
+    OR = "or"
+    NOT = "not"
+    IF = "if"
+    """The condition, the value if it holds, and the value if not."""
+    SUM = "sum"
+    """Over a range: `name` is the counter, and the arguments are the body and the two ends. So for ALL and ANY."""
+    ALL = "all"
+    ANY = "any"
+
+
+COMPARISONS = (Op.LESS, Op.AT_MOST, Op.GREATER, Op.AT_LEAST, Op.EQUAL, Op.UNEQUAL)
+REDUCTIONS = (Op.SUM, Op.ALL, Op.ANY)
 
 
 class Expr:
-    """A node of an expression. Nodes compare by identity.
-
-    | op | holds |
-    | --- | --- |
-    | `number` | `value` |
-    | `name` | `name` |
-    | `index`, `call` | `name`, and the index or the arguments |
-    | `add`, `multiply` | any number of operands; subtraction and division wrap theirs in `negate` and `invert` |
-    | `power`, a comparison, `and`, `or`, `not`, `if` | the operands |
-    | `sum`, `all`, `any` | the counter's `name`, then the body and the two ends of the range |
-    """
+    """A node of an expression; `Op` says which fields it uses. Nodes compare by identity, so they can key a cache."""
 
     __slots__ = ("args", "name", "op", "span", "value")
 
     def __init__(
-        self, op: str, span: Span, args: tuple["Expr", ...] = (), name: str = "", value: Fraction = Fraction(0)
+        self, op: Op, span: Span, args: tuple["Expr", ...] = (), name: str = "", value: Fraction = Fraction(0)
     ) -> None:
-        self.op, self.span, self.args, self.name, self.value = op, span, args, name, value
+        self.op = op
+        self.span = span
+        self.args = args
+        self.name = name
+        self.value = value
 
     def walk(self) -> Iterator["Expr"]:
+        """Yield this node and every node below it, in the order of the text."""
         pending = [self]
         while pending:
             node = pending.pop()
@@ -39,21 +87,33 @@ class Expr:
 
 
 class Loop(NamedTuple):
+    """`for COUNTER in LOW..HIGH:` before a statement."""
+
     counter: str
     low: Expr
     high: Expr
 
 
 class Title(NamedTuple):
+    """`model "TEXT"`."""
+
     span: Span
     text: str
 
 
+class DefinitionKind(StrEnum):
+    """The keyword with which a name is given a value."""
+
+    PARAM = "param"
+    LET = "let"
+    MEASURE = "measure"
+
+
 class Definition(NamedTuple):
-    """A `param`, `let` or `measure`, as `kind` says. As in every declaration, `span` is that of the name."""
+    """A `param`, `let` or `measure`. Only a parameter may be without a value."""
 
     span: Span
-    kind: str
+    kind: DefinitionKind
     name: str
     value: Expr | None
     description: str = ""
@@ -63,7 +123,7 @@ class Row(NamedTuple):
     """A `param` or `let` for each index from `low` to `high`. It has one value for each, one for all, or none."""
 
     span: Span
-    kind: str
+    kind: DefinitionKind
     name: str
     loops: tuple[Loop, ...]
     low: Expr
@@ -72,13 +132,24 @@ class Row(NamedTuple):
     description: str
 
 
+class LawArgument(NamedTuple):
+    """One argument of a law. It has no name if it is given by position."""
+
+    name: str | None
+    value: Expr
+
+
 class LawCall(NamedTuple):
+    """A law with its arguments, such as `gamma(2, rate = 1)`."""
+
     span: Span
     name: str
-    arguments: tuple[tuple[str | None, Expr], ...]
+    arguments: tuple[LawArgument, ...]
 
 
 class Clock(NamedTuple):
+    """`clock REFERENCE ~ LAW as SYMBOL`. The symbol is empty if none is given."""
+
     span: Span
     loops: tuple[Loop, ...]
     reference: Expr
@@ -86,23 +157,43 @@ class Clock(NamedTuple):
     symbol: str
 
 
+class StateFlag(StrEnum):
+    """A word that may follow a state's status."""
+
+    INITIAL = "initial"
+    REGENERATIVE = "regenerative"
+    NONREGENERATIVE = "nonregenerative"
+
+
 class State(NamedTuple):
+    """`state NAME "LABEL" STATUS …`. Each of its flags comes with the place where it is written."""
+
     span: Span
     name: str
     label: str
-    status: str
-    flags: dict[str, Span]
+    status: Status
+    flags: dict[StateFlag, Span]
     holds: tuple[Expr, ...]
     tags: tuple[Expr, ...]
 
 
-class Trigger(NamedTuple):
-    """What takes a transition. `weight` is the rate, the probability or the kernel, as `kind` says.
+class TriggerKind(StrEnum):
+    """The keyword that says what causes a transition."""
 
-    In `rate R prob P` it is their product, and `chance` is P.
+    RATE = "rate"
+    ON = "on"
+    KERNEL = "kernel"
+    INSTANTLY = "instantly"
+
+
+class Trigger(NamedTuple):
+    """What takes a transition, and what it does to clocks and counts.
+
+    `weight` is the rate, the probability or the kernel, as `kind` says. In `rate R prob P` it is their product, and
+    `chance` is P.
     """
 
-    kind: str
+    kind: TriggerKind
     clock: Expr | None
     weight: Expr
     chance: Expr | None
@@ -112,6 +203,8 @@ class Trigger(NamedTuple):
 
 
 class Transition(NamedTuple):
+    """`SOURCE -> TARGET TRIGGER`."""
+
     span: Span
     source: Expr
     target: Expr
@@ -119,6 +212,8 @@ class Transition(NamedTuple):
 
 
 class Claim(NamedTuple):
+    """`claim "LABEL" LEFT == RIGHT`."""
+
     span: Span
     label: str
     left: Expr
@@ -126,6 +221,8 @@ class Claim(NamedTuple):
 
 
 class Extends(NamedTuple):
+    """`extends TARGET`, which names a library model or, in quotes, a file."""
+
     span: Span
     target: str
     is_path: bool
@@ -138,12 +235,16 @@ class Assumption(NamedTuple):
 
 
 class Prior(NamedTuple):
+    """`prior NAME ~ LAW`."""
+
     span: Span
     name: str
     law: LawCall
 
 
 class Place(NamedTuple):
+    """`place STATE at X, Y`."""
+
     span: Span
     state: str
     x: Expr
@@ -151,12 +252,16 @@ class Place(NamedTuple):
 
 
 class Remove(NamedTuple):
+    """`remove SOURCE -> TARGET`."""
+
     span: Span
     source: str
     target: str
 
 
 class Variable(NamedTuple):
+    """`var NAME : LOW..HIGH = START`. `indices` is empty, or holds the two ends of the range in `NAME[1..n]`."""
+
     span: Span
     name: str
     indices: tuple[Expr, ...]
@@ -165,21 +270,41 @@ class Variable(NamedTuple):
     start: Expr
 
 
+class MarkingKind(StrEnum):
+    """What a marking gives to the states in which its condition holds: a status, tags, or held clocks."""
+
+    UP = "up"
+    DEGRADED = "degraded"
+    PAUSED = "paused"
+    DOWN = "down"
+    TAG = "tag"
+    HOLD = "hold"
+
+
 class Marking(NamedTuple):
-    """`STATUS when`, `tag X when` or `hold C when`, as `kind` says."""
+    """`STATUS when CONDITION`, `tag SUBJECTS when CONDITION` or `hold SUBJECTS when CONDITION`."""
 
     span: Span
     loops: tuple[Loop, ...]
-    kind: str
+    kind: MarkingKind
     subjects: tuple[Expr, ...]
     condition: Expr
 
 
+class Assignment(NamedTuple):
+    """`VARIABLE = VALUE` in a rule."""
+
+    variable: Expr
+    value: Expr
+
+
 class Rule(NamedTuple):
+    """`when GUARD -> ASSIGNMENTS TRIGGER`."""
+
     span: Span
     loops: tuple[Loop, ...]
     guard: Expr
-    assignments: tuple[tuple[Expr, Expr], ...]
+    assignments: tuple[Assignment, ...]
     trigger: Trigger
 
 
@@ -191,4 +316,6 @@ class Unparsed(NamedTuple):
 
 
 Declaration = Title | Definition | Row | Clock | State | Variable | Claim | Prior | Place
+"""A statement that replaces an inherited one of the same name."""
+
 Statement = Declaration | Transition | Extends | Assumption | Remove | Marking | Rule | Unparsed

@@ -1,0 +1,248 @@
+"""From Lark's tree of a statement to its syntax node."""
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import cast
+
+from lark import ParseTree, Token
+
+from regenpoint.dsl import limits, syntax
+from regenpoint.dsl.diagnostics import Span, fault, suggestion
+from regenpoint.dsl.expression_builder import ExpressionBuilder, joined, name_of, subtrees, tokens
+from regenpoint.dsl.syntax import DefinitionKind, Expr, MarkingKind, Op, StateFlag, Status, TriggerKind
+
+
+class StatementBuilder:
+    """Builds one statement.
+
+    The method `_on_RULE` serves the rule of that name in grammar.lark, and takes the rule's children as its arguments.
+    A part in square brackets there is None where it is left out.
+    """
+
+    def __init__(self, span: Span) -> None:
+        self._span = span
+        self._expressions = ExpressionBuilder(span)
+        self._expr = self._expressions.build
+        self._exprs = self._expressions.build_all
+        self._span_of = self._expressions.span_of
+
+    def build(self, tree: ParseTree) -> syntax.Statement:
+        """Return the node for the statement."""
+        on_rule = getattr(self, f"_on_{tree.data}")
+        return cast(syntax.Statement, on_rule(*tree.children))
+
+    def law(self, tree: ParseTree) -> syntax.LawCall:
+        """Return the node for a law, with or without arguments."""
+        name_and_brackets = tokens(tree.children)
+        name = name_and_brackets[0]
+        arguments = []
+        for argument in subtrees(tree.children):
+            keywords = tokens(argument.children)
+            keyword = name_of(keywords[0]) if keywords else None
+            [value] = self._exprs(argument.children)
+            arguments.append(syntax.LawArgument(keyword, value))
+        return syntax.LawCall(self._span_of(name, name_and_brackets[-1]), name_of(name), tuple(arguments))
+
+    def _on_title(self, text: Token) -> syntax.Title:
+        """Build `model "Title"`."""
+        return syntax.Title(self._span, _unquoted(text))
+
+    def _on_param(
+        self, loops: ParseTree, name: Token, value: ParseTree | None, text: Token | None
+    ) -> syntax.Definition:
+        """Build `param x = 1 "text"`."""
+        self._refuse_loops(loops, name)
+        return self._definition(DefinitionKind.PARAM, name, value, text)
+
+    def _on_let(self, loops: ParseTree, name: Token, value: ParseTree, text: Token | None) -> syntax.Definition:
+        """Build `let x = 1 "text"`."""
+        self._refuse_loops(loops, name)
+        return self._definition(DefinitionKind.LET, name, value, text)
+
+    def _on_measure(self, name: Token, value: ParseTree, text: Token | None) -> syntax.Definition:
+        """Build `measure x = mtsf "text"`."""
+        return self._definition(DefinitionKind.MEASURE, name, value, text)
+
+    def _on_param_row(
+        self, loops: ParseTree, name: Token, indices: ParseTree, values: ParseTree | None, text: Token | None
+    ) -> syntax.Row:
+        """Build `param x[1..2] = 3, 4 "text"`."""
+        return self._row(DefinitionKind.PARAM, loops, name, indices, values, text)
+
+    def _on_let_row(
+        self, loops: ParseTree, name: Token, indices: ParseTree, values: ParseTree, text: Token | None
+    ) -> syntax.Row:
+        """Build `for i in 1..n: let x[i] = i "text"`."""
+        return self._row(DefinitionKind.LET, loops, name, indices, values, text)
+
+    def _on_claim(self, label: Token, left: ParseTree, _: Token, right: ParseTree) -> syntax.Claim:
+        """Build `claim "label" a == b`."""
+        return syntax.Claim(self._span_of(label), _unquoted(label), self._expr(left), self._expr(right))
+
+    def _on_extends(self, target: Token) -> syntax.Extends:
+        """Build `extends cold_standby` or `extends "other.rel"`."""
+        if target.type == "STRING":
+            return syntax.Extends(self._span_of(target), _unquoted(target), is_path=True)
+        return syntax.Extends(self._span_of(target), str(target), is_path=False)
+
+    def _on_assumption(self, word: Token, _: Token) -> syntax.Assumption:
+        """Build `assume regenerative`."""
+        self._require(word, "assume", f"write `assume regenerative`, or `state {word} up regenerative`")
+        return syntax.Assumption(self._span)
+
+    def _on_prior(self, word: Token, reference: ParseTree, law: ParseTree) -> syntax.Prior:
+        """Build `prior x ~ gamma(2, 1)`."""
+        general_hint = "a clock starts with `clock`, and a parameter's prior with `prior`"
+        self._require(word, "prior", suggestion(word, ["clock", "prior"], general_hint))
+        parameter = self._expr(reference)
+        indices = "".join(f"[{index.span.text}]" for index in parameter.args)
+        return syntax.Prior(parameter.span, parameter.name + indices, self.law(law))
+
+    def _on_place(self, word: Token, state: Token, x: ParseTree, y: ParseTree) -> syntax.Place:
+        """Build `place S0 at 1, 2`."""
+        self._require(word, "place", f"write `place {state} at 1, 2`")
+        return syntax.Place(self._span_of(state), name_of(state), self._expr(x), self._expr(y))
+
+    def _on_remove(self, source: Token, target: Token) -> syntax.Remove:
+        """Build `remove A -> B`."""
+        return syntax.Remove(self._span, name_of(source), name_of(target))
+
+    def _on_state(self, name: Token, label: Token | None, status: Token, *options: ParseTree) -> syntax.State:
+        """Build `state A "label" up initial holds C tags X`."""
+        flags = {}
+        for option in options:
+            [keyword] = tokens(option.children)
+            is_flag = len(option.children) == 1
+            if is_flag:
+                flags[StateFlag(keyword)] = self._span_of(keyword)
+        holds = self._listed_after("holds", options)
+        tags = self._listed_after("tags", options)
+        return syntax.State(self._span_of(name), name_of(name), _unquoted(label), Status(status), flags, holds, tags)
+
+    def _on_transition(self, source: Token, target: Token, trigger: ParseTree) -> syntax.Transition:
+        """Build `A -> B rate x`."""
+        source_name = self._expressions.name(source)
+        target_name = self._expressions.name(target)
+        return syntax.Transition(self._span, source_name, target_name, self._trigger(trigger))
+
+    def _on_variable(
+        self, name: Token, indices: ParseTree | None, bounds: ParseTree, start: ParseTree | None
+    ) -> syntax.Variable:
+        """Build `var x[1..n] : 0..2 = 1`. Without a start, a variable starts at its lower bound."""
+        low, high = self._exprs(bounds.children)
+        index_range = self._exprs(indices.children) if indices else ()
+        first_value = self._expr(start) if start else low
+        return syntax.Variable(self._span_of(name), name_of(name), index_range, low, high, first_value)
+
+    def _on_clock(self, loops: ParseTree, reference: ParseTree, law: ParseTree, symbol: Token | None) -> syntax.Clock:
+        """Build `clock C ~ gamma(2, 1) as G`."""
+        clock = self._expr(reference)
+        printed_as = name_of(symbol) if symbol else ""
+        return syntax.Clock(clock.span, self._loops(loops), clock, self.law(law), printed_as)
+
+    def _on_status_marking(self, loops: ParseTree, status: Token, condition: ParseTree) -> syntax.Marking:
+        """Build `down when x > 1`."""
+        return syntax.Marking(self._span, self._loops(loops), MarkingKind(status), (), self._expr(condition))
+
+    def _on_marking(self, loops: ParseTree, kind: Token, names: ParseTree, condition: ParseTree) -> syntax.Marking:
+        """Build `tag X when x > 1` or `hold C when x > 1`."""
+        subjects = self._exprs(names.children)
+        return syntax.Marking(self._span, self._loops(loops), MarkingKind(kind), subjects, self._expr(condition))
+
+    def _on_rule(self, loops: ParseTree, guard: ParseTree, changes: ParseTree, trigger: ParseTree) -> syntax.Rule:
+        """Build `when x < 2 -> x = x + 1, y = 0 rate r`."""
+        assignments = []
+        for change in subtrees(changes.children):
+            variable, value = self._exprs(change.children)
+            assignments.append(syntax.Assignment(variable, value))
+        return syntax.Rule(
+            self._span, self._loops(loops), self._expr(guard), tuple(assignments), self._trigger(trigger)
+        )
+
+    def _require(self, word: Token, opening: str, hint: str) -> None:
+        """Check the opening word of a statement for which the grammar accepts any name."""
+        if word != opening:
+            raise fault(f"no statement starts with `{word}`", self._span_of(word), hint)
+
+    def _refuse_loops(self, loops: ParseTree, name: Token) -> None:
+        """Refuse `for` before a definition without an index, which would define one name several times."""
+        if loops.children:
+            outermost = subtrees(loops.children)[0]
+            [counter] = tokens(outermost.children)
+            raise fault(f"after `for`, `{name}` needs an index", self._span_of(name), f"write `{name}[{counter}]`")
+
+    def _definition(
+        self, kind: DefinitionKind, name: Token, value: ParseTree | None, text: Token | None
+    ) -> syntax.Definition:
+        """Build a `param`, `let` or `measure` without an index."""
+        expression = self._expr(value) if value else None
+        return syntax.Definition(self._span_of(name), kind, name_of(name), expression, _unquoted(text))
+
+    def _row(
+        self,
+        kind: DefinitionKind,
+        loops: ParseTree,
+        name: Token,
+        indices: ParseTree,
+        values: ParseTree | None,
+        text: Token | None,
+    ) -> syntax.Row:
+        """Build a `param` or `let` with a range of indices. A single index is both ends of its range."""
+        ends = subtrees(indices.children)
+        low = self._expr(ends[0])
+        high = self._expr(ends[-1])
+        given = self._exprs(values.children) if values else ()
+        return syntax.Row(
+            self._span_of(name), kind, name_of(name), self._loops(loops), low, high, given, _unquoted(text)
+        )
+
+    def _loops(self, tree: ParseTree) -> tuple[syntax.Loop, ...]:
+        """Build the `for` clauses before a statement, the outermost first."""
+        if len(tree.children) > limits.NESTING:
+            raise fault(f"the loops are nested deeper than the limit of {limits.NESTING}", self._span)
+        loops = []
+        for loop in subtrees(tree.children):
+            [counter] = tokens(loop.children)
+            [ends] = subtrees(loop.children)
+            low, high = self._exprs(ends.children)
+            loops.append(syntax.Loop(name_of(counter), low, high))
+        return tuple(loops)
+
+    def _trigger(self, tree: ParseTree) -> syntax.Trigger:
+        """Build all that follows the target of a transition, or the assignments of a rule."""
+        cause, *endings = subtrees(tree.children)
+        [keyword] = tokens(cause.children)
+        kind = TriggerKind(keyword)
+        operands = list(self._exprs(cause.children))
+
+        clock = operands.pop(0) if kind is TriggerKind.ON else None
+        chance = None
+        if not operands:  # `prob` is left out.
+            weight = Expr(Op.NUMBER, self._span, value=Fraction(1))
+        elif len(operands) == 1:
+            weight = operands[0]
+        else:  # `rate R prob P`
+            weight = joined(Op.MULTIPLY, operands)
+            chance = operands[1]
+
+        restarts = self._listed_after("restart", endings)
+        counts = self._listed_after("count", endings)
+        keeps = self._listed_after("keep", endings)
+        return syntax.Trigger(kind, clock, weight, chance, restarts, counts, keeps)
+
+    def _listed_after(self, keyword: str, clauses: Sequence[ParseTree]) -> tuple[Expr, ...]:
+        """Return the names in all those clauses that start with a keyword, such as `tags A, B`."""
+        names: list[Expr] = []
+        for clause in clauses:
+            if clause.children[0] == keyword:
+                [references] = subtrees(clause.children)
+                names += self._exprs(references.children)
+        return tuple(names)
+
+
+def _unquoted(string: Token | None) -> str:
+    """Return the text between a string's quotes, with its escapes undone. A string that is left out is empty."""
+    if string is None:
+        return ""
+    return re.sub(r'\\(["\\])', r"\1", string[1:-1])

@@ -57,6 +57,10 @@ class Process:
             else padded[self.transitions] + padded[self.passed].sum(axis=1)
         )
 
+    def running_laws(self) -> list[Law]:
+        """Return the laws of the clocks that run in some state."""
+        return [self.laws[clock] for clock in self.layout.running_clocks]
+
     def origin(self, transition: int) -> int:
         return transition if self.transitions is None else int(self.transitions[transition])
 

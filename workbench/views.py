@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import regenpoint
-from regenpoint._cli import words
-from regenpoint._cli.wishes import report_wishes
+from regenpoint import _words as words
 from regenpoint._model import Model, model_of
 from regenpoint._results import RelWarning
+from regenpoint._wishes import report_wishes
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault, wrong_call
 from regenpoint.dsl.source import files_read, text_source

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from regenpoint._cli import words
+from regenpoint import _words as words
 from regenpoint._cli.running import progress_line, second_core, watch, workers
-from regenpoint._cli.wishes import report_wishes
 from regenpoint._curves import Table
 from regenpoint._estimating import Estimate
 from regenpoint._model import Model, library, load
 from regenpoint._results import RelWarning, Result, Solution, side_by_side
+from regenpoint._wishes import report_wishes
 from regenpoint.compiler.states.checks import NEVER_REPAIRED
 from regenpoint.dsl.diagnostics import Diagnostic, printable, suggestion, wrong_call
 from regenpoint.render.document import Grid, Paragraph

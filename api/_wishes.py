@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from regenpoint._cli import words
+from regenpoint import _words as words
 from regenpoint._curves import Table
 from regenpoint._model import Model
 

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 
-# Called with what is being done, and the share done where that is known.
 listener: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("progress", default=None)
+"""It is called with what is being done, and with the share done where that is known."""
 
 
 def progress(activity: str, share: float | None = None) -> None:
-    if hear := listener.get():
-        hear(activity, share)
+    """Tell the listener, if there is one, what is being done and what share of it is finished."""
+    tell_listener = listener.get()
+    if tell_listener:
+        tell_listener(activity, share)

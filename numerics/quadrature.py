@@ -15,19 +15,41 @@ from numpy.polynomial import legendre
 from regenpoint.numerics.arrays import Array
 
 ORDER = 20
-_roots, _weights = legendre.leggauss(ORDER)
-NODES, WEIGHTS = (_roots + 1) / 2, _weights / 2
-# Row k turns values at the nodes into the coefficient of the k-th Legendre polynomial.
-TO_LEGENDRE = (legendre.legvander(_roots, ORDER - 1) * WEIGHTS[:, None] * (2 * np.arange(ORDER) + 1)).T
-# The integral, then the last two coefficients, whose size bounds the error of interpolating on the panel.
+"""The nodes in a panel."""
+
+_ROOTS, _WEIGHTS_OF_ROOTS = legendre.leggauss(ORDER)
+NODES: Array = (_ROOTS + 1) / 2
+"""The nodes of the panel (0, 1)."""
+WEIGHTS: Array = _WEIGHTS_OF_ROOTS / 2
+
+_INVERSE_SQUARED_NORMS = 2 * np.arange(ORDER) + 1
+TO_LEGENDRE: Array = (legendre.legvander(_ROOTS, ORDER - 1) * WEIGHTS[:, None] * _INVERSE_SQUARED_NORMS).T
+"""Row k turns values at the nodes into the coefficient of the k-th Legendre polynomial."""
+
 RULES = np.vstack([WEIGHTS, TO_LEGENDRE[-2:]])
+"""The integral, then the last two coefficients, whose size bounds the error of interpolating on the panel."""
 
 TOLERANCE = 5e-11
+"""The error allowed to one panel, relative to the whole integral: a twentieth of what long-run results promise."""
 NARROWEST = 1e-250
+"""No panel is split below this width, which leaves room for its nodes and their products above underflow."""
 FARTHEST = 2.0**200
-_MOST_PANELS = 3000
-_GRADING = 1024
-_NEGLIGIBLE = 1e-285
+"""How far an endless axis is followed. What comes later is extrapolated."""
+
+_NARROWEST_RELATIVE = 2e-13  # Of the start of a panel: about a thousand floats, so that its nodes stay apart.
+_FINEST_AFTER_BREAK = 1e-12  # Likewise, for the first panel after a break.
+_GRADING_AT_ZERO = 1024  # A rough panel at zero is cut down by this factor at once.
+_NEGLIGIBLE = 1e-285  # A smaller integral is not resolved, since its panels' errors would underflow.
+_LOST_IN_ROUNDING = 1e-17  # The share of an integral that a panel can add without changing it.
+_SLOWEST_DECAY = 1 - 1e-12  # A tail that falls by less with each doubling of time counts as divergent.
+
+# Work limits, in new panels. A finite axis is allowed more, since it may hold many steps or peaks.
+_MOST_PANELS_IF_ENDLESS = 3000
+_MOST_PANELS_IF_FINITE = 30_000
+_MOST_DOUBLINGS_AT_ONCE = 100
+
+# Where the last three doublings start, as shares of `reach` back from the end.
+_LAST_DOUBLINGS = np.array([7, 6, 4]) / 8
 
 
 class Mesh(NamedTuple):
@@ -39,109 +61,162 @@ class Mesh(NamedTuple):
 
     @property
     def times(self) -> Array:
+        """The nodes, shaped (panel, node)."""
         return np.asarray(self.starts[:, None] + self.widths[:, None] * NODES)
 
     @property
     def end(self) -> float:
+        """The end of the last panel."""
         return float(self.starts[-1] + self.widths[-1])
 
     @property
     def divisible(self) -> Array:
-        return np.asarray(self.widths > np.maximum(NARROWEST, self.starts * 2e-13))
+        """For each panel, whether it is wide enough to be halved."""
+        return np.asarray(self.widths > np.maximum(NARROWEST, self.starts * _NARROWEST_RELATIVE))
 
     def split(self, chosen: Array) -> "Mesh":
         """Halve the chosen panels. One at zero, where densities may be unbounded, is halved many times over."""
-        counts = np.where(chosen, 2, 1)
-        starts, widths = np.repeat(self.starts, counts), np.repeat(self.widths / counts, counts)
-        second = np.cumsum(counts)[chosen] - 1
-        starts[second] += widths[second]
+        pieces = np.where(chosen, 2, 1)
+        starts = np.repeat(self.starts, pieces)
+        widths = np.repeat(self.widths / pieces, pieces)
+        second_halves = np.cumsum(pieces)[chosen] - 1
+        starts[second_halves] += widths[second_halves]
+
         if chosen[0] and starts[0] == 0:
-            offsets, parts = graded(widths[0], widths[0] / _GRADING)
-            starts, widths = np.concatenate([offsets, starts[1:]]), np.concatenate([parts, widths[1:]])
+            first_starts, first_widths = graded(widths[0], widths[0] / _GRADING_AT_ZERO)
+            starts = np.concatenate([first_starts, starts[1:]])
+            widths = np.concatenate([first_widths, widths[1:]])
         return Mesh(starts, widths, self.reach)
 
     def cut_at(self, times: Array) -> "Mesh":
-        """With more edges. The widths then differ from panel to panel."""
-        edges = np.union1d(np.append(self.starts, self.end), times[times < self.end])
+        """Add edges at these times. The widths then differ from panel to panel."""
+        old_edges = np.append(self.starts, self.end)
+        edges = np.union1d(old_edges, times[times < self.end])
         return Mesh(edges[:-1], np.diff(edges), self.reach)
 
     def last_doublings(self, parts: Array) -> Array:
-        """Values by panel, summed over each of the last three doublings of time, however those have been split."""
-        firsts = np.searchsorted(self.starts + self.widths / 2, self.end - self.reach * np.array([7, 6, 4]) / 8)
-        return np.asarray(np.add.reduceat(parts, firsts))
+        """Sum values by panel over each of the last three doublings of time, however those have been split."""
+        middles = self.starts + self.widths / 2
+        first_panels = np.searchsorted(middles, self.end - self.reach * _LAST_DOUBLINGS)
+        return np.asarray(np.add.reduceat(parts, first_panels))
 
     def extended(self, panels: int) -> "Mesh":
+        """Follow an endless axis for some more panels, each twice as wide as the one before."""
         widths = self.reach * 2.0 ** np.arange(panels)
         starts = self.end + (widths - self.reach)
         return Mesh(np.append(self.starts, starts), np.append(self.widths, widths), 2 * widths[-1])
 
 
+def graded(length: float, finest: float) -> tuple[Array, Array]:
+    """Return the offsets and widths of panels that fill a length, doubling from `finest` or less.
+
+    >>> [part.tolist() for part in graded(8, 1.5)]
+    [[0.0, 1.0, 2.0, 4.0], [1.0, 1.0, 2.0, 4.0]]
+    """
+    halvings = 0
+    if finest < length:
+        doublings = math.log2(length) - math.log2(max(finest, NARROWEST))
+        halvings = max(0, math.ceil(doublings))
+    inner_edges = length * 2.0 ** np.arange(-halvings, 0)
+    first_width = length * 2.0**-halvings
+    return np.append(0.0, inner_edges), np.append(first_width, inner_edges)
+
+
+def graded_mesh(breaks: Iterable[float], end: float, finest: float, farthest: float = 1.0) -> Mesh:
+    """Return panels over (0, end) that double in width from `finest`, after zero and after each break.
+
+    Where `end` is infinite, they go past `farthest`.
+    """
+    edges = [0.0, *sorted({time for time in breaks if 0 < time < end})]
+    lengths = [high - low for low, high in pairwise(edges)]
+    if math.isfinite(end):
+        reach = 0.0
+        lengths.append(end - edges[-1])
+    else:
+        reach = 2.0 ** math.ceil(math.log2(max(farthest, edges[-1], finest)))
+        lengths.append(reach)
+
+    starts = []
+    widths = []
+    for edge, length in zip(edges, lengths, strict=True):
+        offsets, piece_widths = graded(length, max(finest, edge * _FINEST_AFTER_BREAK))
+        starts.append(edge + offsets)
+        widths.append(piece_widths)
+    return Mesh(np.concatenate(starts), np.concatenate(widths), reach)
+
+
+def panel_sums(values: Array, mesh: Mesh) -> Array:
+    """Apply RULES to values shaped (panel, node, integrand), which gives an array shaped (panel, rule, integrand)."""
+    return np.asarray(RULES @ values * mesh.widths[:, None, None])
+
+
 class Integral(NamedTuple):
+    """The integrals, the largest of their estimated relative errors, and the mesh that gave them."""
+
     value: Array
     error: float
     mesh: Mesh
 
 
-def graded_mesh(breaks: Iterable[float], end: float, finest: float, farthest: float = 1.0) -> Mesh:
-    """Panels over (0, end) that double in width from `finest` after zero and after each break.
+class _Panels:
+    """What one mesh makes of the integrals."""
 
-    Where `end` is infinite, they go past `farthest`.
-    """
-    edges = sorted({0.0, *(each for each in breaks if 0 < each < end)})
-    reach = 0.0 if math.isfinite(end) else 2.0 ** math.ceil(math.log2(max(farthest, edges[-1], finest)))
-    lengths = [high - low for low, high in pairwise(edges)] + [reach or end - edges[-1]]
-    starts, widths = [], []
-    for low, length in zip(edges, lengths, strict=True):
-        offsets, parts = graded(length, max(finest, low * 1e-12))
-        starts.append(low + offsets)
-        widths.append(parts)
-    return Mesh(np.concatenate(starts), np.concatenate(widths), reach)
+    def __init__(self, mesh: Mesh, sums: Array) -> None:
+        self.mesh = mesh
+        self._parts = sums[:, 0]
+        self._sizes = np.abs(self._parts).sum(axis=0) + _NEGLIGIBLE
+        last_coefficients = np.abs(sums[:, 1]) + np.abs(sums[:, 2])
+        self._errors = (last_coefficients / self._sizes).max(axis=1)
+        self._is_rough = (self._errors > TOLERANCE) & mesh.divisible
+        last_panel_counts = (np.abs(self._parts[-1]) > _LOST_IN_ROUNDING * self._sizes).any()
+        self._has_tail = bool(mesh.reach and last_panel_counts)
 
+    def better_mesh(self) -> Mesh | None:
+        """Return a mesh that is finer where it must be, and longer if it must be; None if there is no such mesh."""
+        can_extend = self._has_tail and self.mesh.reach < FARTHEST
+        if not can_extend and not self._is_rough.any():
+            return None
+        mesh = self.mesh.split(self._is_rough)
+        if can_extend:
+            # Growing by a quarter each time takes few rounds, and wastes few panels.
+            mesh = mesh.extended(2 + min(len(self._parts) // 4, _MOST_DOUBLINGS_AT_ONCE))
+        return mesh
 
-def panel_sums(values: Array, mesh: Mesh) -> Array:
-    """Apply RULES to values shaped (panel, node, integrand)."""
-    return np.asarray(RULES @ values * mesh.widths[:, None, None])
+    def integral(self) -> Integral:
+        """Add up the panels and any tail. The error is that of the tail and of the panels that are still rough."""
+        value = self._parts.sum(axis=0)
+        error = float(self._errors[self._errors > TOLERANCE].sum())
+        if not self._has_tail:
+            return Integral(value, error, self.mesh)
+        tail, tail_error = _power_tail(self.mesh.last_doublings(self._parts), self._sizes)
+        return Integral(value + tail, error + tail_error, self.mesh)
 
 
 def integrate(sums: Callable[[Mesh], Array], mesh: Mesh) -> Integral:
-    """Refine the mesh until every integral is resolved. `sums` gives an array shaped (panel, rule, integrand).
+    """Refine the mesh until every integral is resolved. A divergent integral is infinite.
 
-    The error is the largest estimated relative one. A divergent integral is infinite.
+    `sums` gives an array shaped (panel, rule, integrand), as `panel_sums` does.
     """
-    most = 2 * len(mesh.starts) + _MOST_PANELS * (1 if mesh.reach else 10)
+    new_panels = _MOST_PANELS_IF_ENDLESS if mesh.reach else _MOST_PANELS_IF_FINITE
+    most_panels = 2 * len(mesh.starts) + new_panels
     while True:
-        panels = sums(mesh)
-        parts = panels[:, 0]
-        scale = np.abs(parts).sum(axis=0) + _NEGLIGIBLE
-        errors = ((np.abs(panels[:, 1]) + np.abs(panels[:, 2])) / scale).max(axis=1)
-        rough = (errors > TOLERANCE) & mesh.divisible
-        unfinished = bool(mesh.reach) and bool((np.abs(parts[-1]) > 1e-17 * scale).any())
-        can_extend = unfinished and mesh.reach < FARTHEST
-        if len(errors) > most or not (rough.any() or can_extend):
-            break
-        mesh = mesh.split(rough)
-        if can_extend:
-            mesh = mesh.extended(2 + min(len(errors) // 4, 100))
-    value, error = parts.sum(axis=0), float(errors[errors > TOLERANCE].sum())
-    if unfinished:
-        tail, doubt = _power_tail(mesh.last_doublings(parts), scale)
-        value, error = value + tail, error + doubt
-    return Integral(value, error, mesh)
+        panels = _Panels(mesh, sums(mesh))
+        better_mesh = panels.better_mesh()
+        if better_mesh is None or len(mesh.starts) > most_panels:
+            return panels.integral()
+        mesh = better_mesh
 
 
-def graded(length: float, finest: float) -> tuple[Array, Array]:
-    """The offsets and widths of panels that fill a length, doubling from `finest` or less."""
-    halvings = math.ceil(math.log2(length) - math.log2(max(finest, NARROWEST))) if finest < length else 0
-    halvings = max(0, halvings)
-    edges = length * 2.0 ** np.arange(-halvings, 0)
-    return np.append(0.0, edges), np.append(length * 2.0**-halvings, edges)
+def _power_tail(doublings: Array, sizes: Array) -> tuple[Array, float]:
+    """Sum what follows the last three doublings as a geometric series, as it is if the integrand is a power of time.
 
-
-def _power_tail(last: Array, scale: Array) -> tuple[Array, float]:
-    """Sum the rest as a geometric series, which it is where the integrand falls as a power of time."""
+    Returns the sums, and their largest relative error: how far the two ratios of those doublings disagree on them.
+    """
+    last = doublings[-1]
     with np.errstate(all="ignore"):
-        ratios = last[1:] / last[:-1]
-        tails = np.where(ratios < 1 - 1e-12, last[-1] * ratios / (1 - ratios), np.inf)
-        tails[:, np.abs(last[-1]) <= 1e-17 * scale] = 0
-        doubt = np.nan_to_num(np.abs(tails[1] - tails[0]) / (scale + np.abs(tails[1])))
-    return tails[1], float(doubt.max())
+        ratios = doublings[1:] / doublings[:-1]
+        tails = np.where(ratios < _SLOWEST_DECAY, last * ratios / (1 - ratios), np.inf)
+        tails[:, np.abs(last) <= _LOST_IN_ROUNDING * sizes] = 0
+        by_earlier_ratio, by_later_ratio = tails
+        disagreement = np.abs(by_later_ratio - by_earlier_ratio) / (sizes + np.abs(by_later_ratio))
+    return by_later_ratio, float(np.nan_to_num(disagreement).max())

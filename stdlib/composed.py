@@ -1,8 +1,9 @@
 """Laws that users put together: a density or a hazard of their own, a law left general, and any law with a shift."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -10,8 +11,13 @@ from numpy.random import Generator
 from regenpoint.numerics.arrays import Array
 from regenpoint.stdlib.accumulated import Accumulated
 from regenpoint.stdlib.hazards import HazardTable
-from regenpoint.stdlib.law import FORMULA, NOT_NEGATIVE, Arguments, Domain, Law, Numbers
+from regenpoint.stdlib.law import FORMULA, NOT_NEGATIVE, Arguments, Domain, Law, Numbers, Operand
+from regenpoint.stdlib.phase_laws import Exponential
+from regenpoint.stdlib.shaped_laws import Deterministic
 from regenpoint.stdlib.tabulated import Tabulated
+
+_MASS_TOLERANCE = 1e-9  # As for every sum of probabilities in a model.
+_JUST_ABOVE_ZERO = 1e-300  # An age at which formulas that divide by it still have a value.
 
 
 class Density(Law):
@@ -24,64 +30,73 @@ class Density(Law):
         "high": Domain("greater than 0", lambda x: x > 0),
     }
 
-    def __init__(self, *values: Any, **options: Any) -> None:
-        super().__init__(*values, **options)
-        del self.__dict__["pdf"]
+    def __init__(self, formula: Operand, low: Operand, high: Operand, m: Operand = Numbers) -> None:
+        super().__init__(formula, low, high, m=m)
+        del vars(self)["pdf"]  # The argument of that name would hide the method.
+        self._formula = formula
 
     @property
     def table(self) -> Tabulated:
-        return self.values[0].table  # type: ignore[no-any-return]
+        """The integrals of the formula."""
+        table: Tabulated = self._formula.table
+        return table
 
     def objection(self) -> str:
         if not self.low < self.high:
             return "`low` must be less than `high`"
         if self.table.objection:
             return f"the density {self.table.objection}; it must be 0 or more, and finite except at t = 0"
-        return "" if abs(self.table.mass - 1) <= 1e-9 else f"the density integrates to {self.table.mass:.10g}, not 1"
+        if not abs(self.table.mass - 1) <= _MASS_TOLERANCE:
+            return f"the density integrates to {self.table.mass:.10g}, not 1"
+        return ""
 
-    def pdf(self, t: Any) -> Any:
-        return self.m.between(t, self.low, self.high, 0, self.values[0](t), 0)
+    def pdf(self, t: Operand) -> Operand:
+        return self.m.between(t, self.low, self.high, 0, self._formula(t), 0)
 
-    def log_pdf(self, t: Array) -> Any:
-        return np.where((t >= self.low) & (t <= self.high), np.log(self.values[0](t)), -np.inf)
+    def log_pdf(self, t: Array) -> Operand:
+        is_inside = (t >= self.low) & (t <= self.high)
+        return np.where(is_inside, np.log(self._formula(t)), -np.inf)
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: Operand) -> Operand:
         return self.table.beyond(t)
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: Operand) -> Operand:
         return self.table.before(t)
 
-    def expectation(self) -> Any:
+    def expectation(self) -> Operand:
         return self.table.first_moment
 
     def sample(self, random: Generator, count: int) -> Array:
         return self.table.quantile(random.random(count))
 
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> tuple[Operand, Operand]:
         return self.low, self.high
 
     def breaks(self) -> list[float]:
-        return super().breaks() + [each for each in self.table.breaks if self.low < each < self.high]
+        inner_breaks = [time for time in self.table.breaks if self.low < time < self.high]
+        return super().breaks() + inner_breaks
 
 
 class Scaled(Law):
     """A tabulated density of any mass, such as a kernel's, scaled to the mass one."""
 
     name = "kernel"
+    arguments: ClassVar[Arguments] = {}
 
     def __init__(self, table: Tabulated) -> None:
-        self._table, self.values, self.m = table, (), Numbers
+        super().__init__()
+        self._table = table
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: Operand) -> Operand:
         return self._table.density(np.asarray(t)) / self._table.mass
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: Operand) -> Operand:
         return self._table.beyond(t) / self._table.mass
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: Operand) -> Operand:
         return self._table.before(t) / self._table.mass
 
-    def expectation(self) -> Any:
+    def expectation(self) -> Operand:
         return self._table.first_moment / self._table.mass
 
     def breaks(self) -> list[float]:
@@ -96,7 +111,9 @@ class Hazard(Law):
 
     @property
     def table(self) -> Accumulated:
-        return self.rate.accumulated  # type: ignore[no-any-return]
+        """The integral of the formula."""
+        table: Accumulated = self.rate.accumulated
+        return table
 
     def objection(self) -> str:
         return self.table.objection
@@ -107,20 +124,20 @@ class Hazard(Law):
     def cumulative_hazard(self, t: Array) -> Array:
         return self.table.until(t)
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: Operand) -> Operand:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(self.hazard(t) * self.sf(t))
 
-    def log_pdf(self, t: Array) -> Any:
+    def log_pdf(self, t: Array) -> Operand:
         return np.log(self.hazard(t)) - self.cumulative_hazard(t)
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: Operand) -> Operand:
         return np.exp(-self.cumulative_hazard(t))
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: Operand) -> Operand:
         return -np.expm1(-self.cumulative_hazard(t))
 
-    def expectation(self) -> Any:
+    def expectation(self) -> Operand:
         return self.table.mean
 
     def sample(self, random: Generator, count: int) -> Array:
@@ -128,6 +145,7 @@ class Hazard(Law):
 
     @cached_property
     def _inverse(self) -> HazardTable:
+        """The table that turns a cumulative hazard into an age."""
         return HazardTable(self)
 
     def breaks(self) -> list[float]:
@@ -146,51 +164,64 @@ class Shifted(Law):
 
     name = "shifted"
 
-    def __init__(self, law: Law, shift: Any) -> None:
-        self.law, self.shift, self.values, self.m = law, shift, (*law.values, shift), law.m
+    def __init__(self, law: Law, shift: Operand) -> None:
+        self.law = law
+        self.shift = shift
+        self.values = (*law.values, shift)
+        self.m = law.m
 
-    def _from(self, formula: str, t: Any, before: Any) -> Any:
+    def _delayed(self, formula: Callable[[Operand], Operand], t: Operand, before: Operand) -> Operand:
+        """Evaluate a formula of the other law at the time since the shift. Until then, the value is `before`."""
         if self.m is not Numbers:
-            return self.m.between(t, self.shift, math.inf, before, getattr(self.law, formula)(t - self.shift), before)
+            return self.m.between(t, self.shift, math.inf, before, formula(t - self.shift), before)
+        age = np.maximum(t - self.shift, _JUST_ABOVE_ZERO)
         with np.errstate(all="ignore"):
-            return np.where(t >= self.shift, getattr(self.law, formula)(np.maximum(t - self.shift, 1e-300)), before)
+            return np.where(t >= self.shift, formula(age), before)
 
-    def pdf(self, t: Any) -> Any:
-        return self._from("pdf", t, 0)
+    def pdf(self, t: Operand) -> Operand:
+        return self._delayed(self.law.pdf, t, before=0)
 
-    def sf(self, t: Any) -> Any:
-        return self._from("sf", t, 1)
+    def sf(self, t: Operand) -> Operand:
+        return self._delayed(self.law.sf, t, before=1)
 
-    def cdf(self, t: Any) -> Any:
-        return self._from("cdf", t, 0)
+    def cdf(self, t: Operand) -> Operand:
+        return self._delayed(self.law.cdf, t, before=0)
 
-    def log_pdf(self, t: Array) -> Any:
-        return self._from("log_pdf", t, -np.inf)
+    def log_pdf(self, t: Array) -> Operand:
+        return self._delayed(self.law.log_pdf, t, before=-np.inf)
 
     def cumulative_hazard(self, t: Array) -> Array:
-        return np.asarray(self._from("cumulative_hazard", t, 0))
+        return np.asarray(self._delayed(self.law.cumulative_hazard, t, before=0))
 
-    def expectation(self) -> Any:
+    def expectation(self) -> Operand:
         return self.law.expectation() + self.shift
 
     def has_infinite_variance(self) -> bool:
         return self.law.has_infinite_variance()
 
-    def transform(self, s: Any) -> Any:
-        return None if (plain := self.law.transform(s)) is None else self.m.exp(-s * self.shift) * plain
+    def transform(self, s: Operand) -> Operand:
+        unshifted = self.law.transform(s)
+        if unshifted is None:
+            return None
+        return self.m.exp(-s * self.shift) * unshifted
 
     def sample(self, random: Generator, count: int) -> Array:
         return np.asarray(self.law.sample(random, count) + self.shift)
 
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> tuple[Operand, Operand]:
         low, high = self.law.support()
         return low + self.shift, high + self.shift
 
     def breaks(self) -> list[float]:
-        return [self.shift, *(each + self.shift for each in self.law.breaks())]
+        later_breaks = [time + self.shift for time in self.law.breaks()]
+        return [self.shift, *later_breaks]
 
 
-def shifted(law: Law, shift: Any) -> Law:
-    if np.ndim(shift) == 0 and (shift == 0 or (law.name == "exponential" and np.ndim(law.rate) == 0 and law.rate == 0)):
+def shifted(law: Law, shift: Operand) -> Law:
+    """Return the law of a duration plus a fixed time, in its simplest form. The shift may be a column of values."""
+    never_ends = isinstance(law, Exponential) and np.ndim(law.rate) == 0 and law.rate == 0
+    if np.ndim(shift) == 0 and (shift == 0 or never_ends):
         return law
-    return Shifted(law, shift) if law.has_density else type(law)(law.value + shift, m=law.m)
+    if isinstance(law, Deterministic):
+        return Deterministic(law.value + shift, m=law.m)
+    return Shifted(law, shift)

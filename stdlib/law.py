@@ -2,15 +2,25 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from regenpoint.numerics.arrays import Array
 
+Operand: TypeAlias = Any
+"""A float, an array or a sympy expression. One formula serves all three, which a type checker cannot follow."""
+
+_DIFFERENCE_STEP = 1e-5  # Relative. It balances truncation against rounding at about 1e-10.
+_NEAR_UNDERFLOW = 1e-280  # A smaller survival is not divided by.
+_FAR_OUT = np.array([1e12, 1e13])  # Multiples of the mean at which only a power tail is left of any usual law.
+_LARGEST_MEAN = 1e100  # Stands for an infinite mean there.
+_HARDLY_FALLS = 0.99
+_LEAST_VARIATION = 0.02  # A first guess is no narrower, even if all the durations are equal.
+
 
 class Domain(NamedTuple):
-    """The valid values of an argument."""
+    """The valid values of an argument, and how a message words them."""
 
     wording: str
     contains: Callable[[float], bool]
@@ -21,135 +31,175 @@ NOT_NEGATIVE = Domain("finite and 0 or more", lambda x: 0 <= x < math.inf)
 REAL = Domain("a finite number", math.isfinite)
 PROBABILITY = Domain("between 0 and 1", lambda x: 0 <= x <= 1)
 WHOLE = Domain("a whole number, 1 or more", lambda x: 1 <= x < math.inf and x == int(x))
-
 FORMULA = Domain("an expression in t", lambda _: True)
 
 Arguments = dict[str, Domain]
+"""The names of a law's arguments, in order, with their valid values."""
+
 Guess = tuple[float, ...] | None
-# A law as a row of exponential phases (Coxian form): for each, the rate of ending there and the rate of going on.
-Phases = list[tuple[Any, Any]]
+"""A value for each argument, if the law can offer any."""
+
+
+class Phase(NamedTuple):
+    """One exponential stage of a duration, with the rates of its two ways out."""
+
+    ending: Operand
+    onward: Operand
+
+
+Phases = list[Phase]
+"""A law as a row of phases, which is its Coxian form."""
+
+
+def is_symbolic(value: Operand) -> bool:
+    """Tell whether a value holds symbols, so that it cannot be compared with a number."""
+    return bool(getattr(value, "free_symbols", None))
 
 
 class Numbers:
-    """The functions that laws are written in, for arrays. The compiler has a twin of this class for sympy."""
+    """The functions that laws are written in, for floats and arrays. algebra/kernels/ has their twins for sympy."""
 
-    pi: Any = math.pi
-    half: Any = 0.5
-    exp, expm1, log, log1p, sin, sqrt = np.exp, np.expm1, np.log, np.log1p, np.sin, np.sqrt
+    pi: Operand = math.pi
+    half: Operand = 0.5
+    exp = np.exp
+    expm1 = np.expm1
+    log = np.log
+    log1p = np.log1p
+    sin = np.sin
+    sqrt = np.sqrt
 
     @staticmethod
-    def special(name: str, *args: Any) -> Any:
-        """The function of that name in scipy.special."""
+    def special(name: str, *arguments: Operand) -> Operand:
+        """Call the function of that name in scipy.special, which is loaded only if some law needs it."""
         from scipy import special
 
-        return getattr(special, name)(*args)
+        return getattr(special, name)(*arguments)
 
     @staticmethod
-    def power_exp(base: Any, power: Any, exponent: Any, gamma_of: Any = 1) -> Any:
-        """base^power · e^exponent / Γ(gamma_of), without overflow on the way."""
-        return np.exp((power * np.log(base) if power else 0) + exponent - math.lgamma(gamma_of))
+    def power_exp(base: Operand, power: Operand, exponent: Operand, gamma_of: Operand = 1) -> Operand:
+        """Return base^power · e^exponent / Γ(gamma_of), without overflow on the way."""
+        log_of_power = power * np.log(base) if power else 0
+        return np.exp(log_of_power + exponent - math.lgamma(gamma_of))
 
     @staticmethod
-    def decay_integral(rate: Any, time: Any) -> Any:
-        """(1 − e^(−rate·time)) / rate, which is the time itself at rate 0."""
+    def decay_integral(rate: Operand, time: Operand) -> Operand:
+        """Return (1 − e^(−rate·time)) / rate, which is the time itself at rate 0."""
         return -np.expm1(-rate * time) / rate if rate else time
 
     @staticmethod
-    def between(time: Any, low: Any, high: Any, before: Any, inside: Any, after: Any) -> Any:
+    def between(
+        time: Operand, low: Operand, high: Operand, before: Operand, inside: Operand, after: Operand
+    ) -> Operand:
+        """Choose among three values by whether the time is before, inside or after the interval [low, high)."""
         return np.where(time < low, before, np.where(time < high, inside, after))
 
     @staticmethod
-    def ordered(first: Any, second: Any) -> tuple[Any, Any]:
-        """The smaller first. Formulas use it for accuracy only, and hold in either order."""
+    def ordered(first: Operand, second: Operand) -> tuple[Operand, Operand]:
+        """Put the smaller of two values first. Formulas use it for accuracy only, and hold in either order."""
         return min(first, second), max(first, second)
 
 
 class Law:
-    """A distribution on (0, ∞). Its formulas use only arithmetic and `self.m`, so they serve numbers and sympy."""
+    """The distribution of a duration X > 0. Each of its `arguments` is an attribute, and `values` has them in order.
+
+    The formulas that take an Operand use only arithmetic and the functions of `self.m`, so they serve numbers and sympy
+    alike. Those that take an Array serve numbers only.
+    """
 
     name: ClassVar[str]
-    arguments: ClassVar[dict[str, Domain]]
+    arguments: ClassVar[Arguments]
     has_density: ClassVar[bool] = True
 
-    def __init__(self, *values: Any, m: Any = Numbers) -> None:
-        self.values, self.m = values, m
-        self.__dict__.update(zip(self.arguments, values, strict=True))
+    def __init__(self, *values: Operand, m: Any = Numbers) -> None:
+        self.values = values
+        self.m = m
+        vars(self).update(zip(self.arguments, values, strict=True))
 
-    def __getattr__(self, argument: str) -> Any:
-        raise AttributeError(argument)  # Tells the type checker that the arguments are attributes.
+    if TYPE_CHECKING:
+
+        def __getattr__(self, argument: str) -> Operand: ...
 
     @classmethod
     def takes_formula(cls) -> bool:
-        """Whether the first argument is a function of t, which the user writes."""
+        """Tell whether the first argument is a function of t, which the user writes."""
         return FORMULA in cls.arguments.values()
 
     def objection(self) -> str:
-        """What is wrong with the arguments together, if anything."""
+        """Say what is wrong with the arguments taken together, or nothing."""
         return ""
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: Operand) -> Operand:
+        """Return the density."""
         raise NotImplementedError
 
-    def sf(self, t: Any) -> Any:
-        """The survival function, P(X > t)."""
+    def sf(self, t: Operand) -> Operand:
+        """Return the survival function, P(X > t)."""
         raise NotImplementedError
 
-    def cdf(self, t: Any) -> Any:
-        """P(X ≤ t). Laws override this to keep the digits of small values."""
+    def cdf(self, t: Operand) -> Operand:
+        """Return P(X ≤ t). Laws override this to keep the digits of small values."""
         return 1 - self.sf(t)
 
-    def log_pdf(self, t: Array) -> Any:
-        """For fitting, where one outlier must not make a density zero. Arguments may be columns, for many laws at
-        once."""
+    def log_pdf(self, t: Array) -> Operand:
+        """Return the logarithm of the density. Laws override this so that one outlier cannot underflow in a fit.
+
+        The law's arguments may be columns, which stand for many laws at once.
+        """
         return np.log(self.pdf(t))
 
     def cumulative_hazard(self, t: Array) -> Array:
-        """−log P(X > t), for numbers. Laws override this to go on where the survival underflows."""
+        """Return −log P(X > t). Laws override this to go on where the survival underflows."""
         with np.errstate(all="ignore"):
             survival = np.maximum(self.sf(t), 0)
             return np.asarray(np.where(survival > 0.5, -np.log1p(-self.cdf(t)), -np.log(survival)))
 
     def hazard(self, t: Array) -> Array:
-        """Far out, from a central difference whose step balances truncation against rounding at about 1e-10."""
+        """Return the density over the survival; far out, where both underflow, the slope of the cumulative hazard."""
         with np.errstate(all="ignore"):
-            survival, step = self.sf(t), 1e-5 * t
-            far = (self.cumulative_hazard(t + step) - self.cumulative_hazard(t - step)) / (2 * step)
-            return np.asarray(np.where(survival > 1e-280, self.pdf(t) / survival, far))
+            survival = self.sf(t)
+            step = _DIFFERENCE_STEP * t
+            rise = self.cumulative_hazard(t + step) - self.cumulative_hazard(t - step)
+            return np.asarray(np.where(survival > _NEAR_UNDERFLOW, self.pdf(t) / survival, rise / (2 * step)))
 
-    def expectation(self) -> Any:
+    def expectation(self) -> Operand:
+        """Return the mean, which may be infinite."""
         raise NotImplementedError
 
-    def transform(self, s: Any) -> Any:
-        """E[exp(−sX)], or None where it is not elementary."""
+    def transform(self, s: Operand) -> Operand | None:
+        """Return E[exp(−sX)], or None where it is not elementary."""
         return None
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
+        """Draw independent durations."""
         raise NotImplementedError
 
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> tuple[Operand, Operand]:
+        """Return the shortest and the longest possible duration."""
         return 0, math.inf
 
     def breaks(self) -> list[float]:
-        """The times after 0 at which the survival function is not smooth."""
+        """List the times after 0 at which the survival function is not smooth."""
         return [end for end in self.support() if 0 < end < math.inf]
 
     def has_infinite_variance(self) -> bool:
-        """Judged by whether t² · P(X > t) has yet to fall far out, where only a power tail is left."""
-        times = min(self.expectation(), 1e100) * np.array([1e12, 1e13])
+        """Tell whether t² · P(X > t) has yet to fall far out, where only a power tail is left."""
+        times = min(self.expectation(), _LARGEST_MEAN) * _FAR_OUT
         with np.errstate(all="ignore"):
-            near, far = times**2 * self.sf(times)
-        return bool(far > 0.99 * near > 0)
+            nearer, farther = times**2 * self.sf(times)
+        return bool(farther > _HARDLY_FALLS * nearer > 0)
 
     def as_phases(self) -> Phases | None:
+        """Return the law as a row of exponential phases, or None if it is no such row."""
         return None
 
     @classmethod
     def starts(cls, durations: Array, mean: float) -> list[tuple[float, ...]]:
-        """Arguments from which to fit these sorted durations, of which the `mean` allows for censoring."""
-        guesses = (cls.guess(mean, each) for each in (max(float(durations.std() / durations.mean()), 0.02), 1.0))
-        return [each for each in guesses if each]
+        """List arguments from which to start a fit to these sorted durations. The `mean` allows for censoring."""
+        seen_variation = max(float(durations.std() / durations.mean()), _LEAST_VARIATION)
+        guesses = [cls.guess(mean, seen_variation), cls.guess(mean, 1.0)]
+        return [guess for guess in guesses if guess]
 
     @classmethod
     def guess(cls, mean: float, variation: float) -> Guess:
-        """Arguments with about this mean and coefficient of variation, if the law has any such."""
+        """Return arguments that give roughly this mean and coefficient of variation, if the law has any."""
         return None

@@ -2,19 +2,9 @@
 
 from regenpoint.stdlib.composed import Density, General, Hazard
 from regenpoint.stdlib.law import Law
+from regenpoint.stdlib.normal_laws import InverseGaussian, Lognormal, Normal
 from regenpoint.stdlib.phase_laws import Erlang, Exponential, Gamma, Hyperexponential, Hypoexponential, Lindley
-from regenpoint.stdlib.shaped_laws import (
-    Deterministic,
-    Gompertz,
-    InverseGaussian,
-    Loglogistic,
-    Lognormal,
-    Lomax,
-    Normal,
-    Rayleigh,
-    Uniform,
-    Weibull,
-)
+from regenpoint.stdlib.shaped_laws import Deterministic, Gompertz, Loglogistic, Lomax, Rayleigh, Uniform, Weibull
 
 _ALL: list[type[Law]] = [
     Exponential,
@@ -37,4 +27,4 @@ _ALL: list[type[Law]] = [
     Hazard,
     General,
 ]
-LAWS = {each.name: each for each in _ALL}
+LAWS = {law.name: law for law in _ALL}

@@ -9,63 +9,105 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.quadrature import FARTHEST, NARROWEST, WEIGHTS, Mesh, graded_mesh, integrate, panel_sums
 from regenpoint.stdlib.law import Law
 
-_PROBES = 2.0 ** np.arange(-200, 201)
+_PROBES = 2.0 ** np.arange(-200, 201)  # The times at which a law's scale is looked for: as far as FARTHEST, both ways.
+
+# Levels of the survival.
+_HARDLY_BEGUN = 0.99
+_UNDER_WAY = 0.8
+_OVER = 1e-22  # What is left changes no integral in double precision.
+
+_MEAN_STAYS_IN_A_PANEL = 4  # One panel integrates exp(−x) to rounding over this many, with room to spare.
+
+# A panel may miss the mass that it should hold by the sum of these. The quadrature then refines it further.
+_MISS_OF_SURVIVAL = 1e-12  # The mass is a difference of survivals, and has their rounding.
+_MISS_OF_MASS = 1e-7
+_MISS_ABSOLUTE = 1e-40  # Far below any value that is promised.
+_MOST_NEW_PANELS = 50_000  # A work limit, for each law.
 
 
 def law_mesh(laws: Sequence[Law], end: float, fastest_rate: float) -> Mesh:
-    """A first mesh over (0, end) for integrands made of these laws and of exponentials no faster than the rate."""
-    finest, farthest = 4 / fastest_rate if fastest_rate else math.inf, 0.0
+    """Return a first mesh over (0, end) for integrands made of these laws and of exponentials up to a rate."""
+    finest = _MEAN_STAYS_IN_A_PANEL / fastest_rate if fastest_rate else math.inf
+    farthest = 0.0
+    breaks = []
     for law in laws:
-        with np.errstate(all="ignore"):
-            survival = law.sf(_PROBES)
+        survival = _survival_at_probes(law)
         if law.has_density:
-            finest = min(finest, _PROBES[max(0, int(np.argmax(survival < 0.99)) - 1)])
-        farthest = max(farthest, _PROBES[np.argmax(survival < 1e-22)] if survival[-1] < 1e-22 else FARTHEST)
-    breaks = [each for law in laws for each in law.breaks()]
-    return resolving(laws, graded_mesh(breaks, end, min(finest, end, farthest or end), 2 * farthest))
+            finest = min(finest, _last_probe_above(_HARDLY_BEGUN, survival))
+        is_over = survival < _OVER
+        longest = _PROBES[np.argmax(is_over)] if is_over[-1] else FARTHEST
+        farthest = max(farthest, longest)
+        breaks += law.breaks()
+    finest = min(finest, end, farthest or end)
+    return resolving(laws, graded_mesh(breaks, end, finest, 2 * farthest))
 
 
 def onset(law: Law) -> float:
-    """About the time by which the law has fired in one case of five: within a factor of two, and not later."""
+    """Return about the time by which a law has fired in one case of five: within a factor of two, and not later."""
+    return _last_probe_above(_UNDER_WAY, _survival_at_probes(law))
+
+
+def _survival_at_probes(law: Law) -> Array:
+    """Return a law's survival at every probe. Most formulas overflow harmlessly at the outer ones."""
     with np.errstate(all="ignore"):
-        return float(_PROBES[max(0, int(np.argmax(law.sf(_PROBES) < 0.8)) - 1)])
+        return np.asarray(law.sf(_PROBES))
+
+
+def _last_probe_above(level: float, survival: Array) -> float:
+    """Return the last probe before the survival falls below a level."""
+    first_below = int(np.argmax(survival < level))
+    return float(_PROBES[max(0, first_below - 1)])
 
 
 def resolving(laws: Sequence[Law], mesh: Mesh) -> Mesh:
     """Split panels until each holds the mass that it should, so that no narrow peak hides between nodes."""
     for law in laws:
-        most = len(mesh.starts) + 50_000
-        while law.has_density and len(mesh.starts) < most:
-            with np.errstate(all="ignore"):
-                survival = np.append(1.0, law.sf(mesh.starts + mesh.widths))
-                masses = -np.diff(survival)
-                missed = np.abs(panel_density(law, mesh) @ WEIGHTS * mesh.widths - masses)
-            rough = (missed > 1e-12 * survival[:-1] + 1e-7 * masses + 1e-40) & mesh.divisible
-            if not rough.any():
+        most_panels = len(mesh.starts) + _MOST_NEW_PANELS
+        while law.has_density and len(mesh.starts) < most_panels:
+            is_rough = _misses_mass(law, mesh) & mesh.divisible
+            if not is_rough.any():
                 break
-            mesh = mesh.split(rough)
+            mesh = mesh.split(is_rough)
     return mesh
 
 
+def _misses_mass(law: Law, mesh: Mesh) -> Array:
+    """Tell for each panel whether the quadrature of the density differs from the fall of the survival."""
+    with np.errstate(all="ignore"):
+        survival = np.append(1.0, law.sf(mesh.starts + mesh.widths))
+        masses = -np.diff(survival)
+        integrals = panel_density(law, mesh) @ WEIGHTS * mesh.widths
+        misses = np.abs(integrals - masses)
+    allowed = _MISS_OF_SURVIVAL * survival[:-1] + _MISS_OF_MASS * masses + _MISS_ABSOLUTE
+    return np.asarray(misses > allowed)
+
+
 def panel_density(law: Law, mesh: Mesh) -> Array:
-    """The density at the nodes. Mass that lies too near zero to resolve is spread over the first panel."""
+    """Return the density at the nodes. Mass that lies too near zero to resolve is spread over the first panel."""
+    first_width = mesh.widths[0]
     with np.errstate(all="ignore"):
         values = np.array(law.pdf(mesh.times), float)
-        if mesh.widths[0] <= NARROWEST:
-            values[0] = law.cdf(mesh.widths[0]) / mesh.widths[0]
+        if first_width <= NARROWEST:
+            values[0] = law.cdf(first_width) / first_width
     return values
 
 
 def transform_and_complement(law: Law, x: float) -> tuple[float, float]:
-    """E[exp(−xX)] and one minus it, each to full relative accuracy, for x > 0."""
+    """Return E[exp(−xX)] and one minus it, for x > 0.
+
+    Each has full relative accuracy, since the second is found by itself as x·∫ exp(−xt)·P(X > t) dt.
+    """
     if not law.has_density:
-        return math.exp(-x * law.expectation()), -math.expm1(-x * law.expectation())
+        exponent = -x * law.expectation()
+        return math.exp(exponent), -math.expm1(exponent)
 
     def sums(mesh: Mesh) -> Array:
+        """Apply the quadrature rules to both integrands."""
         with np.errstate(all="ignore"):
             decay = np.exp(-x * mesh.times)
-            values = [decay * panel_density(law, mesh), x * decay * law.sf(mesh.times)]
-        return panel_sums(np.stack(values, axis=-1), mesh)
+            integrands = [decay * panel_density(law, mesh), x * decay * law.sf(mesh.times)]
+        return panel_sums(np.stack(integrands, axis=-1), mesh)
 
-    transform, complement = integrate(sums, law_mesh([law], law.support()[1], x)).value
+    longest = law.support()[1]
+    transform, complement = integrate(sums, law_mesh([law], longest, x)).value
     return float(transform), float(complement)

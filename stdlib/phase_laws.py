@@ -1,47 +1,63 @@
 """The laws that are a row of exponential phases, for some values of their arguments or for all."""
 
 import math
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
 
 from regenpoint.numerics.arrays import Array
-from regenpoint.stdlib.law import NOT_NEGATIVE, POSITIVE, PROBABILITY, WHOLE, Arguments, Guess, Law, Phases
+from regenpoint.stdlib.law import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    WHOLE,
+    Arguments,
+    Guess,
+    Law,
+    Operand,
+    Phase,
+    Phases,
+    is_symbolic,
+)
 
-_MOST_PHASES = 2000
+_MOST_PHASES = 2000  # A work limit: each phase copies the states in which its clock runs.
+_NEAR_UNDERFLOW = 600  # The cumulative hazard from which the survival, 1e-260, is too small to take its logarithm.
 
 
 class Exponential(Law):
+    """The survival exp(−rate·t). At the rate 0 the duration never ends."""
+
     name = "exponential"
     arguments: ClassVar[Arguments] = {"rate": NOT_NEGATIVE}
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: Operand) -> Operand:
         return self.rate * self.sf(t)
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: Operand) -> Operand:
         return self.m.exp(-self.rate * t)
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: Operand) -> Operand:
         return -self.m.expm1(-self.rate * t)
 
     def cumulative_hazard(self, t: Array) -> Array:
         return np.asarray(self.rate * t)
 
-    def log_pdf(self, t: Array) -> Any:
+    def log_pdf(self, t: Array) -> Operand:
         return np.log(self.rate) - self.rate * t
 
-    def expectation(self) -> Any:
+    def expectation(self) -> Operand:
         return 1 / self.rate if self.rate != 0 else math.inf
 
-    def transform(self, s: Any) -> Any:
+    def transform(self, s: Operand) -> Operand:
         return self.rate / (self.rate + s)
 
     def sample(self, random: Generator, count: int) -> Array:
         return random.exponential(self.expectation(), count)
 
     def as_phases(self) -> Phases:
-        return [(self.rate, 0)]
+        return [Phase(ending=self.rate, onward=0)]
 
     @classmethod
     def guess(cls, mean: float, variation: float) -> Guess:
@@ -49,139 +65,168 @@ class Exponential(Law):
 
 
 class Gamma(Law):
+    """The density rate·(rate·t)^(shape − 1)·exp(−rate·t)/Γ(shape)."""
+
     name = "gamma"
     arguments: ClassVar[Arguments] = {"shape": POSITIVE, "rate": POSITIVE}
 
-    def pdf(self, t: Any) -> Any:
-        shape, rate = self.values
-        return rate * self.m.power_exp(rate * t, shape - 1, -rate * t, shape)
+    def pdf(self, t: Operand) -> Operand:
+        return self.rate * self.m.power_exp(self.rate * t, self.shape - 1, -self.rate * t, self.shape)
 
-    def sf(self, t: Any) -> Any:
-        return self.m.special("gammaincc", self.values[0], self.rate * t)
+    def sf(self, t: Operand) -> Operand:
+        return self.m.special("gammaincc", self.shape, self.rate * t)
 
-    def cdf(self, t: Any) -> Any:
-        return self.m.special("gammainc", self.values[0], self.rate * t)
+    def cdf(self, t: Operand) -> Operand:
+        return self.m.special("gammainc", self.shape, self.rate * t)
 
     def cumulative_hazard(self, t: Array) -> Array:
-        """Far out, the survival is x^shape·e^−x·U(1, shape + 1, x)/Γ(shape), with Tricomi's function U."""
-        found, shape, x = map(
-            np.array, np.broadcast_arrays(super().cumulative_hazard(t), self.values[0], self.rate * t)
-        )
-        shape, x = shape[far := found > 600], x[far]
+        """Return −log P(X > t).
+
+        Far out, the survival is taken as x^shape·e^−x·U(1, shape + 1, x)/Γ(shape), with x = rate·t and Tricomi's U.
+        """
+        hazards = np.array(super().cumulative_hazard(t))
+        is_far = hazards > _NEAR_UNDERFLOW
+        shape = np.broadcast_to(self.shape, hazards.shape)[is_far]
+        x = np.broadcast_to(self.rate * t, hazards.shape)[is_far]
         tricomi = self.m.special("hyperu", 1, shape + 1, x)
-        found[far] = x - shape * np.log(x) + self.m.special("gammaln", shape) - np.log(tricomi)
-        return found
+        log_gamma = self.m.special("gammaln", shape)
+        hazards[is_far] = x - shape * np.log(x) + log_gamma - np.log(tricomi)
+        return hazards
 
-    def log_pdf(self, t: Array) -> Any:
-        shape, x = self.values[0], self.rate * t
-        return np.log(self.rate) + self.m.special("xlogy", shape - 1, x) - x - self.m.special("gammaln", shape)
+    def log_pdf(self, t: Array) -> Operand:
+        x = self.rate * t
+        log_of_power = self.m.special("xlogy", self.shape - 1, x)
+        return np.log(self.rate) + log_of_power - x - self.m.special("gammaln", self.shape)
 
-    def expectation(self) -> Any:
-        return self.values[0] / self.rate
+    def expectation(self) -> Operand:
+        return self.shape / self.rate
 
-    def transform(self, s: Any) -> Any:
-        return (self.rate / (self.rate + s)) ** self.values[0]
+    def transform(self, s: Operand) -> Operand:
+        return (self.rate / (self.rate + s)) ** self.shape
 
     def sample(self, random: Generator, count: int) -> Array:
-        return random.gamma(self.values[0], 1 / self.rate, count)
+        return random.gamma(self.shape, 1 / self.rate, count)
 
     def as_phases(self) -> Phases | None:
-        shape = self.values[0]
-        if getattr(shape, "free_symbols", None) or shape % 1 != 0 or shape > _MOST_PHASES:
+        if is_symbolic(self.shape) or self.shape % 1 != 0 or self.shape > _MOST_PHASES:
             return None
-        return [(0, self.rate)] * (int(shape) - 1) + [(self.rate, 0)]
+        earlier_phases = [Phase(ending=0, onward=self.rate)] * (int(self.shape) - 1)
+        return [*earlier_phases, Phase(ending=self.rate, onward=0)]
 
     @classmethod
     def guess(cls, mean: float, variation: float) -> Guess:
-        return variation**-2, variation**-2 / mean
+        shape = variation**-2
+        return shape, shape / mean
 
 
 class Erlang(Gamma):
+    """The sum of some exponential phases of one rate: a gamma law whose shape is whole."""
+
     name = "erlang"
     arguments: ClassVar[Arguments] = {"phases": WHOLE, "rate": POSITIVE}
 
+    @property
+    def shape(self) -> Operand:
+        """The number of phases, under the name that a gamma law gives it."""
+        return self.phases
+
 
 class Lindley(Law):
+    """The density θ²/(1 + θ)·(1 + t)·exp(−θt): one phase of the rate θ, or two with the chance 1/(1 + θ)."""
+
     name = "lindley"
     arguments: ClassVar[Arguments] = {"theta": POSITIVE}
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: Operand) -> Operand:
         return self.theta**2 / (1 + self.theta) * (1 + t) * self.m.exp(-self.theta * t)
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: Operand) -> Operand:
         return (1 + self.theta * t / (1 + self.theta)) * self.m.exp(-self.theta * t)
 
-    def cdf(self, t: Any) -> Any:
-        age = self.theta * t
-        return (self.m.special("gammainc", 2, age) - self.theta * self.m.expm1(-age)) / (1 + self.theta)
+    def cdf(self, t: Operand) -> Operand:
+        one_phase = -self.m.expm1(-self.theta * t)
+        two_phases = self.m.special("gammainc", 2, self.theta * t)
+        return (two_phases + self.theta * one_phase) / (1 + self.theta)
 
-    def log_pdf(self, t: Array) -> Any:
+    def log_pdf(self, t: Array) -> Operand:
         return np.log(self.theta**2 / (1 + self.theta) * (1 + t)) - self.theta * t
 
     def cumulative_hazard(self, t: Array) -> Array:
         with np.errstate(all="ignore"):
             far = self.theta * t - np.log1p(self.theta * t / (1 + self.theta))
-        return np.asarray(np.where(far > 1, far, super().cumulative_hazard(t)))
+        return np.where(far > 1, far, super().cumulative_hazard(t))
 
-    def expectation(self) -> Any:
+    def expectation(self) -> Operand:
         return (self.theta + 2) / (self.theta * (self.theta + 1))
 
-    def transform(self, s: Any) -> Any:
+    def transform(self, s: Operand) -> Operand:
         return self.theta**2 * (1 + self.theta + s) / ((1 + self.theta) * (self.theta + s) ** 2)
 
     def sample(self, random: Generator, count: int) -> Array:
-        return np.asarray(random.gamma(1 + (random.random(count) < 1 / (1 + self.theta)), 1 / self.theta))
+        has_two_phases = random.random(count) < 1 / (1 + self.theta)
+        return np.asarray(random.gamma(np.where(has_two_phases, 2, 1), 1 / self.theta))
 
     def as_phases(self) -> Phases:
-        return [(self.theta**2 / (1 + self.theta), self.theta / (1 + self.theta)), (self.theta, 0)]
+        first = Phase(ending=self.theta**2 / (1 + self.theta), onward=self.theta / (1 + self.theta))
+        return [first, Phase(ending=self.theta, onward=0)]
 
     @classmethod
     def guess(cls, mean: float, variation: float) -> Guess:
+        # The mean lies between 1/θ and 2/θ.
         return (1.5 / mean,)
 
 
 class Hyperexponential(Law):
+    """An exponential duration of `rate1` with the chance `p`, and else one of `rate2`."""
+
     name = "hyperexponential"
     arguments: ClassVar[Arguments] = {"p": PROBABILITY, "rate1": POSITIVE, "rate2": POSITIVE}
 
-    def _mixed(self, formula: str, *args: Any) -> Any:
-        first, second = (getattr(Exponential(rate, m=self.m), formula)(*args) for rate in self.values[1:])
+    def _mixed(self, formula: Callable[..., Operand], *arguments: Operand) -> Operand:
+        """Average a formula of the exponential law over the two rates."""
+        first = formula(Exponential(self.rate1, m=self.m), *arguments)
+        second = formula(Exponential(self.rate2, m=self.m), *arguments)
         return self.p * first + (1 - self.p) * second
 
-    def pdf(self, t: Any) -> Any:
-        return self._mixed("pdf", t)
+    def pdf(self, t: Operand) -> Operand:
+        return self._mixed(Exponential.pdf, t)
 
-    def sf(self, t: Any) -> Any:
-        return self._mixed("sf", t)
+    def sf(self, t: Operand) -> Operand:
+        return self._mixed(Exponential.sf, t)
 
-    def cdf(self, t: Any) -> Any:
-        return self._mixed("cdf", t)
+    def cdf(self, t: Operand) -> Operand:
+        return self._mixed(Exponential.cdf, t)
 
-    def log_pdf(self, t: Array) -> Any:
-        return np.logaddexp(
-            np.log(self.p * self.rate1) - self.rate1 * t, np.log((1 - self.p) * self.rate2) - self.rate2 * t
-        )
+    def log_pdf(self, t: Array) -> Operand:
+        first = np.log(self.p * self.rate1) - self.rate1 * t
+        second = np.log((1 - self.p) * self.rate2) - self.rate2 * t
+        return np.logaddexp(first, second)
 
     def cumulative_hazard(self, t: Array) -> Array:
         with np.errstate(all="ignore"):
-            far = -np.logaddexp(np.log(self.p) - self.rate1 * t, np.log1p(-self.p) - self.rate2 * t)
-        return np.asarray(np.where(far > 1, far, super().cumulative_hazard(t)))
+            first = np.log(self.p) - self.rate1 * t
+            second = np.log1p(-self.p) - self.rate2 * t
+            far = -np.logaddexp(first, second)
+        return np.where(far > 1, far, super().cumulative_hazard(t))
 
     @classmethod
     def starts(cls, durations: Array, mean: float) -> list[tuple[float, ...]]:
-        """The shortest few, a tenth, and so on as one kind, since each split may have a maximum of its own."""
+        """Take the shortest few, a tenth, a third and so on as one kind: each split may have a maximum of its own."""
         size = len(durations)
-        cuts = {int(np.clip(each, 1, max(1, size - 1))) for each in (1, 3, size / 10, size / 3, 2 * size / 3, size - 2)}
-        return [
-            (at / (size + 1), 1 / durations[:at].mean(), 1 / max(mean, durations[at - 1 :].mean()))
-            for at in sorted(cuts)
-        ]
+        wanted_counts = [1, 3, size / 10, size / 3, 2 * size / 3, size - 2]
+        counts = np.unique(np.clip(wanted_counts, 1, max(1, size - 1)).astype(int))
+        starts: list[tuple[float, ...]] = []
+        for count in counts.tolist():
+            short_mean = durations[:count].mean()
+            long_mean = max(mean, durations[count - 1 :].mean())
+            starts.append((count / (size + 1), 1 / short_mean, 1 / long_mean))
+        return starts
 
-    def expectation(self) -> Any:
-        return self._mixed("expectation")
+    def expectation(self) -> Operand:
+        return self._mixed(Exponential.expectation)
 
-    def transform(self, s: Any) -> Any:
-        return self._mixed("transform", s)
+    def transform(self, s: Operand) -> Operand:
+        return self._mixed(Exponential.transform, s)
 
     def sample(self, random: Generator, count: int) -> Array:
         rates = np.where(random.random(count) < self.p, self.rate1, self.rate2)
@@ -190,45 +235,53 @@ class Hyperexponential(Law):
     def as_phases(self) -> Phases:
         slow, fast = self.m.ordered(self.rate1, self.rate2)
         chance_of_slow = self.p if slow == self.rate1 else 1 - self.p
-        return [(self.p * self.rate1 + (1 - self.p) * self.rate2, chance_of_slow * (fast - slow)), (slow, 0)]
+        mean_rate = self.p * self.rate1 + (1 - self.p) * self.rate2
+        return [Phase(ending=mean_rate, onward=chance_of_slow * (fast - slow)), Phase(ending=slow, onward=0)]
 
 
 class Hypoexponential(Law):
+    """The sum of two exponential phases. Its formulas hold for equal rates too, and stay accurate near them."""
+
     name = "hypoexponential"
     arguments: ClassVar[Arguments] = {"rate1": POSITIVE, "rate2": POSITIVE}
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: Operand) -> Operand:
         slow, fast = self.m.ordered(*self.values)
         return slow * fast * self.m.exp(-slow * t) * self.m.decay_integral(fast - slow, t)
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: Operand) -> Operand:
         slow, fast = self.m.ordered(*self.values)
         return self.m.exp(-slow * t) * (1 + slow * self.m.decay_integral(fast - slow, t))
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: Operand) -> Operand:
         slow, fast = self.m.ordered(*self.values)
-        return -self.m.expm1(-slow * t) - slow * self.m.exp(-slow * t) * self.m.decay_integral(fast - slow, t)
+        slow_phase_is_over = -self.m.expm1(-slow * t)
+        in_fast_phase = slow * self.m.exp(-slow * t) * self.m.decay_integral(fast - slow, t)
+        return slow_phase_is_over - in_fast_phase
 
-    def log_pdf(self, t: Array) -> Any:
-        slow, gap = np.minimum(*self.values), np.abs(self.rate1 - self.rate2)
+    def log_pdf(self, t: Array) -> Operand:
+        slow = np.minimum(self.rate1, self.rate2)
+        gap = np.abs(self.rate1 - self.rate2)
         return np.log(self.rate1 * self.rate2 * t * self.m.special("exprel", -gap * t)) - slow * t
 
     def cumulative_hazard(self, t: Array) -> Array:
-        slow, gap = np.minimum(*self.values), np.abs(self.rate1 - self.rate2)
+        slow = np.minimum(self.rate1, self.rate2)
+        gap = np.abs(self.rate1 - self.rate2)
         return np.asarray(slow * t - np.log1p(slow * t * self.m.special("exprel", -gap * t)))
 
-    def expectation(self) -> Any:
+    def expectation(self) -> Operand:
         return 1 / self.rate1 + 1 / self.rate2
 
-    def transform(self, s: Any) -> Any:
+    def transform(self, s: Operand) -> Operand:
         return self.rate1 * self.rate2 / ((self.rate1 + s) * (self.rate2 + s))
 
     def sample(self, random: Generator, count: int) -> Array:
         return random.exponential(1 / self.rate1, count) + random.exponential(1 / self.rate2, count)
 
     def as_phases(self) -> Phases:
-        return [(0, self.rate1), (self.rate2, 0)]
+        return [Phase(ending=0, onward=self.rate1), Phase(ending=self.rate2, onward=0)]
 
     @classmethod
     def guess(cls, mean: float, variation: float) -> Guess:
+        # About a quarter and three quarters of the mean. Equal rates would be a saddle of the likelihood.
         return 4 / mean, 1.3 / mean

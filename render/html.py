@@ -66,20 +66,20 @@ def _row(cells: Sequence[Any], tag: str) -> str:
 def _cell(cell: Any) -> str:
     if isinstance(cell, str) or is_number(cell):
         return _text(cell if isinstance(cell, str) else number_text(cell))
-    from regenpoint.render.mathematics import latex
+    from regenpoint.render.mathematics.latex import latex
 
     return _mathml(latex(cell))
 
 
 def _mathml(text: str) -> str:
-    from regenpoint.render.mathml import mathml
+    from regenpoint.render.mathematics.mathml import mathml
 
     # A survival function's bar is all that tells it from the distribution function, and browsers draw MathML's faintly.
     return _BARRED.sub(r'<mrow style="border-top:1px solid;padding-top:.12em">\1</mrow>', mathml(text))
 
 
 def _equations(lines: Sequence[Any], numbers: Iterator[int]) -> str:
-    from regenpoint.render.lines import numbered_lines
+    from regenpoint.render.mathematics.lines import numbered_lines
 
     rows = (
         f"<span>{'<br>'.join(map(_mathml, rows))}</span><span>({next(numbers)})</span>"

@@ -16,8 +16,8 @@ from regenpoint.render.document import (
     number_text,
 )
 from regenpoint.render.escaping import latex_text
-from regenpoint.render.lines import numbered_lines, width
-from regenpoint.render.mathematics import latex
+from regenpoint.render.mathematics.latex import latex
+from regenpoint.render.mathematics.lines import numbered_lines, width
 
 _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 \usepackage[T1]{fontenc}

@@ -15,9 +15,9 @@ from docx.shared import Mm, Pt, RGBColor
 from regenpoint.dsl.diagnostics import printable
 from regenpoint.render.document import Block, Caption, Figure, Grid, Heading, Maths, Paragraph, is_number, number_text
 from regenpoint.render.latex import letters_in
-from regenpoint.render.lines import numbered_lines
-from regenpoint.render.mathematics import latex
-from regenpoint.render.omml import omml
+from regenpoint.render.mathematics.latex import latex
+from regenpoint.render.mathematics.lines import numbered_lines
+from regenpoint.render.mathematics.omml import omml
 
 _FONT = "Times New Roman"
 _WIDTH, _NUMBER_WIDTH, _MOST_HEIGHT = Mm(166), Mm(12), Mm(205)  # Of A4 with margins of 22 mm.

@@ -16,7 +16,7 @@ from test_render import HOSTILE, SHOWN, compile_latex, needs_latex
 import regenpoint
 from regenpoint.render import manuscript
 from regenpoint.render.document import Maths
-from regenpoint.render.omml import omml
+from regenpoint.render.mathematics.omml import omml
 
 MATH = "{http://schemas.openxmlformats.org/officeDocument/2006/math}"
 STANDBY = EXAMPLES / "cold_standby.rel"

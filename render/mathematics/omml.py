@@ -10,7 +10,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from lxml import etree
 
-from regenpoint.render.mathml import mathml
+from regenpoint.render.mathematics.mathml import mathml
 
 _SCRIPTS = {
     "msub": ("sSub", "e", "sub"),

@@ -8,7 +8,8 @@ from typing import Any
 import sympy
 
 from regenpoint.algebra.closed_forms.polynomials import Factored
-from regenpoint.render.mathematics import latex, ordered_terms, signed_terms
+from regenpoint.render.mathematics.latex import latex
+from regenpoint.render.mathematics.terms import ordered_terms, signed_terms
 
 _PAGE, _GAP = 76, 5  # In letters: a line of 10 points without its number, and the space between two equations.
 _OPEN, _CLOSE = r"\bigl(", r"\bigr)"

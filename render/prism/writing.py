@@ -15,7 +15,7 @@ from regenpoint.compiler.states.structure import Structure
 from regenpoint.compiler.subjects import Subjects
 from regenpoint.dsl.diagnostics import fault, printable
 from regenpoint.dsl.syntax import Expr
-from regenpoint.render.prism_terms import Term, Translator, Untranslatable, identifiers, number, truth, whole
+from regenpoint.render.prism.terms import Term, Translator, Untranslatable, identifiers, number, truth, whole
 
 _MOST_LISTED = 1_000_000
 Counts = tuple[tuple[str, float], ...]

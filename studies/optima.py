@@ -1,33 +1,47 @@
-"""Optima: a scan of the whole range, then refinement of its best valleys."""
+"""The point within some ranges at which a measure is least or greatest.
 
-import itertools
-from collections.abc import Callable
+The whole box is scanned first, so that the search does not stop in the nearest valley. The few best valleys are then
+refined: by Brent's method along one free parameter, and by the simplex method for several. With constraints, each
+valley is also refined along their edge, as constraints.py describes.
+"""
+
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from regenpoint.compiler.driver import Compiled
-from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import wrong_call
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl.syntax import Expr, Op
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
+from regenpoint.studies.boxes import Box, Cost, Ranges, moved
 from regenpoint.studies.constraints import Constraint, Feasible
-from regenpoint.studies.scans import Function, capped, least, margin_of, scan, scan_axis
+from regenpoint.studies.scans import WORST, Function, capped, margin_of, scan
 
-Ranges = dict[str, tuple[float, float]]
+_REFINED_VALLEYS = 4  # A rough limit on the work.
+_NEARLY_CONSTANT = 1e-5  # A measure that varies by less than this share is searched as its difference from one value.
+
+# An optimum is called flat if a parameter can move by more than both of these shares without a visible change.
+_FLAT_SHARE_OF_VALUE = 0.02
+_FLAT_SHARE_OF_RANGE = 1e-3
+
+_ANGLE_TOLERANCE = 1e-8  # Near a minimum the cost changes with the square of the step, so floats show no finer one.
+_EVALUATIONS_PER_PARAMETER = 400  # A rough limit on the work of the simplex method.
 
 
 class Best(NamedTuple):
+    """The best point that a search has found."""
+
     at: dict[str, float]
     value: float
     on_boundary: list[str]
+    """The parameters that are at an end of their range."""
     error: float
-    """Of the value."""
+    """The absolute error of the value."""
     margins: dict[str, float]
-    """How far each parameter can move before the measure changes by more than that."""
+    """How far each of the other free parameters can move before the measure changes by more than that error."""
     binding: list[str]
     """The constraints that hold the best point back."""
 
@@ -35,96 +49,163 @@ class Best(NamedTuple):
 def optimum(
     compiled: Compiled, measure: Expr, ranges: Ranges, maximise: bool, constraints: list[Constraint], notes: Notes
 ) -> Best:
-    names, (lows, highs) = list(ranges), np.array(list(ranges.values())).T
-    whole = np.array([compiled.is_whole(name) for name in names])
-    count = {1: 65, 2: 13, 3: 6}.get(int((~whole).sum()), 3)
-    sizes = np.where(whole, np.floor(highs) - np.ceil(lows) + 1, count)
-    if not 0 < sizes.prod() <= limits.GRID_POINTS / 10:
-        raise wrong_call("the ranges hold no whole number" if sizes.min() < 1 else "the ranges are too wide to search")
-    axes = [
-        np.ceil(low) + np.arange(size) if counts else scan_axis(low, high, count)
-        for low, high, size, counts in zip(lows, highs, sizes, whole, strict=True)
-    ]
-    points, side = np.array(list(itertools.product(*axes))), -1 if maximise else 1
-    values = scan(compiled, measure, names, points, notes)
-    finite = values[np.isfinite(values)]
-    searched = measure
-    if len(finite) and np.ptp(finite) < 1e-5 * abs(finite[0]):  # Such as an availability of 0.999999…: keep its digits.
-        shift = Expr("number", measure.span, value=-Fraction(finite[0]))
-        searched = Expr("add", measure.span, (measure, shift))
-        values = scan(compiled, searched, names, points, Notes())
-    function = Function(compiled, searched, names, notes)
-
-    def cost(point: Array) -> float:
-        return float(capped(side * function(*point)))
-
-    grid = capped(side * values).reshape([len(axis) for axis in axes])
-    if np.ptp(grid) == 0:
+    """Return the point within the ranges at which the measure is best, among those that meet the constraints."""
+    box = Box(compiled, ranges)
+    objective = _Objective(compiled, measure, box, notes, maximise=maximise)
+    if np.ptp(objective.scanned) == 0:
         notes.warn("the measure is the same at every point tried, so any point is as good as this one")
-    feasible = Feasible(compiled, constraints, names, axes, ~whole, notes)
-    allowed = np.where(feasible.on_grid(points).reshape(grid.shape), grid, capped(np.inf))
-    valleys = [index for index in _valleys(allowed) if not constraints or allowed[index] < capped(np.inf)][:4]
-    starts = [np.array([axis[at] for axis, at in zip(axes, index, strict=True)]) for index in valleys]
-    candidates = [each for index in valleys if feasible.holds(each := _polished(cost, axes, index, ~whole))]
-    if constraints:
-        candidates += [feasible.polished(cost, start) for start in starts or [feasible.some_point(points)]]
-    best = min(candidates, key=cost)
+    feasible = Feasible(compiled, constraints, box, notes)
 
-    def moved(at: int, x: float) -> Array:
-        return np.where(np.arange(len(best)) == at, x, best)
+    best = min(_candidates(objective, box, feasible, is_constrained=bool(constraints)), key=objective.cost)
+    best = _moved_to_ends(objective, box, feasible, best)
+    on_boundary = [
+        name for name, value, axis in zip(box.names, best, box.axes, strict=True) if value in (axis[0], axis[-1])
+    ]
+    margins = _margins(objective, box, best, on_boundary)
+    binding = feasible.binding(best, objective.cost)
+    point = dict(zip(box.names, best.tolist(), strict=True))
+    if not binding:
+        _warn_if_flat(point, margins, ranges, notes)
 
-    # Where the measure flattens out, rounding makes valleys. An end that is as good, within the errors, is the answer.
-    for at in np.flatnonzero(~whole).tolist():
-        for end in sorted((lows[at], highs[at]), key=lambda end: abs(end - best[at])):
-            is_as_good = cost(there := moved(at, end)) <= cost(best) + function.error(*best) + function.error(*there)
-            if is_as_good and feasible.holds(there):
-                best = there
-                break
-    at_end = [name for name, x, axis in zip(names, best, axes, strict=True) if x in (axis[0], axis[-1])]
-    margins = {
-        name: margin_of(lambda x, at=at: function(*moved(at, x)), best[at], function.error(*best), highs[at] - lows[at])  # type: ignore[misc]
-        for at, name in enumerate(names)
-        if name not in at_end and not whole[at]
+    function = Function(compiled, measure, box.names, notes)
+    return Best(point, function(*best), on_boundary, function.error(*best), margins, binding)
+
+
+class _Objective:
+    """A measure as a cost to make small. Making it scans the measure over the box's grid."""
+
+    def __init__(self, compiled: Compiled, measure: Expr, box: Box, notes: Notes, *, maximise: bool) -> None:
+        values = scan(compiled, measure, box.names, box.points, notes)
+        finite = values[np.isfinite(values)]
+        if len(finite) and np.ptp(finite) < _NEARLY_CONSTANT * abs(finite[0]):
+            # As floats, availabilities of 0.999999… would all be alike. The difference is taken in fractions.
+            offset = Expr(Op.NUMBER, measure.span, value=-Fraction(finite[0]))
+            measure = Expr(Op.ADD, measure.span, (measure, offset))
+            values = scan(compiled, measure, box.names, box.points, Notes())
+
+        self._function = Function(compiled, measure, box.names, notes)
+        self._sign = -1 if maximise else 1
+        self.scanned = capped(self._sign * values).reshape(box.shape)
+        """The cost at each point of the grid."""
+
+    def cost(self, point: Array) -> float:
+        """Return the cost at a point. It is WORST where the model is not valid."""
+        return float(capped(self._sign * self._function(*point)))
+
+    def error(self, point: Array) -> float:
+        """Return the absolute error of the cost at a point."""
+        return self._function.error(*point)
+
+    def along(self, point: Array, parameter: int, value: float) -> float:
+        """Return the measure, less any offset, at the point with another value for one parameter."""
+        return self._function(*moved(point, parameter, value))
+
+
+def _candidates(objective: _Objective, box: Box, feasible: Feasible, *, is_constrained: bool) -> list[Array]:
+    """Refine the best valleys of the scan, and return the resulting points that meet the constraints."""
+    costs = np.where(feasible.on_grid(), objective.scanned, WORST)
+    valleys = _valleys(costs)
+    if is_constrained:
+        valleys = [index for index in valleys if costs[index] < WORST]
+    starts = [box.grid_point(index) for index in valleys[:_REFINED_VALLEYS]]
+
+    candidates = []
+    for start in starts:
+        bottom = _bottom_of_valley(objective.cost, box, start)
+        if feasible.holds(bottom):
+            candidates.append(bottom)
+    if is_constrained:
+        for start in starts or [feasible.point_off_grid()]:
+            candidates.append(feasible.polished(objective.cost, start))
+    return candidates
+
+
+def _valleys(costs: Array) -> list[tuple[int, ...]]:
+    """Return the indices of the points that no neighbour along an axis beats, the best first.
+
+    >>> np.ravel(_valleys(np.array([2.0, 3.0, 1.0, 4.0]))).tolist()
+    [2, 0]
+    """
+    is_lowest = np.ones(costs.shape, bool)
+    for axis in range(costs.ndim):
+        rises = np.diff(costs, axis=axis, prepend=np.inf, append=np.inf)
+        from_previous = np.delete(rises, -1, axis)
+        to_next = np.delete(rises, 0, axis)
+        is_lowest &= (from_previous <= 0) & (to_next >= 0)
+    indices = [tuple(index) for index in np.argwhere(is_lowest)]
+    return sorted(indices, key=lambda index: costs[index])
+
+
+def _bottom_of_valley(cost: Cost, box: Box, start: Array) -> Array:
+    """Return the local minimum near a point of the grid, whatever the constraints say."""
+    if box.free_count == 0:
+        return start
+    if box.free_count == 1:
+        below, above = box.cell_around(start)
+        refined = box.least_along(cost, start, below[0], above[0])
+    else:
+        refined = _by_simplex(cost, box, start)
+    return min(start, refined, key=cost)
+
+
+def _by_simplex(cost: Cost, box: Box, start: Array) -> Array:
+    """Run the Nelder–Mead method on angles θ, with x = low + (high − low)·(1 + sin θ)/2 for each free parameter.
+
+    Through the sine the box has no walls for the simplex to flatten against.
+    """
+    lows, highs = box.free_ends()
+    widths = highs - lows
+
+    def point(angles: Array) -> Array:
+        """Return the point of the box that the angles stand for."""
+        return box.placed(start, lows + widths * (1 + np.sin(angles)) / 2)
+
+    first_angles = np.arcsin(2 * (start[box.is_free] - lows) / widths - 1)
+    below, above = box.cell_around(start)
+    # At a wall, x moves with the square of the angle. The root gives a first step that stays within the cell there.
+    first_steps = np.sqrt((above - below) / widths) / 4
+    options = {
+        "initial_simplex": np.vstack([first_angles, first_angles + np.diag(first_steps)]),
+        "xatol": _ANGLE_TOLERANCE,
+        "fatol": np.inf,
+        "maxfev": _EVALUATIONS_PER_PARAMETER * box.free_count,
     }
-    binding = feasible.binding(best, cost)
+    result = minimize(lambda angles: cost(point(angles)), first_angles, method="Nelder-Mead", options=options)
+    return point(result.x)
+
+
+def _moved_to_ends(objective: _Objective, box: Box, feasible: Feasible, best: Array) -> Array:
+    """Move each free parameter to an end of its range that is as good, within the errors; the nearer end first.
+
+    Where the measure flattens out towards an end, rounding makes valleys that are not there.
+    """
+    for parameter in np.flatnonzero(box.is_free).tolist():
+        ends = [box.lows[parameter], box.highs[parameter]]
+        if abs(ends[1] - best[parameter]) < abs(ends[0] - best[parameter]):
+            ends.reverse()
+        for end in ends:
+            at_end = moved(best, parameter, end)
+            as_good = objective.cost(best) + objective.error(best) + objective.error(at_end)
+            if objective.cost(at_end) <= as_good and feasible.holds(at_end):
+                best = at_end
+                break
+    return best
+
+
+def _margins(objective: _Objective, box: Box, best: Array, on_boundary: list[str]) -> dict[str, float]:
+    """Return how well the optimum determines each free parameter that is not on the boundary."""
+    margins = {}
+    for parameter, name in enumerate(box.names):
+        if box.is_free[parameter] and name not in on_boundary:
+            function = partial(objective.along, best, parameter)
+            width = box.highs[parameter] - box.lows[parameter]
+            margins[name] = margin_of(function, best[parameter], objective.error(best), width)
+    return margins
+
+
+def _warn_if_flat(point: dict[str, float], margins: dict[str, float], ranges: Ranges, notes: Notes) -> None:
+    """Warn of each parameter whose best value is hardly determined."""
     for name, margin in margins.items():
-        if not binding and margin > 0.02 * abs(best[names.index(name)]) and margin > 1e-3 * np.ptp(ranges[name]):
+        low, high = ranges[name]
+        if margin > _FLAT_SHARE_OF_VALUE * abs(point[name]) and margin > _FLAT_SHARE_OF_RANGE * (high - low):
             notes.warn(f"the measure is flat around the best point: other values of `{name}` do as well")
-    value = Function(compiled, measure, names, notes)
-    return Best(
-        dict(zip(names, best.tolist(), strict=True)), value(*best), at_end, value.error(*best), margins, binding
-    )
-
-
-def _valleys(grid: Array) -> list[tuple[int, ...]]:
-    """The points that no neighbour along an axis beats, best first."""
-    is_low = np.ones(grid.shape, bool)
-    for axis in range(grid.ndim):
-        rise = np.diff(grid, axis=axis, prepend=np.inf, append=np.inf)
-        is_low &= (np.delete(rise, -1, axis) <= 0) & (np.delete(rise, 0, axis) >= 0)
-    return sorted(map(tuple, np.argwhere(is_low)), key=grid.__getitem__)
-
-
-def _polished(cost: Callable[[Array], float], axes: list[Array], index: tuple[int, ...], free: Array) -> Array:
-    start = np.array([axis[at] for axis, at in zip(axes, index, strict=True)])
-    around = np.array([axis[max(0, at - 1) : at + 2][[0, -1]] for axis, at in zip(axes, index, strict=True)])[free]
-
-    def placed(values: Any) -> Array:
-        point = start.copy()
-        point[free] = values
-        return point
-
-    if free.sum() < 2:
-        return min([start, *(placed(least(lambda x: cost(placed(x)), *ends)) for ends in around)], key=cost)
-    # Through a sine the box has no walls for the simplex to flatten against.
-    low, high = np.array([axis[[0, -1]] for axis in axes])[free].T
-
-    def inside(angles: Array) -> Array:
-        return placed(low + (high - low) * (1 + np.sin(angles)) / 2)
-
-    angles, steps = np.arcsin(2 * (start[free] - low) / (high - low) - 1), np.diff(around).ravel() / (high - low)
-    simplex = np.vstack([angles, angles + np.diag(np.sqrt(steps) / 4)])
-    options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": np.inf, "maxfev": 400 * len(angles)}
-    return min(
-        [start, inside(minimize(lambda x: cost(inside(x)), angles, method="Nelder-Mead", options=options).x)], key=cost
-    )

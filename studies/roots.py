@@ -1,4 +1,10 @@
-"""Break-even points: a scan of the whole range, then refinement of what it shows."""
+"""Break-even points: every value of one parameter, within a range, at which a measure is zero.
+
+The range is scanned first. Each change of sign between neighbouring points is then narrowed down by Brent's method, and
+checked for being a jump or a pole. A dip towards zero is searched too, since it may touch zero or hide two crossings.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -6,64 +12,157 @@ from scipy.optimize import brentq
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl.diagnostics import wrong_call
 from regenpoint.dsl.syntax import Expr
+from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
 from regenpoint.studies.scans import Function, least, margin_of, scan, scan_axis
+
+_SCANNED_POINTS = 201  # Steps of half a percent of the range.
+
+# A dip is searched if its distance from zero is less than so many times its own depth. This is a safety margin.
+_DIP_REACH = 3
+# The bottom of a dip is known to about this share of its bracket, plus this share of its own size.
+_DIP_SHARE_OF_BRACKET = 1e-6
+_DIP_SHARE_OF_SIZE = 1e-7
+
+_ROOT_TOLERANCE = 1e-14  # Relative, and close to the least that Brent's method accepts.
+_TINY = 1e-300  # In place of 0 as the absolute tolerance, so that a root of any size gets its digits.
+_HUGE = 1e300  # In place of an infinite value.
+
+# Two relative distances from a supposed root, across which the function's change is compared.
+_NEAR = 1e-13
+_FAR = 1e-9
+
+
+class _Bracket(NamedTuple):
+    """A stretch of the parameter's range."""
+
+    left: float
+    right: float
+
+    @property
+    def width(self) -> float:
+        """The distance between the ends."""
+        return self.right - self.left
 
 
 def crossings(
     compiled: Compiled, measure: Expr, name: str, low: float, high: float, notes: Notes
 ) -> dict[float, float]:
-    """The roots in rising order, each with its error."""
+    """Return the values of the parameter `name` at which the measure is zero, in rising order, each with its error."""
     if compiled.is_whole(name):
         raise wrong_call(f"`{name}` takes whole numbers only", "`rel sweep` shows where the sign changes")
-    x, function = scan_axis(low, high, 201), Function(compiled, measure, [name], notes)
+    x = scan_axis(low, high, _SCANNED_POINTS)
     y = scan(compiled, measure, [name], x[:, None], notes)
-    zero, sign = y == 0, np.sign(y)
-    if (zero[1:] & zero[:-1]).any():
-        notes.warn("the measure is zero over a whole stretch, of which only the scanned ends are given")
-    roots = x[zero & ~(np.append(False, zero[:-1]) & np.append(zero[1:], False))].tolist()
-    brackets = [(x[at], x[at + 1]) for at in np.flatnonzero(sign[1:] * sign[:-1] < 0)]
+    function = Function(compiled, measure, [name], notes)
 
-    # A dip towards zero may hide two crossings between neighbouring points, or touch zero.
-    size = np.concatenate([[np.inf], np.abs(y), [np.inf]])
-    for at in np.flatnonzero((size[1:-1] <= size[:-2]) & (size[1:-1] < size[2:]) & ~zero):
-        near = slice(max(0, at - 1), at + 2)
-        if (sign[near] == sign[at]).all() and abs(y[at]) < 3 * np.ptp(y[near]):
-            left, right = x[near][[0, -1]]
-            dip = least(lambda point, side=sign[at]: side * function(point), left, right)  # type: ignore[misc]
-            depth, step = sign[at] * function(dip), 1e-6 * (right - left) + 1e-7 * abs(dip)
-            rise = min(sign[at] * function(dip + side * step) - depth for side in (-1, 1))
-            if left < dip - step and dip + step < right and abs(depth) <= function.error(dip) + rise:
-                roots.append(dip)
-            elif depth < 0:
-                brackets += [(left, dip), (dip, right)]
-    for left, right in brackets:
-        ends = np.array([function(left), function(right)])
-        if not ends.prod() < 0:  # Solved alone, a point that is zero to rounding can have the other sign.
-            roots.append([left, right][np.abs(ends).argmin()])
-            continue
-        root = brentq(
-            lambda point: np.clip(np.nan_to_num(function(point)), -1e300, 1e300),
-            left,
-            right,
-            xtol=1e-300,
-            rtol=1e-14,
-            disp=False,
-        )
-        if _is_root(function, root, right - left):
+    roots = _scanned_zeros(x, y, notes)
+    brackets = _changes_of_sign(x, y)
+    for around, sign in _dips(x, y):
+        dip = _Dip(function, around, sign)
+        if dip.touches_zero():
+            roots.append(dip.bottom)
+        elif dip.height < 0:
+            brackets += [_Bracket(around.left, dip.bottom), _Bracket(dip.bottom, around.right)]
+    for bracket in brackets:
+        root = _root_within(function, bracket, name, notes)
+        if root is not None:
             roots.append(root)
-        else:
-            notes.warn(f"at {name} = {root:.8g} the measure jumps across zero without taking that value")
-    return {
-        root: margin_of(function, root, function.error(root), high - low) for root in sorted(set(map(float, roots)))
-    }
+
+    in_order = sorted(set(map(float, roots)))
+    return {root: margin_of(function, root, function.error(root), high - low) for root in in_order}
 
 
-def _is_root(function: Function, x: float, bracket: float) -> bool:
-    """Across a root the function changes in step with the distance. Across a jump or a pole the gap never closes."""
-    if abs(function(x)) <= function.error(x):
+def _scanned_zeros(x: Array, y: Array, notes: Notes) -> list[float]:
+    """Return the scanned points at which the measure is exactly zero; of a whole stretch, only the two ends."""
+    is_zero = y == 0
+    follows_zero = np.append(False, is_zero[:-1])
+    precedes_zero = np.append(is_zero[1:], False)
+    if (is_zero & follows_zero).any():
+        notes.warn("the measure is zero over a whole stretch, of which only the scanned ends are given")
+    is_within_stretch = follows_zero & precedes_zero
+    return list(x[is_zero & ~is_within_stretch])
+
+
+def _changes_of_sign(x: Array, y: Array) -> list[_Bracket]:
+    """Return the neighbouring points of the scan between which the measure changes its sign."""
+    signs = np.sign(y)
+    changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+    return [_Bracket(x[before], x[before + 1]) for before in changes]
+
+
+def _dips(x: Array, y: Array) -> list[tuple[_Bracket, float]]:
+    """Return the places where the scan comes close to zero and turns back, each with the measure's sign there."""
+    signs = np.sign(y)
+    size = np.abs(y)
+    size_before = np.append(np.inf, size[:-1])
+    size_after = np.append(size[1:], np.inf)
+    is_closest = (size <= size_before) & (size < size_after) & (y != 0)
+
+    dips = []
+    for closest in np.flatnonzero(is_closest):
+        near = slice(max(0, closest - 1), closest + 2)
+        keeps_sign = (signs[near] == signs[closest]).all()
+        if keeps_sign and size[closest] < _DIP_REACH * np.ptp(y[near]):
+            dips.append((_Bracket(x[near][0], x[near][-1]), signs[closest]))
+    return dips
+
+
+class _Dip:
+    """The point within a bracket at which the measure has moved furthest from its `sign`, towards zero or beyond."""
+
+    def __init__(self, function: Function, around: _Bracket, sign: float) -> None:
+        self._function = function
+        self._around = around
+        self._sign = sign
+        self.bottom = least(self._height_at, around.left, around.right)
+        self.height = self._height_at(self.bottom)
+        """The distance from zero at the bottom. It is negative if the measure has crossed zero."""
+
+    def touches_zero(self) -> bool:
+        """Tell whether the bottom is zero, to within the error of the measure and of the bottom's own place."""
+        step = _DIP_SHARE_OF_BRACKET * self._around.width + _DIP_SHARE_OF_SIZE * abs(self.bottom)
+        before = self.bottom - step
+        after = self.bottom + step
+        rise = min(self._height_at(before) - self.height, self._height_at(after) - self.height)
+        is_inside = self._around.left < before and after < self._around.right
+        return is_inside and abs(self.height) <= self._function.error(self.bottom) + rise
+
+    def _height_at(self, x: float) -> float:
+        """Return the measure, turned so that it is positive at the ends of the bracket."""
+        return self._sign * self._function(x)
+
+
+def _root_within(function: Function, bracket: _Bracket, name: str, notes: Notes) -> float | None:
+    """Narrow a change of sign down to a root. If it turns out to be a jump, warn and return None."""
+    at_ends = np.array([function(bracket.left), function(bracket.right)])
+    if not at_ends.prod() < 0:
+        # Solved alone, a point that is zero to rounding can have the other sign than in the scan.
+        return bracket[int(np.abs(at_ends).argmin())]
+
+    def finite(x: float) -> float:
+        """Return the measure as a finite number, which Brent's method needs."""
+        return float(np.clip(np.nan_to_num(function(x)), -_HUGE, _HUGE))
+
+    root = brentq(finite, bracket.left, bracket.right, xtol=_TINY, rtol=_ROOT_TOLERANCE, disp=False)
+    if _is_root(function, root, bracket):
+        return root
+    notes.warn(f"at {name} = {root:.8g} the measure jumps across zero without taking that value")
+    return None
+
+
+def _is_root(function: Function, x: float, bracket: _Bracket) -> bool:
+    """Tell a root from a jump or a pole.
+
+    Across a root the function changes in step with the distance, so the gap across the near distance is far smaller
+    than that across the far one. Across a jump or a pole the gap never closes. The factors of ten are safety margins.
+    """
+    error = function.error(x)
+    if abs(function(x)) <= error:
         return True
-    near, far = (
-        abs(function(x + step) - function(x - step)) for step in max(abs(x), 1e-9 * bracket) * np.array([1e-13, 1e-9])
-    )
-    return bool(near <= 0.1 * far + 10 * function.error(x))
+
+    def gap(relative_step: float) -> float:
+        """Return the change of the function from just below x to just above it."""
+        step = max(abs(x), _FAR * bracket.width) * relative_step
+        return abs(function(x + step) - function(x - step))
+
+    return bool(gap(_NEAR) <= 0.1 * gap(_FAR) + 10 * error)

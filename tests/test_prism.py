@@ -3,16 +3,26 @@
 import os
 import random
 import re
+from typing import NamedTuple
 
 import pytest
 from helpers import CASES, EXAMPLES, close, example
 
 import regenpoint
+from regenpoint.compiler.processes.features import Feature
+from regenpoint.render.prism import writing
+
+
+class Checked(NamedTuple):
+    """What Storm makes of an export: the size of its chain, and the answer to each question."""
+
+    states: int
+    answers: list[float]
 
 
 @pytest.fixture
 def storm(tmp_path):
-    """From a model: Storm's chain for its export, and the answers to some questions."""
+    """Return a function that asks Storm some questions about a model's export."""
     if os.environ.get("CI"):
         import stormpy
     else:
@@ -23,7 +33,9 @@ def storm(tmp_path):
         program = stormpy.parse_prism_program(str(tmp_path / "a.prism"), prism_compatibility=True)
         properties = stormpy.parse_properties(questions, program)
         chain = stormpy.build_model(program, properties)
-        return chain, [stormpy.model_checking(chain, each).get_value(chain.initial_states[0]) for each in properties]
+        start = chain.initial_states[0]
+        answers = [stormpy.model_checking(chain, question).get_value(start) for question in properties]
+        return Checked(chain.nr_states, answers)
 
     return ask
 
@@ -53,66 +65,106 @@ def test_prism_takes_constant_rates_only(tmp_path):
 )
 def test_storm_reads_the_prism_export_and_agrees(storm, text):
     model = regenpoint.loads(text)
-    answers = storm(model, 'LRA=? ["available"]; T=? [F "down"]')[1]
+    answers = storm(model, 'LRA=? ["available"]; T=? [F "down"]').answers
     assert answers == close(list(model.solve(measures=["availability", "mtsf"]).values()), 1e-4)
 
 
+# Tenths, which meet their thresholds exactly where floats would miss them.
+TENTHS = [
+    "{x} / 10",
+    "{x} * 0.1",
+    "0.7 - 0.1 * {x}",
+    "min({x} / 10, 0.3)",
+    "{x} * 0.1 + {y} * 0.2",
+    "{x} * {y} / 20",
+    "floor({x} * 0.7 * 10) / 70",
+    "ceil({x} * 0.1 / 0.3) / 10",
+    "(if {x} > {y} then 0.3 else {y} * 0.1)",
+]
+OVER_A_VARIABLE = "{x} / ({y} + 1) / 10"  # In a comparison, this makes the export list the states.
+
+
 def random_rules(seed):
-    """Tenths that meet their thresholds exactly, conditions as rates, and names that are alike in PRISM."""
-    draw, names = random.Random(seed), ["a[1]", "a[2]", "a__1"]
+    """Return a model with random terms in tenths, conditions as rates, and names that are alike in PRISM."""
+    draw = random.Random(seed)
+    highest = {"a[1]": 6, "a[2]": 6, "a__1": 4}
+    forms = [*TENTHS, OVER_A_VARIABLE] if seed % 4 == 0 else TENTHS
 
     def term():
-        x, y = draw.sample(names, 2)
-        forms = [
-            "{x} / 10",
-            "{x} * 0.1",
-            "0.7 - 0.1 * {x}",
-            "min({x} / 10, 0.3)",
-            "{x} * 0.1 + {y} * 0.2",
-            "{x} * {y} / 20",
-        ]
-        forms += ["floor({x} * 0.7 * 10) / 70", "ceil({x} * 0.1 / 0.3) / 10", "(if {x} > {y} then 0.3 else {y} * 0.1)"]
-        return draw.choice(forms + ["{x} / ({y} + 1) / 10"] * (seed % 4 == 0)).format(x=x, y=y)
+        x, y = draw.sample(list(highest), 2)
+        return draw.choice(forms).format(x=x, y=y)
 
     def condition():
-        return f"{term()} {draw.choice(['>', '>=', '==', '<', '!='])} {draw.choice([0.1, 0.3, 0.3, 0.4, 0.6])}"
+        left = term()
+        sign = draw.choice([">", ">=", "==", "<", "!="])
+        threshold = draw.choice([0.1, 0.3, 0.3, 0.4, 0.6])
+        return f"{left} {sign} {threshold}"
 
-    lines = ["var a[1..2] : 0..6", "var a__1 : 0..4", f"down when {condition()}"]
-    lines += [f"tag x[1] when {condition()}", f"tag x__1 when {condition()}"]
-    for name, top in zip(names, (6, 6, 4), strict=True):
-        lines.append(f"when {name} < {top} -> {name} = {name} + 1 rate 1 + {term()} count up_{top}")
-        lines.append(f"when {name} > 0 -> {name} = {name} - 1 rate {condition()}")
-        lines.append(
-            f"when {name} > 1 and {condition()} -> {name} = 0 rate max(0, 0.3 - {name} * 0.1) + ({condition()})"
-        )
+    lines = [
+        "var a[1..2] : 0..6",
+        "var a__1 : 0..4",
+        f"down when {condition()}",
+        f"tag x[1] when {condition()}",
+        f"tag x__1 when {condition()}",
+    ]
+    for name, top in highest.items():
+        lines += [
+            f"when {name} < {top} -> {name} = {name} + 1 rate 1 + {term()} count up_{top}",
+            f"when {name} > 0 -> {name} = {name} - 1 rate {condition()}",
+            f"when {name} > 1 and {condition()} -> {name} = 0 rate max(0, 0.3 - {name} * 0.1) + ({condition()})",
+        ]
     return regenpoint.loads("\n".join(lines))
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_storm_agrees_on_random_rules(storm, seed):
     model = random_rules(seed)
-    questions = 'P=? [F[2,2] "down"]; P=? [F[2,2] "tag_x__1_"]; P=? [F[2,2] "tag_x__1"]; R{"count_up_6"}=? [C<=2]'
-    chain, answers = storm(model, questions + '; LRA=? ["down"]')
-    ours = model.solve(measures=["unavailability(2)", "busy(x[1], 2)", "busy(x__1, 2)", "events(up_6, 2)"])
-    assert chain.nr_states == len(model.graph)
-    assert answers[:4] == pytest.approx(list(ours.values()), rel=1e-5, abs=1e-6)
+    questions = {
+        "unavailability(2)": 'P=? [F[2,2] "down"]',
+        "busy(x[1], 2)": 'P=? [F[2,2] "tag_x__1_"]',
+        "busy(x__1, 2)": 'P=? [F[2,2] "tag_x__1"]',
+        "events(up_6, 2)": 'R{"count_up_6"}=? [C<=2]',
+    }
+    checked = storm(model, "; ".join([*questions.values(), 'LRA=? ["down"]']))
+    ours = model.solve(measures=list(questions))
+    assert checked.states == len(model.graph)
+    assert checked.answers[: len(questions)] == pytest.approx(list(ours.values()), rel=1e-5, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    "switch", ["", "when k == 2 -> k = 3 instantly prob 0.4 count lost\nwhen k == 2 -> k = 0 instantly prob 0.6"]
-)
-def test_rewards_rows_and_instant_choices(storm, switch):
-    model = regenpoint.loads(
-        "param r[0..2] = 0.3, 0.2, 0.1\nvar k : 0..3\ndown when k == 3\ndegraded when k == 1\ntag idle when k == 0\n"
-        "when k < 3 -> k = k + 1 rate r[k] prob 0.5\nwhen k == 3 -> k = 0 rate 1 count lost\n"
-        "measure a = average(2 * k + 5 * idle + degraded)\nmeasure b = accumulated(k, tsf)\n" + switch
-    )
-    answers = storm(model, 'R{"reward_a"}=? [S]; R{"reward_b"}=? [F "down"]; R{"count_lost"}=? [S]')[1]
-    assert answers == close(list(model.solve(measures=["a", "b", "frequency(lost)"]).values()), 1e-4)
+REWARDED = """
+    param r[0..2] = 0.3, 0.2, 0.1
+    var k : 0..3
+    down when k == 3
+    degraded when k == 1
+    tag idle when k == 0
+    when k < 3 -> k = k + 1 rate r[k] prob 0.5
+    when k == 3 -> k = 0 rate 1 count lost
+    measure a = average(2 * k + 5 * idle + degraded)
+    measure b = accumulated(k, tsf)
+"""
+INSTANT_CHOICE = """
+    when k == 2 -> k = 3 instantly prob 0.4 count lost
+    when k == 2 -> k = 0 instantly prob 0.6
+"""
+
+
+@pytest.mark.parametrize("text", [REWARDED, REWARDED + INSTANT_CHOICE], ids=["rules", "instant"])
+def test_rewards_rows_and_instant_choices(storm, text):
+    model = regenpoint.loads(text)
+    checked = storm(model, 'R{"reward_a"}=? [S]; R{"reward_b"}=? [F "down"]; R{"count_lost"}=? [S]')
+    ours = model.solve(measures=["a", "b", "frequency(lost)"])
+    assert checked.answers == close(list(ours.values()), 1e-4)
 
 
 def test_an_initial_distribution_is_refused(tmp_path):
+    model = regenpoint.load(CASES / "measures" / "instant.rel", clocks={"repair": "exponential(1)"})
     with pytest.raises(regenpoint.RelError, match="no initial distribution"):
-        regenpoint.load(CASES / "measures" / "instant.rel", clocks={"repair": "exponential(1)"}).export(
-            tmp_path / "a.sm"
-        )
+        model.export(tmp_path / "a.sm")
+
+
+def test_a_feature_that_the_export_does_not_know_is_refused_by_name(tmp_path, monkeypatch):
+    monkeypatch.setattr(writing, "_KNOWN_FEATURES", writing._KNOWN_FEATURES - {Feature.HELD_CLOCKS})
+    model = regenpoint.loads("extends changing_weather\nclock repair ~ exponential(0.5)")
+    with pytest.raises(regenpoint.RelError, match="a model with held clocks cannot be exported"):
+        model.export(tmp_path / "a.prism")
+    assert list(tmp_path.iterdir()) == []

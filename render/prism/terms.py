@@ -1,202 +1,199 @@
-"""A model's expressions as PRISM text that means the same.
+"""Terms of the PRISM language, and the operations that build them.
 
 PRISM and Storm compute in floats, where 3 * 0.1 > 0.3. So a term is also kept as a whole number over a constant, and
 comparisons and roundings are written in those whole numbers.
+
+An operation is written by a `pattern`, in whose braces its operands stand with a `separator` between them.
 """
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
+from enum import Enum, auto
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
-import numpy as np
+from regenpoint.compiler.values.arithmetic import Number, exact, inexact
 
-from regenpoint.compiler.names.vocabulary import Needs
-from regenpoint.compiler.values.arithmetic import exact, inexact
-from regenpoint.compiler.values.interpreter import Counters
-from regenpoint.compiler.values.numeric import Numeric
-from regenpoint.dsl.syntax import COMPARISONS, Expr
+INT_LIMIT = 2**31
+"""PRISM's integers have 32 bits, so their size stays below this."""
 
-_MOST_TEXT = 1_000_000
-_MOST_CHOICES = 50  # Each nests one level deeper in PRISM's parser.
+_MOST_TEXT = 1_000_000  # In characters. A `let` is written out at each use, so nested ones can grow without bound.
 _MOST_WHOLE = 10**9  # Of a constant: times a variable, it stays exact in a float.
+_FOREIGN_CHARACTER = re.compile("[^A-Za-z0-9_]")
 
 
 class Untranslatable(Exception):
     """PRISM has no way to say this, so the states are listed one by one."""
 
 
+class Type(Enum):
+    """The types of PRISM's expressions."""
+
+    BOOL = auto()
+    INT = auto()
+    DOUBLE = auto()
+
+
+class Ratio(NamedTuple):
+    """A term whose values are whole numbers, over a constant."""
+
+    numerator: "Term"
+    denominator: int
+
+
 class Term(NamedTuple):
-    """`kind` is `bool`, `int` or `double`. With `ratio`, a double is that whole-valued term over that number."""
+    """An expression in PRISM, which can stand as an operand without further brackets."""
 
     text: str
-    kind: str
-    ratio: "tuple[Term, int] | None" = None
+    type: Type
+    ratio: Ratio | None = None
+    """The same value without rounding, where it can be written so."""
+
+
+Operand: TypeAlias = Term | Number
+"""A term, or a number where the value does not depend on the state."""
 
 
 def identifiers(names: Iterable[str]) -> dict[str, str]:
-    """A different PRISM name for each. Those that are valid already stay as they are."""
-    found: dict[str, str] = {}
+    """Return a different PRISM name for each name. Those that are valid already stay as they are."""
+    valid_first = sorted(names, key=lambda name: bool(_FOREIGN_CHARACTER.search(name)))
+    chosen: dict[str, str] = {}
     taken = set()
-    for name in sorted(names, key=lambda each: not re.fullmatch("[A-Za-z0-9_]+", each)):
-        text = re.sub("[^A-Za-z0-9_]", lambda char: f"_u{ord(char[0]):x}_", name.replace("[", "__").replace("]", ""))
-        while text in taken:
-            text += "_"
-        taken.add(found.setdefault(name, text))
-    return found
+    for name in valid_first:
+        without_brackets = name.replace("[", "__").replace("]", "")
+        identifier = _FOREIGN_CHARACTER.sub(lambda char: f"_u{ord(char[0]):x}_", without_brackets)
+        while identifier in taken:
+            identifier += "_"
+        chosen[name] = identifier
+        taken.add(identifier)
+    return chosen
 
 
-def number(value: Any) -> Term:
-    if isinstance(value, Term):
-        return Term(f"({value.text} ? 1 : 0)", "int") if value.kind == "bool" else value
-    if not np.isfinite(inexact(value)):
+def number(operand: Operand) -> Term:
+    """Return an operand as a numeric term. A condition counts as 1 or 0."""
+    if not isinstance(operand, Term):
+        return _constant(operand)
+    if operand.type is Type.BOOL:
+        return Term(f"({operand.text} ? 1 : 0)", Type.INT)
+    return operand
+
+
+def _constant(value: Number) -> Term:
+    """Return a finite number as a term, in brackets if it is negative."""
+    if not math.isfinite(inexact(value)):
         raise Untranslatable
     value = exact(value)
-    sign = "({})" if value < 0 else "{}"
-    if isinstance(value, int) and abs(value) < 2**31:
-        return Term(sign.format(value), "int")
-    is_short = isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) <= _MOST_WHOLE
-    return Term(
-        sign.format(repr(float(value))), "double", (number(value.numerator), value.denominator) if is_short else None
-    )
+    pattern = "({})" if value < 0 else "{}"
+    if isinstance(value, int) and abs(value) < INT_LIMIT:
+        return Term(pattern.format(value), Type.INT)
+
+    ratio = None
+    if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) <= _MOST_WHOLE:
+        ratio = Ratio(_constant(value.numerator), value.denominator)
+    return Term(pattern.format(repr(float(value))), Type.DOUBLE, ratio)
 
 
-def truth(value: Any) -> str:
-    if not isinstance(value, Term):
-        return "true" if value else "false"
-    return value.text if value.kind == "bool" else f"({(value.ratio or [value])[0].text} != 0)"
+def truth(operand: Operand) -> str:
+    """Return an operand as a condition. A number holds where it is not 0."""
+    if not isinstance(operand, Term):
+        return "true" if operand else "false"
+    if operand.type is Type.BOOL:
+        return operand.text
+    tested = operand.ratio.numerator if operand.ratio else operand
+    return f"({tested.text} != 0)"
 
 
-def whole(value: Any) -> str:
-    term = number(value)
-    return term.text if term.kind == "int" else f"floor({term.text} + 0.5)"
+def whole(operand: Operand) -> str:
+    """Return an operand whose values are whole numbers as an expression of PRISM's integer type."""
+    term = number(operand)
+    return term.text if term.type is Type.INT else f"floor({term.text} + 0.5)"
 
 
-def _joined(pattern: str, separator: str, terms: list[Term], kind: str | None = None) -> Term:
+def joined(pattern: str, separator: str, terms: Sequence[Term], result_type: Type | None = None) -> Term:
+    """Return an operation on some terms. Unless its type is given, it is an integer if they all are, else a double."""
     text = pattern.format(separator.join(term.text for term in terms))
     if len(text) > _MOST_TEXT:
         raise Untranslatable
-    return Term(text, kind or ("int" if all(term.kind == "int" for term in terms) else "double"))
+    if result_type is None:
+        result_type = Type.INT if all(term.type is Type.INT for term in terms) else Type.DOUBLE
+    return Term(text, result_type)
 
 
-def _ratios(terms: list[Term]) -> list[tuple[Term, int]] | None:
-    ratios = [(term, 1) if term.kind == "int" else term.ratio for term in terms]
-    return [each for each in ratios if each] if all(ratios) else None
+def linear(pattern: str, separator: str, terms: Sequence[Term]) -> Term:
+    """Return an operation that commutes with scaling: a sum, a negation, a choice, a least or a greatest."""
+    result = joined(pattern, separator, terms)
+    scaled = over_one_denominator(terms)
+    if scaled is None:
+        return result
+    numerator = joined(pattern, separator, scaled.numerators)
+    return result._replace(ratio=Ratio(numerator, scaled.denominator))
 
 
-def _over_one_denominator(terms: list[Term]) -> tuple[list[Term], int] | None:
+def product(factors: Sequence[Operand], divisors: Sequence[Operand] = ()) -> Term:
+    """Return the product of some factors, divided by that of the divisors."""
+    constant_divisors = [divisor for divisor in divisors if not isinstance(divisor, Term)]
+    if 0 in constant_divisors:
+        raise Untranslatable
+
+    terms = [number(factor) for factor in factors]
+    result = joined("({})", " * ", terms)
+    if divisors:
+        divisor = joined("({})", " * ", [number(divisor) for divisor in divisors])
+        result = Term(f"(1.0 * {result.text} / {divisor.text})", Type.DOUBLE)
+
+    divides_by_state = len(constant_divisors) < len(divisors)
+    if result.type is Type.INT or divides_by_state:
+        return result
+    reciprocals = [number(1 / Fraction(exact(divisor))) for divisor in constant_divisors]
+    return result._replace(ratio=_ratio_of_product(terms + reciprocals))
+
+
+def _ratio_of_product(terms: Sequence[Term]) -> Ratio | None:
+    """Return the product of some terms as a ratio, if they all have one and its denominator is small enough."""
     ratios = _ratios(terms)
-    if not ratios or (common := math.lcm(*(below for _, below in ratios))) > _MOST_WHOLE:
+    if ratios is None:
         return None
-    # As doubles, since PRISM's integers have 32 bits.
-    scaled = [
-        above if below == common else Term(f"({common // below}.0 * {above.text})", "double") for above, below in ratios
-    ]
-    return scaled, common
+    denominator = math.prod(ratio.denominator for ratio in ratios)
+    if denominator > _MOST_WHOLE:
+        return None
+    numerator = joined("(1.0 * {})", " * ", [ratio.numerator for ratio in ratios], Type.DOUBLE)
+    return Ratio(numerator, denominator)
 
 
-def _linear(pattern: str, separator: str, terms: list[Term]) -> Term:
-    """An operation that commutes with scaling: a sum, a choice, a least or a greatest."""
-    plain, common = _joined(pattern, separator, terms), _over_one_denominator(terms)
-    return plain._replace(ratio=(_joined(pattern, separator, common[0]), common[1])) if common else plain
+class Scaled(NamedTuple):
+    """Several terms as whole numbers over one constant."""
+
+    numerators: list[Term]
+    denominator: int
 
 
-class Translator(Numeric):
-    """Whatever does not depend on the state is worked out; the rest becomes text.
+def over_one_denominator(terms: Sequence[Term]) -> Scaled | None:
+    """Return some terms over their least common denominator, if they all have a ratio and that is small enough."""
+    ratios = _ratios(terms)
+    if ratios is None:
+        return None
+    common = math.lcm(*(ratio.denominator for ratio in ratios))
+    if common > _MOST_WHOLE:
+        return None
 
-    Where `strict`, a comparison that cannot be put in whole numbers is untranslatable.
-    """
+    numerators = []
+    for numerator, denominator in ratios:
+        if denominator == common:
+            numerators.append(numerator)
+        else:  # As a double, since an integer could overflow.
+            numerators.append(Term(f"({common // denominator}.0 * {numerator.text})", Type.DOUBLE))
+    return Scaled(numerators, common)
 
-    provides = Needs.STATE
 
-    def __init__(self, parent: Numeric, variables: dict[str, str], strict: bool) -> None:
-        super().__init__(parent.scope, parent)
-        self._variables, self._strict = variables, strict
-        self.marks: dict[str, str] = {}
-        """The condition of each tag and status."""
-
-    def variable(self, node: Expr, counters: Counters) -> Term:
-        indices = [self.evaluate(index, counters) for index in node.args]
-        if any(isinstance(index, Term) for index in indices):
-            raise Untranslatable
-        if (name := node.name + "".join(f"[{int(index)}]" for index in indices)) not in self._variables:
-            if name in self.marks:
-                return Term(self.marks[name], "bool")
-            raise Untranslatable
-        return Term(self._variables[name], "int")
-
-    def member(self, node: Expr, counters: Counters) -> Any:
-        """An index that depends on the state becomes a chain of choices."""
-        if not isinstance(index := self.evaluate(node.args[0], counters), Term):
-            return self.member_at(node, index)
-        *others, last = self.scope.program.members[node.name]
-        if len(others) > _MOST_CHOICES:
-            raise Untranslatable
-        found = number(self.definition(last))
-        for name in others:
-            condition = f"{whole(index)} = {name[len(node.name) + 1 : -1]}"
-            found = _linear(f"({condition} ? {{}})", " : ", [number(self.definition(name)), found])
-        return found
-
-    def evaluate(self, node: Expr, counters: Counters) -> Any:
-        if node.op != "multiply" or Needs.STATE not in self.scope.needs_of(node):
-            return super().evaluate(node, counters)
-        above = [self.evaluate(each, counters) for each in node.args if each.op != "invert"]
-        below = [self.evaluate(each.args[0], counters) for each in node.args if each.op == "invert"]
-        return self.product(above, below)
-
-    def product(self, above: list[Any], below: list[Any]) -> Term:
-        if any(not isinstance(each, Term) and each == 0 for each in below):
-            raise Untranslatable
-        plain = _joined("({})", " * ", list(map(number, above)))
-        if below:
-            plain = Term(f"(1.0 * {plain.text} / {_joined('({})', ' * ', list(map(number, below))).text})", "double")
-        if plain.kind == "int" or any(isinstance(each, Term) for each in below):
-            return plain
-        ratios = _ratios([number(each) for each in above + [1 / Fraction(exact(each)) for each in below]])
-        if not ratios or (common := math.prod(under for _, under in ratios)) > _MOST_WHOLE:
-            return plain
-        return plain._replace(ratio=(_joined("(1.0 * {})", " * ", [over for over, _ in ratios], "double"), common))
-
-    def operate(self, op: str, node: Expr, operands: Iterator[Any]) -> Any:
-        if op not in ("and", "or"):
-            return super().operate(op, node, operands)
-        texts = []
-        for operand in operands:
-            if isinstance(operand, Term):
-                texts.append(truth(operand))
-            elif bool(operand) == (op == "or"):
-                return int(op == "or")
-        return Term(f"({(' & ' if op == 'and' else ' | ').join(texts)})", "bool") if texts else int(op == "and")
-
-    def apply(self, op: str, node: Expr, counters: Counters, values: list[Any]) -> Any:
-        if not any(isinstance(value, Term) for value in values):
-            return super().apply(op, node, counters, values)
-        if op == "not":
-            return Term(f"(!{truth(values[0])})", "bool")
-        terms = list(map(number, values))
-        if op in (*COMPARISONS, "floor", "ceil"):
-            if not (common := _over_one_denominator(terms)) and self._strict:
-                raise Untranslatable
-            terms, below = common or (terms, 1)
-            if op in COMPARISONS:
-                return _joined("({})", f" {op.replace('==', '=')} ", terms, "bool")
-            return _joined(f"{op}({{}} / {below}.0)", "", terms, "int")
-        if op == "power":
-            return _joined("pow(1.0 * {})", ", ", terms, "double")
-        if op not in ("add", "negate", "min", "max"):
-            raise Untranslatable
-        return _linear({"add": "({})", "negate": "(-{})"}.get(op, op + "({})"), " + " if op == "add" else ", ", terms)
-
-    def choose(self, node: Expr, counters: Counters) -> Any:
-        condition = self.evaluate(node.args[0], counters)
-        if not isinstance(condition, Term):
-            return self.evaluate(node.args[1 if condition else 2], counters)
-        branches = [number(self.evaluate(each, counters)) for each in node.args[1:]]
-        return _linear(f"({truth(condition)} ? {{}})", " : ", branches)
-
-    def call(self, node: Expr, counters: Counters) -> Any:
-        if node.name == "lst" and Needs.STATE in self.scope.needs_of(node):
-            raise Untranslatable
-        return super().call(node, counters)
+def _ratios(terms: Sequence[Term]) -> list[Ratio] | None:
+    """Return each term as a ratio, or None if some term has none."""
+    ratios = []
+    for term in terms:
+        if term.type is Type.INT:
+            ratios.append(Ratio(term, 1))
+        elif term.ratio:
+            ratios.append(term.ratio)
+        else:
+            return None
+    return ratios

@@ -1,193 +1,165 @@
-"""A model with constant rates only, in the PRISM language, which Storm reads too.
-
-Rules stay rules, so a million states take a few lines. Parameters are written as their values.
-"""
-
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
-import numpy as np
+"""Checking that PRISM can hold a model, and writing its file: one module, its labels, and its reward structures."""
 
 from regenpoint.compiler.driver import Instance
-from regenpoint.compiler.quantities import available
-from regenpoint.compiler.states.layout import DOWN, KERNEL, RATE
+from regenpoint.compiler.processes.features import Feature, features_of
+from regenpoint.compiler.states.layout import KERNEL
 from regenpoint.compiler.states.structure import Structure
-from regenpoint.compiler.subjects import Subjects
-from regenpoint.dsl.diagnostics import fault, printable
-from regenpoint.dsl.syntax import Expr
-from regenpoint.render.prism.terms import Term, Translator, Untranslatable, identifiers, number, truth, whole
+from regenpoint.dsl.console import printable
+from regenpoint.dsl.diagnostics import fault
+from regenpoint.dsl.syntax import Expr, Op
+from regenpoint.render.prism.modules import Counts, Module, from_graph, from_rules
+from regenpoint.render.prism.terms import Untranslatable, identifiers
 
-_MOST_LISTED = 1_000_000
-Counts = tuple[tuple[str, float], ...]
-
-
-class _Module(NamedTuple):
-    """A command is its guard, rate, update, and how often it counts as each event; a label is a condition.
-
-    `rewards` turns an expression of the state into the lines of a reward structure.
-    """
-
-    variables: list[str]
-    commands: list[tuple[str, str, str, Counts]]
-    down: str
-    available: str
-    tags: dict[str, str]
-    rewards: Callable[[Expr], list[str]]
+_KNOWN_FEATURES = frozenset(
+    {
+        # If all laws are exponential. A clock is then a rate, which is 0 while it is held, and its age is moot.
+        Feature.CLOCKS,
+        Feature.HELD_CLOCKS,
+        Feature.MINIMAL_REPAIR,
+        # If it leads to one state only.
+        Feature.INITIAL_DISTRIBUTION,
+        # The states are then listed, and each transition counts as all the events that it passes.
+        Feature.COINCIDENT_TRANSITIONS,
+    }
+)
 
 
 def as_prism(instance: Instance) -> str:
-    structure = instance.structure
-    for group in structure.groups:
-        if group.trigger == KERNEL or (
-            group.trigger >= 0 and instance.process.laws[group.trigger].name != "exponential"
-        ):
+    """Return a model as the text of a PRISM file, or refuse it if it is not a Markov chain with one initial state."""
+    _refuse_other_laws(instance)
+    _refuse_several_starts(instance.structure)
+    _refuse_unknown_features(instance)
+    try:
+        return _file_text(instance.structure, from_rules(instance))
+    except Untranslatable:
+        return _file_text(instance.structure, from_graph(instance))
+
+
+def _refuse_other_laws(instance: Instance) -> None:
+    """Refuse the first transition that has a kernel, or a clock whose law is not exponential."""
+    for group in instance.structure.groups:
+        is_on_a_clock = group.trigger >= 0
+        if group.trigger == KERNEL or (is_on_a_clock and instance.process.laws[group.trigger].name != "exponential"):
             hint = "give every clock an exponential law with `--clock`, or export GraphML or JSON"
             raise fault("PRISM takes constant rates only, and this transition has none", group.span, hint)
-    if structure.layout.starts_at_once and len(first := structure.layout.leaving(structure.layout.initial)) > 1:
+
+
+def _refuse_several_starts(structure: Structure) -> None:
+    """Refuse a model that begins with an instant choice among several states."""
+    layout = structure.layout
+    if not layout.starts_at_once:
+        return
+    choices = layout.leaving(layout.initial)
+    if len(choices) > 1:
         hint = "export each start by itself, by making that state the initial one; or export GraphML or JSON"
-        raise fault("PRISM has no initial distribution", structure.group(first[0]).span, hint)
-    try:
-        return _text(instance, _from_rules(instance))
-    except Untranslatable:
-        return _text(instance, _from_graph(instance))
+        raise fault("PRISM has no initial distribution", structure.group(choices[0]).span, hint)
 
 
-def _text(instance: Instance, module: _Module) -> str:
-    structure = instance.structure
-    actions = {
-        counts: f"counted{at}" for at, counts in enumerate(dict.fromkeys(each[3] for each in module.commands)) if counts
-    }
-    tags, counted = identifiers(module.tags), identifiers(structure.counts)
-    lines = [f"// {printable(structure.scope.program.title)}".rstrip(), "ctmc", "", "module system_model"]
-    lines += [f"  {each}" for each in module.variables]
-    lines += [
-        f"  [{actions.get(counts, '')}] {guard} -> {rate} : {update};"
-        for guard, rate, update, counts in module.commands
+def _refuse_unknown_features(instance: Instance) -> None:
+    """Refuse a model with any feature that the export would otherwise leave out without a word."""
+    unknown = features_of(instance.process) - _KNOWN_FEATURES
+    if unknown:
+        names = " and ".join(sorted(unknown))
+        raise fault(f"a model with {names} cannot be exported to PRISM", None, "export GraphML or JSON")
+
+
+def _file_text(structure: Structure, module: Module) -> str:
+    """Return the whole file, with an empty line between its parts."""
+    actions = _actions(module)
+    parts = [
+        [f"// {printable(structure.scope.program.title)}".rstrip(), "ctmc"],
+        _module_lines(module, actions),
+        _label_lines(module),
+        _reward_structure("time", ["true : 1"]),
     ]
-    lines += ["endmodule", "", f'label "down" = {module.down};', f'label "available" = {module.available};']
-    lines += [f'label "tag_{tags[name]}" = {condition};' for name, condition in module.tags.items()]
-    lines += ["", 'rewards "time"', "  true : 1;", "endrewards"]
-    for name in structure.counts:
-        earning = [
-            f"  [{action}] true : {times!r};"
-            for counts, action in actions.items()
-            for each, times in counts
-            if each == name
-        ]
-        lines += ["", f'rewards "count_{counted[name]}"', *(earning or ["  true : 0;"]), "endrewards"]
-    for name, node in _rewarded(structure).items():
-        remark = f"// {printable(node.span.text)}: {_property(structure, name, node)}"
-        lines += ["", remark, f'rewards "{name}"', *(module.rewards(node.args[0]) or ["  true : 0;"]), "endrewards"]
-    return "\n".join(lines) + "\n"
+    event_names = identifiers(structure.counts)
+    for event in structure.counts:
+        parts.append(_reward_structure(f"count_{event_names[event]}", _event_rewards(event, actions)))
+    for name, call in _reward_calls(structure).items():
+        remark = f"// {printable(call.span.text)}: {_property_for(structure, name, call)}"
+        rewards = [f"{guard} : {amount}" for guard, amount in module.rewards(call.args[0])]
+        parts.append([remark, *_reward_structure(name, rewards)])
+    return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
 
 
-def _rewarded(structure: Structure) -> dict[str, Expr]:
-    """The uses of `average` and `accumulated` in the model's measures, apart from those within a loop."""
-    program, found = structure.scope.program, dict[str, Expr]()
-    for measure, name in identifiers(program.named("measure")).items():
+def _actions(module: Module) -> dict[Counts, str]:
+    """Return the name of an action for each combination of events that some command counts as.
+
+    PRISM rewards a transition by its action, of which it has only one.
+    """
+    combinations = dict.fromkeys(command.counts for command in module.commands)
+    return {counts: f"counted{number}" for number, counts in enumerate(combinations) if counts}
+
+
+def _module_lines(module: Module, actions: dict[Counts, str]) -> list[str]:
+    """Return the lines that declare the variables and the commands."""
+    lines = ["module system_model"]
+    lines += [f"  {declaration}" for declaration in module.declarations]
+    for command in module.commands:
+        action = actions.get(command.counts, "")
+        lines.append(f"  [{action}] {command.guard} -> {command.rate} : {command.update};")
+    lines.append("endmodule")
+    return lines
+
+
+def _label_lines(module: Module) -> list[str]:
+    """Return the lines that name sets of states for use in properties."""
+    conditions = {"down": module.down, "available": module.available}
+    tag_names = identifiers(module.tags)
+    for tag, condition in module.tags.items():
+        conditions[f"tag_{tag_names[tag]}"] = condition
+    return [f'label "{label}" = {condition};' for label, condition in conditions.items()]
+
+
+def _reward_structure(name: str, rewards: list[str]) -> list[str]:
+    """Return the lines of a reward structure. One with no rewards gets a reward of 0, so that it is not empty."""
+    lines = [f"  {reward};" for reward in rewards or ["true : 0"]]
+    return [f'rewards "{name}"', *lines, "endrewards"]
+
+
+def _event_rewards(event: str, actions: dict[Counts, str]) -> list[str]:
+    """Return a reward for each action that counts as an event, of the number of times that it does."""
+    rewards = []
+    for counts, action in actions.items():
+        times = dict(counts).get(event)
+        if times is not None:
+            rewards.append(f"[{action}] true : {times!r}")
+    return rewards
+
+
+def _reward_calls(structure: Structure) -> dict[str, Expr]:
+    """Return the uses of `average` and `accumulated` in the model's measures, by the names of their structures."""
+    program = structure.scope.program
+    named = {}
+    for measure, identifier in identifiers(program.named("measure")).items():
         value = program.definitions[measure].value
-        parts = sorted(structure.scope.parts_of([value] if value else []), key=lambda node: node.span.start)
-        looped = {node for each in parts if each.op == "sum" for node in each.walk()}
-        calls = [
-            node
-            for node in parts
-            if node.op == "call" and node.name in ("average", "accumulated") and node not in looped
-        ]
-        found |= {f"reward_{name}" + f"_{at}" * (len(calls) > 1): node for at, node in enumerate(calls, 1)}
-    return found
+        calls = _reward_calls_in(structure, value) if value else []
+        for number, call in enumerate(calls, 1):
+            suffix = f"_{number}" if len(calls) > 1 else ""
+            named[f"reward_{identifier}{suffix}"] = call
+    return named
 
 
-def _property(structure: Structure, name: str, node: Expr) -> str:
-    if len(node.args) == 1:
-        return f'R{{"{name}"}}=? [ S ]'
-    if structure.scope.is_tsf(node.args[1]):
-        return f'R{{"{name}"}}=? [ F "down" ]' if node.name == "accumulated" else "PRISM has no property for this"
-    return f'R{{"{name}"}}=? [ {"I=" if node.name == "average" else "C<="}T ]'
+def _reward_calls_in(structure: Structure, measure: Expr) -> list[Expr]:
+    """Return the uses of `average` and `accumulated` in one measure as they stand, apart from those within a loop."""
+    nodes = sorted(structure.scope.parts_of([measure]), key=lambda node: node.span.start)
+    looped: set[Expr] = set()
+    for node in nodes:
+        if node.op == Op.SUM:
+            looped.update(node.walk())
+    calls = [node for node in nodes if node.op == Op.CALL and node.name in ("average", "accumulated")]
+    return [call for call in calls if call not in looped]
 
 
-def _from_graph(instance: Instance) -> _Module:
-    structure, layout, rates = instance.structure, instance.structure.layout, instance.process.memoryless().weight[0]
-    if len(rates) > _MOST_LISTED:
-        raise fault("the rules use what PRISM cannot say, and there are too many transitions to list")
-
-    def among(states: Any) -> str:
-        return " | ".join(f"s={state}" for state in states) or "false"
-
-    def rewards(expr: Expr) -> list[str]:
-        amounts = sum(float(factor) * each.mask for factor, each in subjects.rewards(expr, {}))
-        return [f"  s={state} : {amount!r};" for state, amount in enumerate(np.asarray(amounts).tolist()) if amount]
-
-    subjects = Subjects(structure, instance.values)
-    events = {name: (1 * subjects.event(name).mask).tolist() for name in structure.counts}
-    commands = [
-        (
-            f"s={layout.source[at]}",
-            repr(float(rates[at])),
-            f"(s'={layout.target[at]})",
-            tuple((name, times[at]) for name, times in events.items() if times[at]),
-        )
-        for at in np.flatnonzero(rates * ~layout.is_instant[layout.source]).tolist()
-    ]
-    initial = layout.target[layout.leaving(layout.initial)[0]] if layout.starts_at_once else layout.initial
-    variables = [f"// s={state}: {structure.name(state)}" for state in range(layout.size)]
-    variables.append(f"s : [0..{max(1, layout.size - 1)}] init {initial};")
-    tags = {name: among(states) for name, states in structure.tags.items()}
-    return _Module(
-        variables,
-        commands,
-        among(np.flatnonzero(layout.status == DOWN)),
-        among(np.flatnonzero(available(layout).mask)),
-        tags,
-        rewards,
-    )
-
-
-def _from_rules(instance: Instance) -> _Module:
-    space, program = instance.structure.space, instance.structure.scope.program
-    if (
-        space is None
-        or instance.structure.instants
-        or any(max(-digit.low, digit.high) >= 2**31 or digit.low == digit.high for digit in space.digits)
-    ):
-        raise Untranslatable
-    names = {name: f"v_{text}" for name, text in identifiers(digit.name for digit in space.digits).items()}
-    terms = Translator(instance.values, names, strict=len(instance.structure.layout.source) <= _MOST_LISTED)
-    marked: dict[tuple[str, str], list[str]] = {}
-    for marking in program.markings:
-        for counters in terms.repeated(marking.loops):
-            for subject in [terms.reference(each, counters) for each in marking.subjects] or [""]:
-                marked.setdefault((marking.kind, subject), []).append(truth(terms.value(marking.condition, counters)))
-    where = {key: f"({' | '.join(conditions)})" for key, conditions in marked.items()}
-    rules, commands = {rule.span: rule for rule in program.rules}, []
-    for group, count in zip(instance.structure.groups, np.diff(instance.structure.offsets), strict=True):
-        if not count:
-            continue
-        rule, rate = rules[group.span], terms.value(group.weight, group.counters)
-        guard = [truth(terms.value(rule.guard, group.counters))]
-        if group.trigger != RATE:
-            rate = terms.product([rate, instance.process.laws[group.trigger].values[0]], [])
-            guard += (
-                [f"!{held}"] if (held := where.get(("hold", instance.structure.clocks[group.trigger].name))) else []
-            )
-        guard += [truth(rate)] if isinstance(rate, Term) else []
-        updates = [
-            f"({terms.variable(name, group.counters).text}'={whole(terms.value(new, group.counters))})"
-            for name, new in rule.assignments
-        ]
-        counts: Counts = tuple((name, 1) for name in group.counts)
-        commands += [(" & ".join(guard), number(rate).text, " & ".join(updates), counts)] if rate != 0 else []
-    start = space.decoded(space.start)
-    variables = [f"{names[name]} : [{low}..{high}] init {start[name]};" for name, low, high, _ in space.digits]
-    down, paused = (where.get((status, ""), "false") for status in ("down", "paused"))
-    tags = {name: condition for (kind, name), condition in where.items() if kind == "tag"}
-    degraded, usable = where.get(("degraded", ""), "false"), f"!{down} & !{paused}"
-    statuses = {
-        "down": down,
-        "paused": f"({paused} & !{down})",
-        "degraded": f"({degraded} & {usable})",
-        "up": f"(!{degraded} & {usable})",
-    }
-    terms.marks = statuses | tags
-    return _Module(
-        variables, commands, down, usable, tags, lambda expr: [f"  true : {number(terms.value(expr)).text};"]
-    )
+def _property_for(structure: Structure, name: str, call: Expr) -> str:
+    """Return the property that asks PRISM for a use of `average` or `accumulated`, given its reward structure."""
+    is_average = call.name == "average"
+    if len(call.args) == 1:
+        question = "S"
+    elif not structure.scope.is_tsf(call.args[1]):
+        question = "I=T" if is_average else "C<=T"
+    elif is_average:
+        return "PRISM has no property for this"
+    else:
+        question = 'F "down"'
+    return f'R{{"{name}"}}=? [ {question} ]'

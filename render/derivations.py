@@ -1,145 +1,142 @@
-"""Equation systems and closed forms as parts of a document."""
+"""Equation systems and closed forms as blocks of a document, each complete in itself.
 
-from typing import Any
+A report, whose sections share their symbols, is composed in `manuscript.py`.
+"""
+
+from collections.abc import Sequence
 
 import sympy
 
 from regenpoint.algebra.closed_forms.formulas import ClosedForm
 from regenpoint.algebra.kernels.renewal import EquationSet
 from regenpoint.algebra.state_equations import StateSet
-from regenpoint.render.document import SLOT, Block, Grid, Heading, Maths, Paragraph
+from regenpoint.render.document import SLOT, Block, Equation, Grid, Heading, Maths, Paragraph
+from regenpoint.render.wording import wording_for
+
+_STATE_EQUATION_LEADS = {
+    "kolmogorov": f"With {SLOT} the probability of the state i at the time t, the forward equations are",
+    "balance": f"In the long run as much flows out of each state as into it, and the shares {SLOT} add up to one:",
+    "supplementary": (
+        f"Where a clock runs, {SLOT} is the density of being in the state i at the time t with the age x. "
+        "For any other state it is the probability, and has no x. They obey"
+    ),
+}
+
+
+def introduced(lead: Heading | Paragraph, equations: Sequence[Equation]) -> list[Block]:
+    """Return some equations after the block that leads into them, or nothing if there are none."""
+    return [lead, Maths(equations)] if equations else []
 
 
 def subscript_table(states: dict[str, str]) -> list[Block]:
-    """The table of subscripts, unless the states' names show them."""
+    """Return the table of the state for each subscript, or nothing if the states' names end in their subscripts."""
     if all(name.endswith(subscript) and "=" not in name for subscript, name in states.items()):
         return []
     return [Paragraph("The subscripts stand for these states."), Grid(["subscript", "state"], list(states.items()))]
 
 
-def _titled(title: str, lines: list[Any], level: int) -> list[Block]:
-    return [Heading(title, level), Maths(lines)] if lines else []
+def measure_symbol(measure: str) -> sympy.Symbol:
+    """Return a symbol that prints as a measure's text. In a symbol's name, a `^` would begin a superscript."""
+    return sympy.Symbol(measure.replace("^", "**"))
 
 
-def notation_blocks(found: EquationSet) -> list[Block]:
-    text = (
+def notation_blocks(equations: EquationSet) -> list[Block]:
+    """Return what a reader needs to know of the symbols in the renewal equations."""
+    marks = (
         "A star marks a Laplace transform, and © a convolution. A superscript (6,1) names the states passed without "
         "regeneration, in order; [0,2] stands for all paths within those states. "
     )
-    clocks = [
-        Grid(["clock", "density", "distribution", "survival"], [(name, *pair) for name, pair in found.clocks.items()])
-    ]
-    return [Paragraph(text + found.remark), *subscript_table(found.states), *clocks[: len(found.clocks)]]
-
-
-def superscript_legend(found: EquationSet) -> str:
-    names = "".join(each.lhs.name for each in found.kernels)
-    paths = "A superscript in round brackets lists the states that are passed without regeneration, in order. "
-    return paths * ("^(" in names) + "One in square brackets stands for all paths within those states. " * (
-        "^[" in names
-    )
-
-
-def sentence_for(measure: str) -> str:
-    kind, _, name = measure.removesuffix(")").partition("(")
-    return {
-        "mtsf": "The mean time to system failure is",
-        "availability": "The availability in the long run is",
-        "busy": f"The share of time in the states tagged `{name}` is",
-        "frequency": f"The number of events `{name}` per unit of time is",
-    }[kind]
-
-
-def symbol_for(measure: str) -> Any:
-    return sympy.Symbol("MTSF" if measure == "mtsf" else measure.replace("^", "**"))
-
-
-def title_of(measure: str) -> str:
-    return {"mtsf": "Reliability and MTSF", "availability": "Availability"}.get(measure) or measure.replace(
-        "busy(", "Busy period: "
-    ).replace("frequency(", "Events: ").removesuffix(")")
-
-
-def kernel_blocks(found: EquationSet, level: int = 1) -> list[Block]:
-    named = [*found.lets.items(), *found.where]
-    where: list[Block] = [Paragraph("Here and in what follows,"), Maths(named)] if named else []
-    stays: list[Block] = [
-        Paragraph(
-            "The mean stay in each regeneration state; then, where it differs, the mean time to the next regeneration."
-        )
-    ]
-    return [
-        *_titled("Kernels", found.kernels, level),
-        *where,
-        *_titled("Transforms of the kernels", found.kernel_transforms, level),
-        *_titled("Transition probabilities", found.probabilities, level),
-        *_titled("Row sums", found.row_sums, 2),
-        Heading("Mean sojourn times"),
-        *stays,
-        Maths(found.sojourn_times),
-    ]
-
-
-def system_blocks(found: EquationSet, level: int = 1) -> list[Block]:
-    blocks: list[Block] = []
-    for name, system in found.systems.items():
-        blocks += [Heading(title_of(name), level)]
-        blocks += [Maths(system.convolution + system.terms), Paragraph("In Laplace form:")]
-        blocks += [Maths([*system.laplace, *system.term_transforms, system.result])]
+    blocks = [Paragraph(marks + equations.remark), *subscript_table(equations.states)]
+    if equations.clocks:
+        rows = [(name, *functions) for name, functions in equations.clocks.items()]
+        blocks.append(Grid(["clock", "density", "distribution", "survival"], rows))
     return blocks
 
 
-def formula_blocks(name: str, found: ClosedForm) -> list[Block]:
-    left = sympy.Symbol(name.replace("^", "**") if found.variable is None else "transform")
-    blocks: list[Block] = [Paragraph(f"The Laplace transform of `{name}`, in {found.variable}:")] * (
-        found.variable is not None
-    )
-    blocks.append(Maths([(left, found.value)]))
-    if found.where:
-        blocks += [Paragraph("where"), Maths(found.where)]
-    if found.conditions:
-        advice = " (for equal rates, use `--set` to make one the other)" * any(
-            isinstance(each, sympy.Ne) for each in found.conditions
-        )
-        blocks += [Paragraph("provided that" + advice), Maths(found.conditions)]
-    has_subscripts = any(each.lhs.is_Symbol and "_" in each.lhs.name for each in found.where)
-    return (
-        blocks
-        + [Paragraph(remark) for remark in found.remarks]
-        + (subscript_table(found.states) if has_subscripts else [])
-    )
-
-
-_STATE_FORMS = {
-    "kolmogorov": "With {P} the probability of the state i at the time t, the forward equations are",
-    "balance": "In the long run as much flows out of each state as into it, and the shares {P} add up to one:",
-    "supplementary": "Where a clock runs, {P} is the density of being in the state i at the time t with the age x. "
-    "For any other state it is the probability, and has no x. They obey",
-}
-
-
-def state_blocks(found: StateSet) -> list[Block]:
-    def primed(line: Any) -> Any:
-        slopes = [each for each in line.atoms(sympy.Derivative) if len(each.expr.args) == 1]
-        return tuple(
-            side.xreplace({x: sympy.Function(f"{x.expr.name}^'")(*x.expr.args) for x in slopes}) for side in line.args
-        )
-
-    def part(lead: str, lines: list[Any]) -> list[Block]:
-        return [Paragraph(lead, [chance] * (SLOT in lead)), Maths(lines)] if lines else []
-
-    name, arguments = str((found.solution or found.initial)[0].lhs)[0] + "_i", "x t" if found.boundary else "t,"
-    chance = sympy.Symbol(name) if found.solution else sympy.Function(name)(*sympy.symbols(arguments))
+def kernel_blocks(equations: EquationSet) -> list[Block]:
+    """Return the kernels, their transforms, the transition probabilities and the mean sojourn times."""
+    stays = "The mean stay in each regeneration state; then, where it differs, the mean time to the next regeneration."
     return [
-        *subscript_table(found.states),
-        *part(
-            f"{found.remark} {_STATE_FORMS[found.form].format(P=SLOT)}".strip(),
-            list(map(primed, found.equations)),
-        ),
-        *part("with the boundary conditions", found.boundary),
-        *part("and the initial conditions" if found.boundary else "with the initial conditions", found.initial),
-        *part("Their solution is", found.solution),
-        *part("where", [*found.where, *found.lets.items()]),
-        *part("The measures follow as", found.measures),
-        *([Paragraph("For the reliability, leave out every transition out of a down state.")] if found.initial else []),
+        *introduced(Heading("Kernels"), equations.kernels),
+        *introduced(Paragraph("Here and in what follows,"), [*equations.lets.items(), *equations.where]),
+        *introduced(Heading("Transforms of the kernels"), equations.kernel_transforms),
+        *introduced(Heading("Transition probabilities"), equations.probabilities),
+        *introduced(Heading("Row sums", level=2), equations.row_sums),
+        Heading("Mean sojourn times"),
+        Paragraph(stays),
+        Maths(equations.sojourn_times),
     ]
+
+
+def system_blocks(equations: EquationSet) -> list[Block]:
+    """Return a section for each measure, with its renewal system over time and in Laplace form."""
+    blocks: list[Block] = []
+    for measure, system in equations.systems.items():
+        blocks += [
+            Heading(wording_for(measure).title),
+            Maths([*system.convolution, *system.terms]),
+            Paragraph("In Laplace form:"),
+            Maths([*system.laplace, *system.term_transforms, system.result]),
+        ]
+    return blocks
+
+
+def formula_blocks(measure: str, form: ClosedForm) -> list[Block]:
+    """Return a measure's closed form, with the definitions of its symbols and the conditions under which it holds."""
+    blocks: list[Block] = []
+    if form.variable is None:
+        blocks.append(Maths([(measure_symbol(measure), form.value)]))
+    else:
+        blocks.append(Paragraph(f"The Laplace transform of `{measure}`, in {form.variable}:"))
+        blocks.append(Maths([(sympy.Symbol("transform"), form.value)]))
+    blocks += introduced(Paragraph("where"), form.where)
+
+    proviso = "provided that"
+    if any(isinstance(condition, sympy.Ne) for condition in form.conditions):
+        proviso += " (for equal rates, use `--set` to make one the other)"
+    blocks += introduced(Paragraph(proviso), form.conditions)
+    blocks += map(Paragraph, form.remarks)
+
+    defined = [definition.lhs for definition in form.where]
+    if any(isinstance(symbol, sympy.Symbol) and "_" in symbol.name for symbol in defined):
+        blocks += subscript_table(form.states)
+    return blocks
+
+
+def state_blocks(system: StateSet) -> list[Block]:
+    """Return the equations for the probabilities of the states, with their conditions and the measures they give."""
+    lead = f"{system.remark} {_STATE_EQUATION_LEADS[system.form]}".strip()
+    initial_lead = "and the initial conditions" if system.boundary else "with the initial conditions"
+    blocks = [
+        *subscript_table(system.states),
+        *introduced(Paragraph(lead, [_general_unknown(system)]), list(map(_with_primes, system.equations))),
+        *introduced(Paragraph("with the boundary conditions"), system.boundary),
+        *introduced(Paragraph(initial_lead), system.initial),
+        *introduced(Paragraph("Their solution is"), system.solution),
+        *introduced(Paragraph("where"), [*system.where, *system.lets.items()]),
+        *introduced(Paragraph("The measures follow as"), system.measures),
+    ]
+    if system.initial:
+        blocks.append(Paragraph("For the reliability, leave out every transition out of a down state."))
+    return blocks
+
+
+def _general_unknown(system: StateSet) -> sympy.Expr:
+    """Return the unknown for the state i, in the system's own letter: P_i, P_i(t) or P_i(x, t)."""
+    some_unknown = (system.solution or system.initial)[0].lhs
+    name = str(some_unknown)[0] + "_i"
+    if system.solution:
+        return sympy.Symbol(name)
+    arguments = ["x", "t"] if system.boundary else ["t"]
+    unknown: sympy.Expr = sympy.Function(name)(*map(sympy.Symbol, arguments))
+    return unknown
+
+
+def _with_primes(equation: sympy.Eq) -> Equation:
+    """Return an equation with P′(t) for each derivative of a function of one variable."""
+    primed = {}
+    for derivative in equation.atoms(sympy.Derivative):
+        function = derivative.expr
+        if len(function.args) == 1:
+            primed[derivative] = sympy.Function(f"{function.name}^'")(*function.args)
+    return equation.lhs.xreplace(primed), equation.rhs.xreplace(primed)

@@ -1,108 +1,169 @@
-"""What results and reports are made of, whatever the format. All strings here are plain text."""
+"""What results and reports are made of, whatever the format. All strings here are plain text.
+
+A document is a sequence of blocks. This module does not import sympy, so that a table of numbers is quick to print.
+"""
 
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+if TYPE_CHECKING:
+    import sympy
+    from sympy.core.relational import Relational
+
+    from regenpoint.algebra.closed_forms.polynomials import Factored
+
+SLOT = "\ufffc"
+"""Marks the place of a symbol in a paragraph. It is Unicode's object replacement character."""
+
+_USUAL_DIGITS = 10  # The significant digits that a result shows.
+_FLOAT_DIGITS = 17  # Enough to tell any two floats apart.
+_STEADY_DIGITS = 12  # Rounding to so many removes the noise of a multiplication, as in 0.30000000000000004.
+_UNBOUNDED_DIGITS = 2  # Of a value whose interval has no end.
+
+Cell: TypeAlias = "str | float | sympy.Basic"
+"""What a table can hold."""
+
+Equation: TypeAlias = "Relational | tuple[sympy.Expr, sympy.Expr | Factored]"
+"""A relation of sympy's, or a left side and a right side that are equal."""
 
 
 class Heading(NamedTuple):
+    """The title at level 0, a section's heading at level 1, and a subsection's at level 2."""
+
     text: str
     level: int = 1
 
 
-SLOT = "\ufffc"
+class Code(NamedTuple):
+    """A part of a paragraph that quotes the model's own words."""
+
+    text: str
 
 
 class Paragraph(NamedTuple):
-    """Text between backticks is code. Each SLOT stands for the next of the sympy `symbols`."""
+    """Running text. What stands between backticks is code, and each `SLOT` stands for the next of the `symbols`."""
 
     text: str
-    symbols: Sequence[Any] = ()
+    symbols: Sequence["sympy.Basic"] = ()
 
-    def runs(self) -> Iterator[tuple[str, Any]]:
-        """The parts in order, each with its kind: `text`, `code` or `symbol`."""
-        for at, part in enumerate(self.text.split(SLOT, len(self.symbols))):
-            yield from [("symbol", self.symbols[at - 1])] if at else []
-            yield from (("code" if n % 2 else "text", each) for n, each in enumerate(re.split("`(.*?)`", part)) if each)
+    def runs(self) -> Iterator["str | Code | sympy.Basic"]:
+        """Yield the parts in order: plain text, code and symbols."""
+        first, *others = self.text.split(SLOT, len(self.symbols))
+        yield from _text_and_code(first)
+        for symbol, text in zip(self.symbols, others, strict=False):
+            yield symbol
+            yield from _text_and_code(text)
+
+
+def _text_and_code(text: str) -> Iterator[str | Code]:
+    """Yield the parts of a text outside and inside pairs of backticks, apart from those that are empty."""
+    for position, part in enumerate(re.split("`(.*?)`", text)):
+        is_inside = position % 2 == 1
+        if part:
+            yield Code(part) if is_inside else part
 
 
 class Caption(NamedTuple):
-    """Of the table that follows."""
+    """The caption of the table that follows."""
 
     text: str
 
 
 class Grid(NamedTuple):
-    """A table. A cell is text, a number, or a sympy expression."""
+    """A table, with as many cells in each row as in the header."""
 
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[Cell]]
+
+    def columns(self) -> list[tuple[Cell, ...]]:
+        """Return the cells of each column, with its header first."""
+        return list(zip(self.header, *self.rows, strict=True))
 
 
 class Maths(NamedTuple):
-    """Sympy relations, or pairs of a left side and a right side that may be a Factored."""
+    """Displayed equations."""
 
-    lines: Sequence[Any]
+    lines: Sequence[Equation]
 
 
 class Figure(NamedTuple):
-    """`image` gives the picture in a format such as `svg` or `pdf`."""
+    """A picture, which is drawn only when its format is known."""
 
     name: str
+    """Part of its file's name, where it needs a file."""
     caption: str
     image: Callable[[str], bytes]
+    """Returns the picture in a format such as `svg` or `pdf`."""
     scale: float = 1.0
-    """Of its size on a page to its own, if there is room."""
+    """The ratio of its size on a page to its own, if there is room."""
 
 
 Block = Heading | Paragraph | Caption | Grid | Maths | Figure
 
 
 def rounded(value: float, digits: int) -> float:
+    """Return a value rounded to so many significant digits."""
     return float(f"{value:.{digits}g}")
 
 
-def supported(value: float, error: float, most: int = 10) -> float | str:
-    """The value up to the last digit whose unit is at least its error. If that leaves no digit, text that says so.
+def supported(value: float, error: float, most: int = _USUAL_DIGITS) -> float | str:
+    """Return a value up to the last digit whose unit is at least its error, or text if that leaves no digit.
+
+    It has at `most` so many digits, unless those would round it to 1: a small risk is never rounded away.
 
     >>> supported(0.0123456, 3e-6), supported(0.0123456, 0, most=3), supported(3e-14, 1e-12)
     (0.01235, 0.0123, '0 ± 1e-12')
     """
-    if not math.isfinite(value) or not error < math.inf:
-        return value if not math.isfinite(value) else "unknown"
+    if not math.isfinite(value):
+        return value
+    if not error < math.inf:
+        return "unknown"
+    if error > abs(value):
+        return f"0 ± {abs(value) + error:.0e}"
     if error > abs(value) / 2:
-        return f"0 ± {abs(value) + error:.0e}" if error > abs(value) else f"{value:.0e} ± {error:.0e}"
-    digits = math.floor(math.log10(abs(value))) - math.ceil(math.log10(error)) + 1 if error else 17
+        return f"{value:.0e} ± {error:.0e}"
+
+    digits = _FLOAT_DIGITS
+    if error:
+        first_place = math.floor(math.log10(abs(value)))
+        last_place = math.ceil(math.log10(error))
+        digits = first_place - last_place + 1
     shown = rounded(value, max(1, min(digits, most)))
-    return rounded(value, max(1, min(digits, 17))) if shown == 1 else shown  # A risk is never rounded away.
+    if shown == 1:
+        return rounded(value, max(1, min(digits, _FLOAT_DIGITS)))
+    return shown
 
 
 def with_interval(value: float, low: float, high: float) -> list[float]:
-    """A value up to the first digit that its interval leaves open, and the ends with one more, rounded outwards."""
+    """Return a value up to the first digit that its interval leaves open, and the ends with one digit more.
+
+    The ends are rounded outwards.
+    """
     margin = (high - low) / 2
-    if not (1e-10 * abs(value) < margin < math.inf and math.isfinite(value)):
-        return [rounded(each, 2 if margin == math.inf else 10) for each in (value, low, high)]
-    place = math.floor(math.log10(min(margin, abs(value) or margin)))
+    if margin == math.inf:
+        return [rounded(number, _UNBOUNDED_DIGITS) for number in (value, low, high)]
+    leaves_a_digit_open = margin > 10.0**-_USUAL_DIGITS * abs(value)
+    if not leaves_a_digit_open:
+        return [rounded(number, _USUAL_DIGITS) for number in (value, low, high)]
+
+    # A value that is smaller than its margin still shows its first digit.
+    open_size = min(margin, abs(value)) if value else margin
+    place = math.floor(math.log10(open_size))
     step = 10.0 ** (place - 1)
     return [
         round(value, -place),
-        rounded(math.floor(low / step) * step, 12),
-        rounded(math.ceil(high / step) * step, 12),
+        rounded(math.floor(low / step) * step, _STEADY_DIGITS),
+        rounded(math.ceil(high / step) * step, _STEADY_DIGITS),
     ]
 
 
 def number_text(value: float) -> str:
+    """Return a number with the usual digits, or with all of them if it would wrongly read as 1."""
     if math.isnan(value):
         return "undefined"
-    text = f"{value + 0.0:.10g}"
-    return repr(value) if text == "1" and value != 1 else text
-
-
-def number_latex(value: float) -> str:
-    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number_text(value))
-    return text.replace("inf", r"\infty").replace("undefined", r"\text{undefined}")
-
-
-def is_number(cell: Any) -> bool:
-    return isinstance(cell, int | float)
+    text = f"{value + 0.0:.{_USUAL_DIGITS}g}"  # Adding 0 turns −0 into 0.
+    if text == "1" and value != 1:
+        return repr(value)
+    return text

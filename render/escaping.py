@@ -3,9 +3,10 @@
 import re
 import unicodedata
 
-from regenpoint.dsl.diagnostics import printable
+from regenpoint.dsl.console import printable
 from regenpoint.dsl.names import GREEK
 
+# How text mode writes the characters that TeX would take for markup, join with the next one, or not know.
 _TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -41,25 +42,36 @@ SIGNS = {letter: "\\" + name for name, letter in GREEK.items()} | {
     "©": r"\copyright",
     "ς": r"\varsigma",
 }
-_LATIN = set(map(chr, range(0xC0, 0x100))) | set("ČčĆćĎďĚěĘęĄąĞğİıŁłŃńŇňŐőŘřŚśŞşŠšŤťŮůŰűŹźŻżŽžŒœ£§")
+"""The command in maths mode for each Greek letter and sign."""
+
+# What the T1 fonts have beyond ASCII: the letters of Latin-1, and these others.
+_LATIN = {chr(code) for code in range(0xC0, 0x100)} - {"÷"}
+_LATIN |= set("ČčĆćĎďĚěĘęĄąĞğİıŁłŃńŇňŐőŘřŚśŞşŠšŤťŮůŰűŹźŻżŽžŒœ£§")
+
+_SHOWN_BY_CODE = re.compile(r"\{\[\}U\+([0-9A-F]+)\{\]\}")
+# The way back, for commands and groups. Plain dashes and quotation marks could have been the user's own.
+_ORIGINALS = {latex: char for char, latex in _TEXT.items() if "\\" in latex or "{" in latex}
+_ORIGINALS |= {rf"\ensuremath{{{command}}}": char for char, command in SIGNS.items()}
+_ESCAPED = re.compile("|".join(map(re.escape, _ORIGINALS)))
 
 
 def latex_text(text: str) -> str:
-    """A character that pdflatex's standard fonts lack is shown by its code, such as [U+4E2D]."""
-
-    def escaped(char: str) -> str:
-        if char in SIGNS:
-            return rf"\ensuremath{{{SIGNS[char]}}}"
-        if char.isascii() or char in _TEXT or (char in _LATIN and char != "÷"):
-            return _TEXT.get(char, char)
-        return f"{{[}}U+{ord(char):04X}{{]}}"
-
-    return "".join(map(escaped, unicodedata.normalize("NFKC", printable(text))))
+    """Return LaTeX that shows a text. A character that pdflatex's standard fonts lack is shown as, say, [U+4E2D]."""
+    return "".join(map(_escaped, unicodedata.normalize("NFKC", printable(text))))
 
 
-def unescaped(text: str) -> str:
-    """The text that `latex_text` made this from, for a browser, which can show any character."""
-    text = re.sub(r"\{\[\}U\+([0-9A-F]+)\{\]\}", lambda found: chr(int(found[1], 16)), text)
-    back = {escaped: char for char, escaped in _TEXT.items() if "\\" in escaped or "{" in escaped}
-    back |= {rf"\ensuremath{{{command}}}": char for char, command in SIGNS.items()}
-    return re.sub("|".join(map(re.escape, back)), lambda found: back[found[0]], text)
+def _escaped(char: str) -> str:
+    """Return the LaTeX for one character in text mode."""
+    if char in SIGNS:
+        return rf"\ensuremath{{{SIGNS[char]}}}"
+    if char in _TEXT:
+        return _TEXT[char]
+    if char.isascii() or char in _LATIN:
+        return char
+    return f"{{[}}U+{ord(char):04X}{{]}}"
+
+
+def unescaped(latex: str) -> str:
+    """Return the text that `latex_text` made this from, for a browser, which can show any character."""
+    text = _SHOWN_BY_CODE.sub(lambda code: chr(int(code[1], 16)), latex)
+    return _ESCAPED.sub(lambda escaped: _ORIGINALS[escaped[0]], text)

@@ -1,7 +1,5 @@
 """A Pygments lexer for .rel files, registered as `rel`."""
 
-from typing import Any, ClassVar
-
 from pygments.lexer import RegexLexer, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
 
@@ -10,27 +8,28 @@ from regenpoint.dsl.parser import keywords
 from regenpoint.dsl.syntax import STATUSES
 from regenpoint.stdlib.laws import LAWS
 
+_FUNCTIONS = [*LAWS, *BUILTINS, "sum", "all", "any"]
+_MEASURES_WITHOUT_BRACKETS = [
+    name for name, builtin in BUILTINS.items() if builtin.needs is Needs.SOLUTION and "" in builtin.forms
+]
+
 
 class RelLexer(RegexLexer):
+    """Colours a model word by word. A law or a function counts as one only before a bracket, as its name is free."""
+
     name = "regenpoint"
-    aliases: ClassVar[list[str]] = ["rel"]
-    filenames: ClassVar[list[str]] = ["*.rel"]
-    tokens: ClassVar[dict[str, Any]] = {
+    aliases = ("rel",)
+    filenames = ("*.rel",)
+    tokens = {  # noqa: RUF012 (Pygments asks for a dictionary here, and does not change it.)
         "root": [
             (r"\s+", Whitespace),
             (r"#.*", Comment.Single),
             (r'"(\\.|[^"\\\n])*"|[“„][^“”\n]*[“”]', String),
             (words(STATUSES, suffix=r"\b"), Keyword.Constant),
             (words(keywords(), suffix=r"\b"), Keyword),
-            (words([*LAWS, *BUILTINS, "sum", "all", "any"], suffix=r"(?=\()"), Name.Builtin),
-            (
-                words(
-                    [name for name, each in BUILTINS.items() if each.needs is Needs.SOLUTION and "" in each.forms],
-                    suffix=r"\b",
-                ),
-                Name.Builtin,
-            ),
-            (r"(\d+(\.(?!\.)\d*)?|\.\d+)([eE][+-]?\d+)?", Number),
+            (words(_FUNCTIONS, suffix=r"(?=\()"), Name.Builtin),
+            (words(_MEASURES_WITHOUT_BRACKETS, suffix=r"\b"), Name.Builtin),
+            (r"(\d+(\.(?!\.)\d*)?|\.\d+)([eE][+-]?\d+)?", Number),  # The dots of 1..3 are not part of the 1.
             (r"\w+", Name),
             (r"[()\[\],:]", Punctuation),
             (r"->|\.\.|\S", Operator),

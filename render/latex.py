@@ -1,23 +1,13 @@
 """Documents for pdflatex."""
 
+import re
 from collections.abc import Iterable
-from typing import Any
 
-from regenpoint.render.document import (
-    Block,
-    Caption,
-    Figure,
-    Grid,
-    Heading,
-    Maths,
-    Paragraph,
-    is_number,
-    number_latex,
-    number_text,
-)
+from regenpoint.render.document import Block, Caption, Cell, Code, Figure, Grid, Heading, Maths, Paragraph, number_text
 from regenpoint.render.escaping import latex_text
 from regenpoint.render.mathematics.latex import latex
-from regenpoint.render.mathematics.lines import numbered_lines, width
+from regenpoint.render.mathematics.lines import numbered_lines
+from regenpoint.render.tables import LONG_TABLE_ROWS, WIDEST_COLUMN, column_letters
 
 _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 \usepackage[T1]{fontenc}
@@ -35,76 +25,127 @@ _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
   \includegraphics[width=\ifdim\wd\picturebox>\linewidth\linewidth\else\wd\picturebox\fi,
     height=0.8\textheight,keepaspectratio]{#2}}
 \begin{document}"""
-# TeX holds a whole `align` in memory, so a long one is cut into several.
-_ROWS_AT_ONCE = 40
-_TABLE_LETTERS = 90
-
-
-def aligned(lines: Iterable[Any]) -> list[str]:
-    rows = [
-        rf"&{row}" + r" \nonumber" * (at < len(each))
-        for each in numbered_lines(lines)
-        for at, row in enumerate(each, 1)
-    ]
-    parts = (rows[at : at + _ROWS_AT_ONCE] for at in range(0, len(rows), _ROWS_AT_ONCE))
-    return ["\\begin{align}\n" + "\\\\\n".join(part) + "\n\\end{align}" for part in parts]
+_LINES_AT_ONCE = 40  # TeX holds a whole `align` in memory, so a long one is cut into several.
+_TABLE_LETTERS = 90  # About what the width of the page holds. A wider table has its cells wrapped.
+_LETTERS_BETWEEN_COLUMNS = 2
 
 
 def as_latex(blocks: Iterable[Block], figure_prefix: str = "") -> str:
-    """A whole document. A figure is expected in the file `figure_prefix` + its name + `.pdf`."""
-    parts, caption = [_PREAMBLE], ""
+    """Return a whole LaTeX document. A figure is expected in the file `figure_prefix` + its name + `.pdf`."""
+    parts = [_PREAMBLE]
+    table_caption = ""
     for block in blocks:
         match block:
-            case Heading(text, 0):
-                parts.append(rf"\begin{{center}}\Large {latex_text(text)}\end{{center}}")
-            case Heading(text, level):
-                parts.append(rf"\{'sub' * (level - 1)}section{{{latex_text(text)}}}")
+            case Heading():
+                parts.append(_heading(block))
             case Paragraph():
-                runs = (rf"\texttt{{{_cell(part)}}}" if kind == "code" else _cell(part) for kind, part in block.runs())
-                parts.append("\n" + "".join(runs).replace(r"\ensuremath{\copyright}", r"$\circledast$"))
+                parts.append(_paragraph(block))
             case Caption(text):
-                caption = rf"\caption{{{latex_text(text)}}}"
+                table_caption = _caption(text)
             case Grid():
-                parts.append(_table(block, caption))
-                caption = ""
-            case Maths(lines):
-                parts += aligned(lines)
-            case Figure(name, text, _, scale):
-                picture = rf"\fitted{{{scale:g}}}{{{figure_prefix}{name}.pdf}}"
-                parts.append(_in_place("figure", rf"{picture}\caption{{{latex_text(text)}}}"))
-    return "\n".join([*parts, r"\end{document}"])
+                parts.append(_table(block, table_caption))
+                table_caption = ""
+            case Maths():
+                parts += _equations(block)
+            case Figure():
+                parts.append(_figure(block, figure_prefix))
+    parts.append(r"\end{document}")
+    return "\n".join(parts)
 
 
-def _in_place(kind: str, content: str) -> str:
-    """Not as a float, so that it stays after the sentence that leads into it."""
-    opening = rf"\par\nopagebreak\medskip\begin{{minipage}}{{\linewidth}}\centering\captionsetup{{type={kind}}}"
+def _heading(heading: Heading) -> str:
+    """Return the title, or the command that begins a section or a subsection."""
+    text = latex_text(heading.text)
+    if heading.level == 0:
+        return rf"\begin{{center}}\Large {text}\end{{center}}"
+    command = "sub" * (heading.level - 1) + "section"
+    return rf"\{command}{{{text}}}"
+
+
+def _paragraph(paragraph: Paragraph) -> str:
+    """Return a paragraph after an empty line, with the sign for a convolution that its equations use."""
+    runs = [rf"\texttt{{{_cell(run.text)}}}" if isinstance(run, Code) else _cell(run) for run in paragraph.runs()]
+    return "\n" + "".join(runs).replace(latex_text("©"), r"$\circledast$")
+
+
+def _caption(text: str) -> str:
+    """Return the command for the caption of a table or a figure."""
+    return rf"\caption{{{latex_text(text)}}}"
+
+
+def _cell(cell: Cell) -> str:
+    """Return a text, a number or an expression for use in running text."""
+    if isinstance(cell, str):
+        return latex_text(cell)
+    if isinstance(cell, int | float):
+        return f"${_number(cell)}$"
+    return f"${latex(cell)}$"
+
+
+def _number(value: float) -> str:
+    """Return a number for maths mode, with any power of ten written out."""
+    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number_text(value))
+    return text.replace("inf", r"\infty").replace("undefined", r"\text{undefined}")
+
+
+def _equations(maths: Maths) -> list[str]:
+    """Return the `align` environments for some equations. Each equation has its number on its last line."""
+    lines = []
+    for *earlier_lines, last_line in numbered_lines(maths.lines):
+        lines += [rf"&{line} \nonumber" for line in earlier_lines]
+        lines.append(f"&{last_line}")
+
+    environments = []
+    for first in range(0, len(lines), _LINES_AT_ONCE):
+        body = "\\\\\n".join(lines[first : first + _LINES_AT_ONCE])
+        environments.append("\n".join([r"\begin{align}", body, r"\end{align}"]))
+    return environments
+
+
+def _figure(figure: Figure, prefix: str) -> str:
+    """Return a figure whose picture is in a file with this prefix."""
+    picture = rf"\fitted{{{figure.scale:g}}}{{{prefix}{figure.name}.pdf}}"
+    return _in_place("figure", picture + _caption(figure.caption))
+
+
+def _in_place(caption_type: str, content: str) -> str:
+    """Return a `figure` or a `table` that does not float, so that it stays after the sentence that leads into it."""
+    opening = rf"\par\nopagebreak\medskip\begin{{minipage}}{{\linewidth}}\centering\captionsetup{{type={caption_type}}}"
     return "\n".join([opening, content, r"\end{minipage}\par\medskip"])
 
 
-def _cell(cell: Any) -> str:
-    return latex_text(cell) if isinstance(cell, str) else f"${number_latex(cell) if is_number(cell) else latex(cell)}$"
-
-
-def letters_in(cell: Any) -> float:
-    if isinstance(cell, str):
-        return len(cell) + 10 * latex_text(cell).count("U+")
-    if is_number(cell):
-        return len(text := number_text(cell)) + 3 * ("e" in text)  # A power of ten is written out.
-    return width(latex(cell))
-
-
 def _table(grid: Grid, caption: str) -> str:
-    letters = [max(map(letters_in, column)) + 2 for column in zip(grid.header, *grid.rows, strict=True)]
-    share = [min(each, 45) for each in letters]
-    wrapped = [
-        rf">{{\raggedright\arraybackslash}}p{{\dimexpr {each / sum(share):.3f}\linewidth-2\tabcolsep}}"
-        for each in share
-    ]
-    columns = "l" * len(letters) if sum(letters) <= _TABLE_LETTERS else "".join(wrapped)
-    header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in [grid.header, *grid.rows])
-    body = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-    if len(rows) > 30:  # A longtable can break across pages, but its columns line up only on a second run.
-        head = [caption + r" \\"] * bool(caption) + [*body[:3], r"\endfirsthead", *body[:3], r"\endhead"]
-        return "\n".join([rf"\begin{{longtable}}{{{columns}}}", *head, *body[3:], r"\end{longtable}"])
-    table = "\n".join([rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
-    return _in_place("table", f"{caption}\n{table}")
+    """Return a table below the command for its caption, which may be empty.
+
+    Only a long one is a `longtable`: that can break across pages, but its columns line up only on a second run.
+    """
+    columns = _column_types(grid)
+    head = [r"\toprule", _row(grid.header), r"\midrule"]
+    body = [*map(_row, grid.rows), r"\bottomrule"]
+    if len(grid.rows) <= LONG_TABLE_ROWS:
+        lines = [caption, rf"\begin{{tabular}}{{{columns}}}", *head, *body, r"\end{tabular}"]
+        return _in_place("table", "\n".join(lines))
+
+    lines = [rf"\begin{{longtable}}{{{columns}}}"]
+    if caption:
+        lines.append(caption + r" \\")
+    lines += [*head, r"\endfirsthead", *head, r"\endhead", *body, r"\end{longtable}"]
+    return "\n".join(lines)
+
+
+def _row(cells: Iterable[Cell]) -> str:
+    """Return one row of a table."""
+    return " & ".join(map(_cell, cells)) + r" \\"
+
+
+def _column_types(grid: Grid) -> str:
+    """Return the specification of a table's columns: at their natural widths if they fit, or else sharing the page."""
+    natural_widths = [letters + _LETTERS_BETWEEN_COLUMNS for letters in column_letters(grid)]
+    if sum(natural_widths) <= _TABLE_LETTERS:
+        return "l" * len(natural_widths)
+
+    widths = [min(width, WIDEST_COLUMN) for width in natural_widths]
+    shares = [width / sum(widths) for width in widths]
+    return "".join(
+        rf">{{\raggedright\arraybackslash}}p{{\dimexpr {share:.3f}\linewidth-2\tabcolsep}}" for share in shares
+    )

@@ -1,124 +1,211 @@
-"""Curves for print: told apart by line style and marker, never by colour."""
+"""Curves for print: told apart by line style and marker, never by colour. Sizes and thresholds are matters of taste."""
 
 import io
 import threading
 import warnings
 from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
+from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.ft2font import FT2Font
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from regenpoint.dsl.diagnostics import listed, printable
+from regenpoint.dsl.console import printable
+from regenpoint.dsl.diagnostics import listed
 from regenpoint.dsl.names import pretty_name
 from regenpoint.numerics.arrays import Array
 
 FORMATS = ("svg", "png", "pdf")
-_DASHES = ["-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (6, 2, 1, 2, 1, 2))]
-_MARKERS = "os^Dv<>pxh*"
-_STYLE = {
+
+_SETTINGS = {
     "font.size": 10,
-    "text.parse_math": False,
-    "pdf.fonttype": 42,
-    "svg.hashsalt": "regenpoint",
+    "text.parse_math": False,  # A user's dollar signs stay text.
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse matplotlib's usual Type 3.
+    "svg.hashsalt": "regenpoint",  # With this, and with no date, the same plot gives the same file.
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
-_FONT = "DejaVu Serif"
-_NOT_TEXT = ("Last Resort", "cm", "STIXNonUnicode", "STIXSize")  # matplotlib's boxes, and its fonts for formulas.
+_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_DPI = 300  # What journals usually ask for.
 _DRAWING = threading.Lock()
+
+_FONT = "DejaVu Serif"
+_REGULAR_WEIGHT = 400
+_NOT_TEXT = ("Last Resort", "cm", "STIXNonUnicode", "STIXSize")  # matplotlib's boxes, and its fonts for formulas.
+
+# In inches.
+_WIDTH = 6.2
+_PANEL_HEIGHT = 2.5
+_HEIGHT_BESIDE_PANELS = 1.3
+
+_DASHES = ["-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (6, 2, 1, 2, 1, 2))]
+_MARKERS = "os^Dv<>pxh*"
+_SMOOTH_CURVE = 20  # A lone curve of so many points needs no markers.
+_MARKERS_ON_A_CURVE = 7  # About so many, where it has too many points to mark them all.
+
+_LOGARITHMIC_RANGE = 1e3  # Values of a sweep that differ by more than this factor get a logarithmic axis.
+_LOGARITHMIC_MEDIAN = 0.06  # So do arguments, if half of them would lie within this share of a linear axis.
+
+_LEGEND_LETTERS = 62  # Across the figure.
+_LETTERS_FOR_A_KEY = 3
+_MOST_LEGEND_COLUMNS = 3
 
 
 class Curve(NamedTuple):
+    """One line of a plot. Its `x` are numbers, or else names such as those of laws."""
+
     label: str
     x: Array
     y: Array
     band: tuple[Array, Array] | None = None
+    """The lower and the upper ends of the intervals around `y`."""
 
 
 def plot(
     across: str, panels: dict[str, list[Curve]], image_format: str, apart: bool = False
 ) -> tuple[bytes, list[str]]:
-    """The image, with one panel for each measure, and the warnings. Panels `apart` have their own axes, and no
-    markers."""
-    curves = [curve for each in panels.values() for curve in each]
-    names = [str(each) for each in curves[0].x if isinstance(each, str)]
-    fonts, cautions = fonts_for([pretty_name(across), *panels, *names, *(curve.label for curve in curves)])
+    """Return an image with one panel for each measure, and the warnings about it.
+
+    `across` names what varies along the horizontal axis. All panels have curves with the same labels, and share a
+    legend. Panels that are `apart` have their own horizontal axes, and no markers.
+    """
+    fonts, cautions = fonts_for(_texts_in(across, panels))
+    settings = _SETTINGS | {"font.family": fonts}
+    image = io.BytesIO()
     # matplotlib's settings belong to the whole process: start from its defaults, and let one thread change them.
-    with _DRAWING, style.context(["default", _STYLE | {"font.family": fonts}]), warnings.catch_warnings():
+    with _DRAWING, style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        image, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(image_format)
-        _figure(across, panels, apart).savefig(image, format=image_format, dpi=300, metadata=undated)
+        figure = _figure(across, panels, apart=apart)
+        figure.savefig(image, format=image_format, dpi=_DPI, metadata=_NO_DATE.get(image_format))
     return image.getvalue(), cautions
 
 
+def _texts_in(across: str, panels: dict[str, list[Curve]]) -> list[str]:
+    """Return all of the user's text that a plot shows."""
+    curves = [curve for panel in panels.values() for curve in panel]
+    tick_names = [str(x) for x in curves[0].x if isinstance(x, str)]
+    return [pretty_name(across), *panels, *tick_names, *(curve.label for curve in curves)]
+
+
 def fonts_for(texts: Iterable[str]) -> tuple[list[str], list[str]]:
-    """The usual font, then installed ones for the characters that it lacks; and a warning if some are in none."""
-    missing, families = set(printable("".join(texts))), list[str]()
-    for font in sorted(fontManager.ttflist, key=lambda each: (each.name != _FONT, each.fname)):
-        if missing and font.style == "normal" and font.weight == 400 and not font.name.startswith(_NOT_TEXT):
-            with suppress(OSError, RuntimeError):
-                known = FT2Font(font.fname).get_charmap()
-                if found := {char for char in missing if ord(char) in known}:
-                    missing -= found
-                    families.append(font.name)
-    message = f"no installed font has {listed(sorted(missing))}, so the plot shows boxes in their place"
-    return families or [_FONT], [message] * bool(missing)
+    """Return the font families that show some texts, and a warning if no installed font has some character.
+
+    The usual font comes first, and then others for the characters that it lacks.
+    """
+    missing = set(printable("".join(texts)))
+    families = []
+    for font in sorted(fontManager.ttflist, key=lambda font: (font.name != _FONT, font.fname)):
+        if not missing:
+            break
+        supplied = _characters_in(font, missing)
+        if supplied:
+            missing -= supplied
+            families.append(font.name)
+
+    cautions = []
+    if missing:
+        cautions.append(f"no installed font has {listed(sorted(missing))}, so the plot shows boxes in their place")
+    return families or [_FONT], cautions
 
 
-def _label_decades(axis: Any) -> None:
-    """In plain text, since matplotlib's own labels are mathtext. Under two decades get 2 and 5 as well."""
+def _characters_in(font: FontEntry, wanted: set[str]) -> set[str]:
+    """Return those of the wanted characters that a font has, if it is a readable one for regular text."""
+    if font.style != "normal" or font.weight != _REGULAR_WEIGHT or font.name.startswith(_NOT_TEXT):
+        return set()
+    try:
+        codes = FT2Font(font.fname).get_charmap()
+    except (OSError, RuntimeError):
+        return set()
+    return {char for char in wanted if ord(char) in codes}
+
+
+def _figure(across: str, panels: dict[str, list[Curve]], *, apart: bool) -> Figure:
+    """Return a figure with the panels one below another."""
+    height = _HEIGHT_BESIDE_PANELS + _PANEL_HEIGHT * len(panels)
+    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    all_axes: list[Axes] = list(figure.subplots(len(panels), sharex=not apart, squeeze=False)[:, 0])
+    for axes, (measure, curves) in zip(all_axes, panels.items(), strict=True):
+        for number, curve in enumerate(curves):
+            needs_markers = len(curves) > 1 or len(curve.x) < _SMOOTH_CURVE
+            _draw(axes, curve, number, has_markers=needs_markers and not apart)
+        _scale_vertically(axes, curves, is_sweep=across != "t")
+        axes.set_ylabel("MTSF" if measure == "mtsf" else printable(measure))
+        axes.grid(color="0.9", linewidth=0.5)
+
+    lowest_axes = all_axes[-1]
+    lowest_curves = list(panels.values())[-1]
+    if not apart and _is_crowded_near_zero(lowest_curves[-1].x):
+        lowest_axes.set_xscale("log")
+        _label_decades(lowest_axes.xaxis)
+    lowest_axes.set_xlabel(pretty_name(across))
+    if len(lowest_curves) > 1:
+        _add_legend(figure, all_axes[0], [printable(curve.label) for curve in lowest_curves])
+    return figure
+
+
+def _draw(axes: Axes, curve: Curve, number: int, *, has_markers: bool) -> None:
+    """Draw a curve and its band. Its number picks its dashes and its marker, and staggers the markers among curves."""
+    spacing = max(1, len(curve.x) // _MARKERS_ON_A_CURVE)
+    axes.plot(
+        curve.x,
+        curve.y,
+        color="black",
+        linewidth=1.1,
+        linestyle=_DASHES[number % len(_DASHES)],
+        marker=_MARKERS[number % len(_MARKERS)] if has_markers else "",
+        markevery=(number % spacing, spacing),
+        markersize=4,
+        markerfacecolor="white",
+    )
+    if curve.band:
+        axes.fill_between(curve.x, *curve.band, color="0.85", linewidth=0)
+
+
+def _scale_vertically(axes: Axes, curves: list[Curve], *, is_sweep: bool) -> None:
+    """Mark zero where the values cross it, and use logarithms for a sweep whose values span many decades."""
+    values = np.concatenate([curve.y[np.isfinite(curve.y)] for curve in curves])
+    lowest = values.min() if len(values) else 0
+    highest = values.max() if len(values) else 0
+    if lowest < 0 < highest:
+        axes.axhline(0, color="0.5", linewidth=0.7)
+    if is_sweep and lowest > 0 and highest > _LOGARITHMIC_RANGE * lowest:
+        axes.set_yscale("log")
+        _label_decades(axes.yaxis)
+    else:
+        axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def _is_crowded_near_zero(x: Array) -> bool:
+    """Tell whether these are positive numbers that a linear axis would crowd into its left end."""
+    return bool(isinstance(x[0], float) and x.min() > 0 and np.median(x) < _LOGARITHMIC_MEDIAN * x.max())
+
+
+def _label_decades(axis: Axis) -> None:
+    """Label a logarithmic axis in plain text, since matplotlib's own labels are mathtext.
+
+    An axis of less than two decades gets the multiples of 2 and 5 as well.
+    """
     low, high = axis.get_data_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    multiples = (1, 2, 5) if high < 100 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 
 
-def _figure(across: str, panels: dict[str, list[Curve]], apart: bool) -> Figure:
-    figure = Figure(figsize=(6.2, 1.3 + 2.5 * len(panels)), layout="constrained")
-    rows = figure.subplots(len(panels), sharex=not apart, squeeze=False)[:, 0]
-    for axes, (measure, curves) in zip(rows, panels.items(), strict=True):
-        for number, (_, x, y, band) in enumerate(curves):
-            spacing = max(1, len(x) // 7) if len(x) > 12 else 1
-            marker = _MARKERS[number % len(_MARKERS)] if (len(curves) > 1 or len(x) < 20) and not apart else ""
-            look = {
-                "linestyle": _DASHES[number % len(_DASHES)],
-                "marker": marker,
-                "markevery": (number % spacing, spacing),
-            }
-            axes.plot(x, y, color="black", linewidth=1.1, markersize=4, markerfacecolor="white", **look)
-            if band:
-                axes.fill_between(x, *band, color="0.85", linewidth=0)
-        shown = np.concatenate([curve.y[np.isfinite(curve.y)] for curve in curves])
-        if len(shown) and shown.min() < 0 < shown.max():
-            axes.axhline(0, color="0.5", linewidth=0.7)
-        is_swept = across != "t"
-        if is_swept and len(shown) and shown.max() > 1e3 * shown.min() > 0:
-            axes.set_yscale("log")
-            _label_decades(axes.yaxis)
-        else:
-            axes.ticklabel_format(axis="y", useOffset=False)
-        axes.set_ylabel("MTSF" if measure == "mtsf" else printable(measure))
-        axes.grid(color="0.9", linewidth=0.5)
-    if not apart and isinstance(x[0], float) and x.min() > 0 and np.median(x) < 0.06 * x.max():
-        axes.set_xscale("log")
-        _label_decades(axes.xaxis)
-    axes.set_xlabel(pretty_name(across))
-    if len(curves) > 1:
-        labels = [printable(curve.label) for curve in curves]
-        columns = max(1, min(3, 62 // (max(map(len, labels)) + 3)))
-        figure.legend(
-            rows[0].lines[: len(curves)],
-            labels,
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            handlelength=3,
-            fontsize=9,
-        )
-    return figure
+def _add_legend(figure: Figure, axes: Axes, labels: list[str]) -> None:
+    """Add a legend below the panels for the curves of one of them, in as many columns as fit."""
+    fitting_columns = _LEGEND_LETTERS // (max(map(len, labels)) + _LETTERS_FOR_A_KEY)
+    figure.legend(
+        axes.lines[: len(labels)],
+        labels,
+        loc="outside lower center",
+        ncols=max(1, min(_MOST_LEGEND_COLUMNS, fitting_columns)),
+        frameon=False,
+        handlelength=3,
+        fontsize=9,
+    )

@@ -2,67 +2,114 @@
 
 import re
 import textwrap
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
-from regenpoint.dsl.diagnostics import printable
-from regenpoint.render.document import Block, Grid, Heading, Maths, Paragraph, is_number, number_text
+from regenpoint.dsl.console import printable
+from regenpoint.render.document import Block, Cell, Code, Equation, Grid, Heading, Maths, Paragraph, number_text
+
+if TYPE_CHECKING:
+    from regenpoint.algebra.closed_forms.polynomials import Factored
 
 _COLUMNS = 110
-_MARKS = re.compile(r"[()]| [-+/] ")
+_UNDERLINES = {0: "=", 1: "-"}  # By the level of the heading.
+_FIRST_INDENT = " " * 2
+_LATER_INDENT = " " * 6
+_BRACKET_OR_OPERATOR = re.compile(r"[()]| [-+/] ")
 
 
-def cell_text(cell: Any) -> str:
+def as_text(blocks: Iterable[Block]) -> str:
+    """Return a document as plain text. Captions and figures are left out."""
+    parts = []
+    for block in blocks:
+        match block:
+            case Heading():
+                parts.append(_heading(block))
+            case Paragraph():
+                parts.append(_paragraph(block))
+            case Grid():
+                parts.append(_table(block))
+            case Maths(equations):
+                parts.append("\n".join(map(_equation, equations)))
+    return "\n\n".join(part for part in parts if part)
+
+
+def cell_text(cell: "Cell | Factored") -> str:
+    """Return a text, a number or an expression as one line that is safe to print."""
     if isinstance(cell, str):
         return printable(cell)
-    if is_number(cell):
+    if isinstance(cell, int | float):
         return number_text(cell)
     from regenpoint.render.mathematics import plain
 
     return plain(cell)
 
 
-def as_text(blocks: Iterable[Block]) -> str:
-    parts = []
-    for block in blocks:
-        match block:
-            case Heading(text, level):
-                parts.append(printable(text) + ("\n" + "=-"[level] * len(text) if level < 2 else ":"))
-            case Paragraph():
-                text = "".join(
-                    f"`{cell_text(part)}`" if kind == "code" else cell_text(part) for kind, part in block.runs()
-                )
-                parts.append(textwrap.fill(text, _COLUMNS, break_on_hyphens=False))
-            case Grid():
-                parts.append(_table(block))
-            case Maths(lines):
-                parts.append("\n".join(map(_equation, lines)))
-    return "\n\n".join(part for part in parts if part)
+def _heading(heading: Heading) -> str:
+    """Return a heading with a line below it, or with a colon after it if it is a minor one."""
+    text = printable(heading.text)
+    if heading.level in _UNDERLINES:
+        return text + "\n" + _UNDERLINES[heading.level] * len(heading.text)
+    return text + ":"
+
+
+def _paragraph(paragraph: Paragraph) -> str:
+    """Return a paragraph broken into lines."""
+    runs = [f"`{printable(run.text)}`" if isinstance(run, Code) else cell_text(run) for run in paragraph.runs()]
+    return textwrap.fill("".join(runs), _COLUMNS, break_on_hyphens=False)
 
 
 def _table(grid: Grid) -> str:
-    rows = [list(map(cell_text, row)) for row in [grid.header, *grid.rows]]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    """Return a table with its columns aligned at the left, and a rule below the header."""
+    columns = []
+    for cells in grid.columns():
+        header, *body = map(cell_text, cells)
+        width = max(map(len, [header, *body]))
+        columns.append([text.ljust(width) for text in [header, "-" * width, *body]])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def _equation(line: Any) -> str:
-    text = " = ".join(map(cell_text, line)) if isinstance(line, tuple) else cell_text(line)
-    rows, start, depth = [], 0, 0
-    breaks: list[tuple[int, int]] = []
-    for mark in _MARKS.finditer(text + " + "):
-        depth += (mark[0] == "(") - (mark[0] == ")")
-        if mark[0] in "()":
-            continue
-        while breaks and mark.start() - start > _COLUMNS - 6:
-            # End the line outside as many brackets as its second half allows.
-            _, end = min([each for each in breaks if each[1] - start > _COLUMNS // 2] or breaks[-1:], key=_outermost)
-            rows.append(text[start:end])
-            start, breaks = end + 1, [each for each in breaks if each[1] > end]
-        breaks.append((depth, mark.start()))
-    return "  " + "\n      ".join([*rows, text[start:]])
+class _Break(NamedTuple):
+    """A space at which a line of an equation may end."""
+
+    position: int
+    depth: int
+    """The number of brackets around it."""
 
 
-def _outermost(place: tuple[int, int]) -> tuple[int, int]:
-    return place[0], -place[1]
+def _equation(equation: Equation) -> str:
+    """Return an equation, indented and broken into lines before its operators."""
+    text = " = ".join(map(cell_text, equation)) if isinstance(equation, tuple) else cell_text(equation)
+    lines = []
+    start = 0
+    candidates: list[_Break] = []
+    for next_break in _breaks_in(text):
+        while candidates and next_break.position - start > _COLUMNS - len(_LATER_INDENT):
+            end = _best_break(candidates, start).position
+            lines.append(text[start:end])
+            start = end + 1
+            candidates = [candidate for candidate in candidates if candidate.position > end]
+        candidates.append(next_break)
+    lines.append(text[start:])
+    return _FIRST_INDENT + f"\n{_LATER_INDENT}".join(lines)
+
+
+def _breaks_in(text: str) -> Iterator[_Break]:
+    """Yield the places where a line may end: before each sign of a sum or a quotient, and at the end of the text."""
+    depth = 0
+    for mark in _BRACKET_OR_OPERATOR.finditer(text):
+        if mark[0] == "(":
+            depth += 1
+        elif mark[0] == ")":
+            depth -= 1
+        else:
+            yield _Break(mark.start(), depth)
+    yield _Break(len(text), depth)
+
+
+def _best_break(candidates: list[_Break], line_start: int) -> _Break:
+    """Return the last of the breaks in the line's second half that are within the fewest brackets."""
+    late = [candidate for candidate in candidates if candidate.position - line_start > _COLUMNS // 2]
+    if not late:
+        return candidates[-1]
+    return min(reversed(late), key=lambda candidate: candidate.depth)

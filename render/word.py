@@ -1,198 +1,234 @@
 """Documents for Word, with its own equations, tables, headings and numbering, so that an author can go on editing."""
 
 import io
-import itertools
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import NamedTuple
 
-import docx
 from docx.enum.table import WD_ALIGN_VERTICAL, WD_TABLE_ALIGNMENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
-from docx.oxml.ns import qn
-from docx.shared import Mm, Pt, RGBColor
+from docx.shared import Emu, Length, Mm, Pt
+from docx.table import _Cell as WordCell
+from docx.table import _Row as WordRow
+from docx.text.paragraph import Paragraph as WordParagraph
 
-from regenpoint.dsl.diagnostics import printable
-from regenpoint.render.document import Block, Caption, Figure, Grid, Heading, Maths, Paragraph, is_number, number_text
-from regenpoint.render.latex import letters_in
+from regenpoint.dsl.console import printable
+from regenpoint.render.document import Block, Caption, Cell, Code, Figure, Grid, Heading, Maths, Paragraph, number_text
 from regenpoint.render.mathematics.latex import latex
 from regenpoint.render.mathematics.lines import numbered_lines
 from regenpoint.render.mathematics.omml import omml
+from regenpoint.render.tables import LONG_TABLE_ROWS, WIDEST_COLUMN, column_letters
+from regenpoint.render.word_template import (
+    TABLE_FONT_SIZE,
+    TABLE_STYLE,
+    TEXT_WIDTH,
+    add_field,
+    append,
+    blank_document,
+    xml,
+)
 
-_FONT = "Times New Roman"
-_WIDTH, _NUMBER_WIDTH, _MOST_HEIGHT = Mm(166), Mm(12), Mm(205)  # Of A4 with margins of 22 mm.
-_LETTER = Mm(1.9)  # A digit of a table's type, with a little to spare.
-_ROOM = 66  # Letters. Cambria Math is wider than TeX's font.
+_LONGEST_TITLE = 255  # In characters. A document's properties take no more.
+_TALLEST_FIGURE = Mm(205)  # It leaves room on the page for a heading, a sentence and the caption.
+_EQUATION_NUMBER_WIDTH = Mm(12)
+_EQUATION_LETTERS = 66  # Fewer than in LaTeX, since Cambria Math is wider than TeX's font.
+
+_LETTER_WIDTH = Mm(1.9)  # A digit of a table's type, with a little to spare.
+_LETTERS_BETWEEN_COLUMNS = 3
+_WORDY_COLUMN = 30  # A column of so many letters is taken to hold words, and not a number.
+_SMALLEST_FONT_SIZE = 6
+_THICK_RULE = 8  # In eighths of a point.
+_THIN_RULE = 4
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def as_word(blocks: Iterable[Block]) -> bytes:
-    writer, out = _Writer(), io.BytesIO()
+    """Return a document as the content of a `.docx` file."""
+    writer = _Writer()
     for block in blocks:
         writer.add(block)
-    writer.document.save(out)
-    return out.getvalue()
-
-
-def _xml(name: str, *children: Any, **attributes: object) -> Any:
-    found = OxmlElement(name)
-    found.extend(children)
-    for key, value in attributes.items():
-        found.set(qn(f"{name[0]}:{key}"), str(value))
-    return found
+    content = io.BytesIO()
+    writer.document.save(content)
+    return content.getvalue()
 
 
 class _Writer:
+    """Adds blocks to the end of a Word document, and counts its equations, tables and figures."""
+
     def __init__(self) -> None:
-        self.document: Any = docx.Document()
-        self._counters = {kind: itertools.count(1) for kind in ("Equation", "Table", "Figure")}
+        self.document = blank_document()
+        self._counts: Counter[str] = Counter()
         self._follows_a_table = False
-        self._lead: Any = None
-        properties, page = self.document.core_properties, self.document.sections[0]
-        properties.author = properties.comments = properties.last_modified_by = ""
-        page.page_width, page.page_height = Mm(210), Mm(297)
-        page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(22)
-        self._set_styles()
-        self._number_headings()
-        (footer := page.footer.paragraphs[0]).alignment = WD_ALIGN_PARAGRAPH.CENTER
-        footer._p.append(_xml("w:fldSimple", footer.add_run("1")._r, instr="PAGE"))
+        self._lead: WordParagraph | None = None
+        """The last block, if that was running text."""
 
     def add(self, block: Block) -> None:
+        """Add a block. A table, a figure or an equation stays on the page of the text that leads into it."""
         if self._lead is not None and isinstance(block, Caption | Figure | Maths):
             self._lead.paragraph_format.keep_with_next = True
         self._lead = None
+
         match block:
-            case Heading(text, 0):
-                self.document.core_properties.title = printable(text)[:255]
-                self.document.add_heading(printable(text), 0)
-            case Heading(text, level):
-                self.document.add_heading(printable(text), level)
+            case Heading():
+                self._add_heading(block)
             case Paragraph():
-                self._paragraph(block)
+                self._lead = self._add_paragraph(block)
             case Caption(text):
-                self._caption("Table", text).paragraph_format.keep_with_next = True
+                caption = self._add_caption("Table", text)
+                caption.paragraph_format.keep_with_next = True
             case Grid():
-                self._table(block)
-            case Maths(lines):
-                self._equations(lines)
+                self._add_grid(block)
+            case Maths():
+                self._add_equations(block)
             case Figure():
-                self._figure(block)
+                self._add_figure(block)
         self._follows_a_table = isinstance(block, Grid | Maths)
 
-    def _set_styles(self) -> None:
-        styles = self.document.styles
-        styles.add_style("Table Text", 1).base_style = styles["Normal"]
-        for name, size, is_bold, before, after in [
-            ("Normal", 11, False, 6, 4),
-            ("Title", 17, False, 0, 12),
-            ("Heading 1", 13, True, 14, 3),
-            ("Heading 2", 11, True, 10, 2),
-            ("Caption", 9.5, False, 8, 4),
-            ("Table Text", 10, False, 1.5, 1.5),
-        ]:
-            style = styles[name]
-            for themed in style.element.xpath(".//w:rFonts | .//w:pBdr | .//w:rPr/w:spacing"):
-                themed.getparent().remove(themed)
-            style.font.name, style.font.size, style.font.bold = _FONT, Pt(size), is_bold
-            style.font.color.rgb, spacing = RGBColor(0, 0, 0), style.paragraph_format
-            spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
-        for name in ("Title", "Caption"):
-            styles[name].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    def _add_heading(self, heading: Heading) -> None:
+        """Add a heading. The title goes into the document's properties too."""
+        text = printable(heading.text)
+        self.document.add_heading(text, heading.level)
+        if heading.level == 0:
+            self.document.core_properties.title = text[:_LONGEST_TITLE]
 
-    def _number_headings(self) -> None:
-        numbering, levels = self.document.part.numbering_part.element, []
-        for level, pattern in enumerate(("%1", "%1.%2")):
-            parts = {
-                "start": 1,
-                "numFmt": "decimal",
-                "pStyle": f"Heading{level + 1}",
-                "suff": "space",
-                "lvlText": pattern,
-            }
-            levels.append(_xml("w:lvl", *(_xml(f"w:{name}", val=value) for name, value in parts.items()), ilvl=level))
-        numbering.insert(0, _xml("w:abstractNum", *levels, abstractNumId=99))
-        number = numbering.add_num(99).numId
-        for level in range(len(levels)):
-            own = self.document.styles[f"Heading {level + 1}"].element.get_or_add_pPr().get_or_add_numPr()
-            own.get_or_add_ilvl().val, own.get_or_add_numId().val = level, number
-
-    def _paragraph(self, block: Paragraph) -> None:
-        paragraph = self._lead = self.document.add_paragraph()
-        for kind, part in block.runs():
-            if kind == "symbol":
-                paragraph._p.append(omml(latex(part)))
+    def _add_paragraph(self, block: Paragraph) -> WordParagraph:
+        """Add running text, with code in italics and with the sign for a convolution that the equations use."""
+        paragraph = self.document.add_paragraph()
+        for part in block.runs():
+            if isinstance(part, str | Code):
+                text = part.text if isinstance(part, Code) else part
+                run = paragraph.add_run(printable(text).replace("©", "⊛"))
+                run.italic = isinstance(part, Code)
             else:
-                paragraph.add_run(printable(part).replace("©", "⊛")).italic = kind == "code"
-
-    def _numbered(self, paragraph: Any, kind: str, before: str, after: str) -> Any:
-        """With a field that Word counts again when the author adds or removes one."""
-        paragraph.add_run(before)
-        number = paragraph.add_run(str(next(self._counters[kind])))
-        paragraph._p.append(_xml("w:fldSimple", number._r, instr=f"SEQ {kind} \\* ARABIC"))
-        paragraph.add_run(after)
+                append(paragraph._p, omml(latex(part)))
         return paragraph
 
-    def _caption(self, kind: str, text: str) -> Any:
-        return self._numbered(self.document.add_paragraph(style="Caption"), kind, f"{kind} ", f". {printable(text)}")
+    def _add_number(self, paragraph: WordParagraph, sequence: str) -> None:
+        """Add the next number of a sequence, as a field that Word counts again when the author adds or removes one."""
+        self._counts[sequence] += 1
+        add_field(paragraph, rf"SEQ {sequence} \* ARABIC", self._counts[sequence])
 
-    def _new_table(self, count: int, widths: Sequence[int]) -> list[tuple[Any, list[Any]]]:
-        """Each row with its cells."""
+    def _add_caption(self, sequence: str, text: str) -> WordParagraph:
+        """Add the caption of the next `Table` or `Figure`."""
+        caption = self.document.add_paragraph(f"{sequence} ", style="Caption")
+        self._add_number(caption, sequence)
+        caption.add_run(f". {printable(text)}")
+        return caption
+
+    def _add_empty_table(self, row_count: int, widths: Sequence[Length]) -> list[WordRow]:
+        """Add a centred table with columns of these widths, and return its rows. No row breaks across pages."""
         if self._follows_a_table:  # Word would join the two.
-            self.document.add_paragraph(style="Table Text")
-        table, style = self.document.add_table(count, len(widths)), self.document.styles["Table Text"].style_id
-        table.alignment, table.autofit = WD_TABLE_ALIGNMENT.CENTER, False
+            self.document.add_paragraph(style=TABLE_STYLE)
+        table = self.document.add_table(row_count, len(widths))
+        table.alignment = WD_TABLE_ALIGNMENT.CENTER
+        table.autofit = False
         for column, width in zip(table.columns, widths, strict=True):
             column.width = width
-        rows = [(row, list(row.cells)) for row in table.rows]
-        for row, cells in rows:
-            row._tr.get_or_add_trPr().append(_xml("w:cantSplit"))
-            for cell, width in zip(cells, widths, strict=True):
-                cell.width, cell.paragraphs[0]._p.style = width, style
+
+        style_id = self.document.styles[TABLE_STYLE].style_id
+        rows = list(table.rows)
+        for row in rows:
+            append(row._tr.get_or_add_trPr(), xml("w:cantSplit"))
+            for cell, width in zip(row.cells, widths, strict=True):
+                cell.width = width
+                cell.paragraphs[0]._p.style = style_id
         return rows
 
-    def _equations(self, equations: Sequence[Any]) -> None:
-        """In a table without lines, which keeps each in display size with its number at the margin."""
-        lines = numbered_lines(equations, _ROOM)
-        table = self._new_table(len(lines), [_WIDTH - _NUMBER_WIDTH, _NUMBER_WIDTH])
-        for (_, (cell, margin)), rows in zip(table, lines, strict=True):
-            for at, row in enumerate(rows):
-                paragraph = cell.add_paragraph(style="Table Text") if at else cell.paragraphs[0]
-                paragraph._p.append(_xml("m:oMathPara", _xml("m:oMathParaPr", _xml("m:jc", val="left")), omml(row)))
+    def _add_equations(self, maths: Maths) -> None:
+        """Add equations in a table without lines, which keeps each in display size with its number at the margin."""
+        equations = numbered_lines(maths.lines, _EQUATION_LETTERS)
+        widths = [Emu(TEXT_WIDTH - _EQUATION_NUMBER_WIDTH), _EQUATION_NUMBER_WIDTH]
+        for row, lines in zip(self._add_empty_table(len(equations), widths), equations, strict=True):
+            body, margin = row.cells
+            _display(body.paragraphs[0], lines[0])
+            for line in lines[1:]:
+                _display(body.add_paragraph(style=TABLE_STYLE), line)
+
             margin.vertical_alignment = WD_ALIGN_VERTICAL.CENTER
-            self._numbered(margin.paragraphs[0], "Equation", "(", ")").alignment = WD_ALIGN_PARAGRAPH.RIGHT
+            number = margin.paragraphs[0]
+            number.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+            number.add_run("(")
+            self._add_number(number, "Equation")
+            number.add_run(")")
 
-    def _table(self, grid: Grid) -> None:
-        letters = [min(45, max(map(letters_in, column))) + 3 for column in zip(grid.header, *grid.rows, strict=True)]
-        letter = min(_LETTER, _WIDTH / sum(letters))
-        # Words wrap in a narrow column, but a number must not: a wide table of them gets smaller type.
-        size = self.document.styles["Table Text"].font.size.pt * letter / _LETTER
-        smaller = Pt(max(6, int(2 * size) / 2)) if letter < _LETTER and max(letters) < 30 else None
-        table = self._new_table(len(grid.rows) + 1, [int(each * letter) for each in letters])
-        table[0][0]._tr.get_or_add_trPr().append(_xml("w:tblHeader"))
-        for at, ((_, cells), values) in enumerate(zip(table, [grid.header, *grid.rows], strict=True)):
-            rules = {"top": 8, "bottom": 4} if not at else {"bottom": 8} if at == len(grid.rows) else {}
-            for cell, value in zip(cells, values, strict=True):
+    def _add_grid(self, grid: Grid) -> None:
+        """Add a table with rules above, below, and under its header. A long one repeats its header on each page."""
+        fit = _fit_to_page(grid)
+        rows = self._add_empty_table(len(grid.rows) + 1, fit.widths)
+        is_short = len(grid.rows) <= LONG_TABLE_ROWS
+        for row, values in zip(rows, [grid.header, *grid.rows], strict=True):
+            for cell, value in zip(row.cells, values, strict=True):
                 paragraph = cell.paragraphs[0]
-                paragraph.paragraph_format.keep_with_next = at < len(grid.rows) <= 30
-                if isinstance(value, str) or is_number(value):
-                    run = paragraph.add_run(printable(value) if isinstance(value, str) else _number(value))
-                    if smaller:
-                        run.font.size = smaller
-                else:
-                    paragraph._p.append(omml(latex(value)))
-                lines = (_xml(f"w:{side}", val="single", sz=size, color="000000") for side, size in rules.items())
-                cell._tc.get_or_add_tcPr().extend([_xml("w:tcBorders", *lines)] * bool(rules))
+                paragraph.paragraph_format.keep_with_next = is_short and row is not rows[-1]
+                _fill(paragraph, value, fit.font_size)
 
-    def _figure(self, figure: Figure) -> None:
+        append(rows[0]._tr.get_or_add_trPr(), xml("w:tblHeader"))
+        _draw_rules(rows[0].cells, top=_THICK_RULE, bottom=_THIN_RULE)
+        if grid.rows:
+            _draw_rules(rows[-1].cells, bottom=_THICK_RULE)
+
+    def _add_figure(self, figure: Figure) -> None:
+        """Add a picture at its scale, or smaller where that would not fit the page, and its caption below."""
         paragraph = self.document.add_paragraph()
-        paragraph.alignment, paragraph.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
+        paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
+        paragraph.paragraph_format.keep_with_next = True
+
         picture = paragraph.add_run().add_picture(io.BytesIO(figure.image("png")))
-        scale = min(figure.scale, _WIDTH / picture.width, _MOST_HEIGHT / picture.height)
-        picture.width, picture.height = int(scale * picture.width), int(scale * picture.height)
-        picture._inline.docPr.set("descr", printable(figure.caption))
-        self._caption("Figure", figure.caption)
+        scale = min(figure.scale, TEXT_WIDTH / picture.width, _TALLEST_FIGURE / picture.height)
+        picture.width = Emu(int(scale * picture.width))
+        picture.height = Emu(int(scale * picture.height))
+        picture._inline.docPr.set("descr", printable(figure.caption))  # For screen readers.
+        self._add_caption("Figure", figure.caption)
+
+
+class _Fit(NamedTuple):
+    """The sizes at which a table fits the width of the page."""
+
+    widths: list[Length]
+    font_size: Length | None
+    """None where that of the style will do."""
+
+
+def _fit_to_page(grid: Grid) -> _Fit:
+    """Return the sizes for a table. Words wrap in a narrow column, but numbers must not, and so get smaller type."""
+    letters = [min(WIDEST_COLUMN, widest) + _LETTERS_BETWEEN_COLUMNS for widest in column_letters(grid)]
+    letter_width = min(_LETTER_WIDTH, TEXT_WIDTH / sum(letters))
+    widths: list[Length] = [Emu(int(count * letter_width)) for count in letters]
+    if letter_width == _LETTER_WIDTH or max(letters) >= _WORDY_COLUMN:
+        return _Fit(widths, None)
+
+    half_points = int(2 * TABLE_FONT_SIZE * letter_width / _LETTER_WIDTH)  # Word has no finer sizes.
+    return _Fit(widths, Pt(max(_SMALLEST_FONT_SIZE, half_points / 2)))
+
+
+def _display(paragraph: WordParagraph, line: str) -> None:
+    """Put a line of LaTeX into a paragraph, as a displayed equation at the left."""
+    properties = xml("m:oMathParaPr", xml("m:jc", val="left"))
+    append(paragraph._p, xml("m:oMathPara", properties, omml(line)))
+
+
+def _fill(paragraph: WordParagraph, value: Cell, font_size: Length | None) -> None:
+    """Put a text, a number or an expression into the paragraph of a table's cell."""
+    if not isinstance(value, str | int | float):
+        append(paragraph._p, omml(latex(value)))
+        return
+    run = paragraph.add_run(printable(value) if isinstance(value, str) else _number(value))
+    if font_size is not None:
+        run.font.size = font_size
+
+
+def _draw_rules(cells: Iterable[WordCell], **thickness_by_side: int) -> None:
+    """Draw black lines along these sides of some cells."""
+    for cell in cells:
+        rules = [xml(f"w:{side}", val="single", sz=size, color="000000") for side, size in thickness_by_side.items()]
+        append(cell._tc.get_or_add_tcPr(), xml("w:tcBorders", *rules))
 
 
 def _number(value: float) -> str:
-    digits, _, power = number_text(value).replace("inf", "∞").replace("undefined", "–").partition("e")
-    return digits.replace("-", "−") + (f" × 10{str(int(power)).translate(_RAISED)}" if power else "")
+    """Return a number with a true minus sign, and with any power of ten written out."""
+    text = number_text(value).replace("inf", "∞").replace("undefined", "–")
+    digits, _, power = text.partition("e")
+    digits = digits.replace("-", "−")
+    if not power:
+        return digits
+    return f"{digits} × 10{str(int(power)).translate(_RAISED)}"

@@ -8,7 +8,7 @@ import sympy
 from sympy.printing.precedence import PRECEDENCE
 
 from regenpoint.algebra.kernels.notation import BAR, decompose, t
-from regenpoint.dsl.diagnostics import printable
+from regenpoint.dsl.console import printable
 from regenpoint.dsl.names import pretty_name, split_name
 from regenpoint.render.diagram.content import State, Transition
 from regenpoint.render.mathematics.text import PlainPrinter

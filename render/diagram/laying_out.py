@@ -155,7 +155,7 @@ def _half_sizes(sketch: Sketch) -> tuple[Array, Array]:
         """Return the half sizes of these nodes."""
         attributes = [boxes.get_node(name).attr for name in names]
         inches = np.array([[node["width"], node["height"]] for node in attributes], float)
-        return POINTS_PER_INCH / 2 * inches.reshape(-1, 2)
+        return np.asarray(POINTS_PER_INCH / 2 * inches.reshape(-1, 2))
 
     state_names = [state_id(state) for state in range(sketch.layout.size)]
     return halves(state_names), halves(label_names)

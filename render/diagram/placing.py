@@ -152,7 +152,7 @@ class _Board:
 def _cells_around(pinned_points: Array, reach: int) -> Array:
     """Return the cells within `reach` steps of some pin and at least one step from every pin, shaped (cell, 2)."""
     offsets = list(itertools.product(range(-reach, reach + 1), repeat=2))
-    nearby = set()
+    nearby: set[tuple[float, float]] = set()
     for x, y in np.round(pinned_points).tolist():
         nearby.update((x + right, y + down) for right, down in offsets)
     free = [cell for cell in nearby if np.abs(pinned_points - cell).max(axis=1).min() >= 1]

@@ -1,149 +1,241 @@
-"""Breaking long equations into lines of LaTeX."""
+"""Breaking long equations into lines of LaTeX.
+
+An expression is first cut into *pieces*, between which a line may end, and lines are then filled with those. Widths are
+in letters, and are estimated from the LaTeX: nothing is typeset here.
+"""
 
 import math
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from regenpoint.algebra.closed_forms.polynomials import Factored
+from regenpoint.render.document import Equation
 from regenpoint.render.mathematics.latex import latex
-from regenpoint.render.mathematics.terms import ordered_terms, signed_terms
+from regenpoint.render.mathematics.terms import ordered_terms, relation_of, sign_before, signed_terms
 
-_PAGE, _GAP = 76, 5  # In letters: a line of 10 points without its number, and the space between two equations.
-_OPEN, _CLOSE = r"\bigl(", r"\bigr)"
+_Pieces: TypeAlias = list[str]
+
+_PAGE = 76  # A line of 10 points, without its number.
+_GAP = 5  # Between two equations that share a line.
+_INDENT = 4  # Of each line of an equation after its first.
+_SHORTEST_LINE = 14  # A line that holds no more than this takes the next piece too, however wide that is.
+_MOST_FOR_LEFT_SIDE = 12  # The right side is cut as if the left one took no more of its room than this.
+
+# Rough work limits. Printing a large expression whole, only to find it too wide, is slow.
+_MANY_ARGUMENTS = 40
+_MANY_TERMS = 60
+
+_OPEN = r"\bigl("
+_CLOSE = r"\bigr)"
+_SLASH = r"\big/"
+_RELATIONS = {"==": "=", "!=": r"\ne", ">": ">", "<": "<", ">=": r"\ge", "<=": r"\le"}
+
+# Estimates of the widths of TeX's tokens. An operator has space on both sides.
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
-_INVISIBLE = {
-    r"\left",
-    r"\right",
-    r"\bigl",
-    r"\bigr",
-    r"\mathrm",
-    r"\text",
-    r"\bar",
-    r"\limits",
-    r"\,",
-    r"\operatorname",
-}
+_INVISIBLE = [r"\left", r"\right", r"\bigl", r"\bigr", r"\,", r"\limits", r"\bar"]
+_FONTS = [r"\mathrm", r"\text", r"\operatorname"]
+_OPERATORS = ["+", "-", "=", r"\circledast", r"\int"]
+_TOKEN_WIDTHS = dict.fromkeys(_INVISIBLE + _FONTS, 0.0) | dict.fromkeys(_OPERATORS, 2.3) | dict.fromkeys("()", 0.75)
+_OTHER_TOKEN_WIDTH = 1.15
+_AROUND_FRACTION = 0.5
+_SCRIPT_SCALE = 0.62
 
 
 def width(text: str) -> float:
-    """About how many letters wide some LaTeX is set."""
+    """Return about how many letters wide some LaTeX is set."""
     tokens = iter(_TOKEN.findall(text))
-
-    def item(token: str) -> float:
-        if token == "{":
-            return sum(map(item, iter(lambda: next(tokens, "}"), "}")))
-        if token == r"\frac":
-            return max(item(next(tokens)), item(next(tokens))) + 0.5
-        if token in ("^", "_"):
-            return 0.62 * item(next(tokens))
-        return (
-            0
-            if token in _INVISIBLE
-            else 2.3
-            if token in ("+", "-", "=", r"\circledast", r"\int")
-            else 0.75
-            if token in "()"
-            else 1.15
-        )
-
-    return sum(map(item, tokens))
+    return sum(_item_width(token, tokens) for token in tokens)
 
 
-def numbered_lines(equations: Iterable[Any], room: float = _PAGE) -> list[list[str]]:
-    """For each equation number, its rows. Short equations of one family share a row, as they do in print."""
-    found: list[list[str]] = []
-    family, used = "", math.inf
+def _item_width(first: str, tokens: Iterator[str]) -> float:
+    """Return the width of the item that begins with a token, and take the rest of that item from `tokens`."""
+    if first == "{":
+        widths = []
+        for token in tokens:
+            if token == "}":
+                break
+            widths.append(_item_width(token, tokens))
+        return sum(widths)
+    if first == r"\frac":
+        above = _item_width(next(tokens), tokens)
+        below = _item_width(next(tokens), tokens)
+        return max(above, below) + _AROUND_FRACTION
+    if first in ("^", "_"):
+        return _SCRIPT_SCALE * _item_width(next(tokens), tokens)
+    return _TOKEN_WIDTHS.get(first, _OTHER_TOKEN_WIDTH)
+
+
+def numbered_lines(equations: Iterable[Equation], room: float = _PAGE) -> list[list[str]]:
+    """Return the lines that belong to each equation number.
+
+    Short equations of one family share a line and its number, as they do in print.
+    """
+    numbered: list[list[str]] = []
+    last_family = ""
+    last_width = math.inf  # Where the last number's line cannot be shared.
     for equation in equations:
-        rows, own = _rows(equation, room), _family(equation)
-        size = width(rows[0]) if len(rows) == 1 else math.inf
-        if own == family and used + _GAP + size <= room:
-            found[-1][0], used = rf"{found[-1][0]},\qquad {rows[0]}", used + _GAP + size
+        left, sign, right = _sides(equation)
+        lines = _lines(left, sign, right, room)
+        family = _family(left)
+        own_width = width(lines[0]) if len(lines) == 1 else math.inf
+        shared_width = last_width + _GAP + own_width
+        if family == last_family and shared_width <= room:
+            numbered[-1][0] += rf",\qquad {lines[0]}"
+            last_width = shared_width
         else:
-            found.append(rows)
-            family, used = own, size
-    return found
+            numbered.append(lines)
+            last_family = family
+            last_width = own_width
+    return numbered
 
 
-def _family(equation: Any) -> str:
-    left = equation[0] if isinstance(equation, tuple) else equation.args[0]
-    name = getattr(left, "name", "")
-    return name[0] if "_" in name else ""
+def _sides(equation: Equation) -> tuple[sympy.Basic, str, sympy.Basic | Factored]:
+    """Return the left side of an equation, the LaTeX of its relation, and its right side."""
+    if isinstance(equation, tuple):
+        return equation[0], "=", equation[1]
+    return equation.lhs, _RELATIONS[relation_of(equation)], equation.rhs
 
 
-def _rows(line: Any, room: float) -> list[str]:
-    left, right = line if isinstance(line, tuple) else line.args
-    sign = {"!=": r"\ne", ">": ">", "<": "<"}.get(getattr(line, "rel_op", ""), "=")
-    before, rows, used = _pieces(left, room), [""], 0.0
-    for piece in [*before, sign, *_pieces(right, room - min(12, width(before[-1])))]:
-        size = width(piece)
-        if used + size > room and used > 14:
-            is_factor = not piece.startswith(("+", "-", "=", r"\big/", _CLOSE)) and not rows[-1].endswith("= ")
-            rows.append(r"\qquad {}" + r"\times " * is_factor)
-            used = 4
-        rows[-1], used = rows[-1] + piece + " ", used + size
-    return [row.strip() for row in rows]
+def _family(left: sympy.Basic) -> str:
+    """Return the first letter of a left side such as p_01 or q_01(t), or nothing if it has no subscript."""
+    if isinstance(left, sympy.Symbol | AppliedUndef) and "_" in left.name:
+        return str(left.name[0])
+    return ""
 
 
-def _bracketed(pieces: list[str], after: str = "", before: str = "") -> list[str]:
-    pieces = [before + _OPEN + pieces[0], *pieces[1:]]
-    return [*pieces[:-1], pieces[-1] + _CLOSE + after]
+def _lines(left: sympy.Basic, sign: str, right: sympy.Basic | Factored, room: float) -> list[str]:
+    """Return the lines of one equation, each filled with as many pieces as fit."""
+    left_pieces = _pieces(left, room)
+    right_pieces = _pieces(right, room - min(_MOST_FOR_LEFT_SIDE, width(left_pieces[-1])))
+
+    lines = [""]
+    used = 0.0
+    for piece in [*left_pieces, sign, *right_pieces]:
+        piece_width = width(piece)
+        if used + piece_width > room and used > _SHORTEST_LINE:
+            lines.append(_start_of_line(lines[-1], piece))
+            used = _INDENT
+        lines[-1] += piece + " "
+        used += piece_width
+    return [line.strip() for line in lines]
 
 
-def _quotient(above: list[list[str]], below: list[list[str]]) -> list[str]:
-    top, bottom = ([piece for factor in side for piece in factor] for side in (above, below))
-    if bottom:
-        bottom = _bracketed(bottom) if len(below) > 1 else bottom
-        bottom[0] = r"\big/ " + bottom[0]
-    return (top or ["1"]) + bottom
+def _start_of_line(previous_line: str, first_piece: str) -> str:
+    """Return the indent of a further line, with a multiplication sign if the break falls between two factors."""
+    indent = r"\qquad {}"
+    if first_piece.startswith(("+", "-", "=", _SLASH, _CLOSE)) or previous_line.endswith("= "):
+        return indent
+    return indent + r"\times "
 
 
-def _pieces(expr: Any, room: float) -> list[str]:
-    """The expression as pieces between which a line may end."""
+def _pieces(expr: sympy.Basic | Factored, room: float) -> _Pieces:
+    """Return an expression as pieces between which a line may end. One that fits on a line stays whole."""
     if isinstance(expr, Factored):
-        return _pieces(expr.expression(), room) if expr.terms < 60 else _factored_pieces(expr)
-    if len(expr.args) < 40 and (width(text := latex(expr)) <= room - 4 or not expr.args):
-        return [text]
-    if expr.is_Add:
-        pieces: list[str] = []
-        for term in ordered_terms(expr):
-            negative = term.could_extract_minus_sign()
-            first, *rest = _pieces(-term if negative else term, room)
-            pieces += [("- " if negative else "+ " if pieces else "") + first, *rest]
-        return pieces
-    if expr.is_Mul or (expr.is_Pow and expr.exp.is_negative):
-        sides = [[each for each in sympy.Mul.make_args(side) if each != 1] for side in sympy.fraction(expr)]
-        above, below = (
-            [_bracketed(_pieces(x, room)) if x.is_Add or x.is_negative else _pieces(x, room) for x in side]
-            for side in sides
-        )
-        return _quotient(above, below)
-    if expr.is_Pow:
-        return _bracketed(_pieces(expr.base, room), f"^{{{latex(expr.exp)}}}")
-    if isinstance(expr, sympy.Integral):
-        pieces = _bracketed(_pieces(expr.function, room))
-        for variable, low, high in expr.limits:
-            pieces[0] = rf"\int_{{{latex(low)}}}^{{{latex(high)}}}" + pieces[0]
-            pieces[-1] += rf"\,d{latex(variable)}"
-        return pieces
-    if isinstance(expr, sympy.exp | sympy.log):
-        return _bracketed(_pieces(expr.args[0], room), before="\\" + expr.func.__name__)
+        if expr.terms >= _MANY_TERMS:
+            return _factored_pieces(expr)
+        return _pieces(expr.expression(), room)
+
+    if len(expr.args) < _MANY_ARGUMENTS:
+        whole = latex(expr)
+        if width(whole) <= room - _INDENT:
+            return [whole]
+
+    match expr:
+        case sympy.Add():
+            return _sum_pieces(expr, room)
+        case sympy.Mul():
+            return _product_pieces(expr, room)
+        case sympy.Pow() if expr.exp.is_negative:
+            return _product_pieces(expr, room)
+        case sympy.Pow():
+            return _bracketed(_pieces(expr.base, room), after=f"^{{{latex(expr.exp)}}}")
+        case sympy.Integral():
+            return _integral_pieces(expr, room)
+        case sympy.exp() | sympy.log():
+            return _bracketed(_pieces(expr.args[0], room), before="\\" + expr.func.__name__)
     return [latex(expr)]
 
 
-def _factored_pieces(value: Factored) -> list[str]:
-    names = [latex(each) for each in value.variables]
+def _sum_pieces(total: sympy.Add, room: float) -> _Pieces:
+    """Return the pieces of a sum, with each term's sign at the start of its first piece."""
+    pieces: _Pieces = []
+    for term in ordered_terms(total):
+        is_negative = term.could_extract_minus_sign()
+        first, *rest = _pieces(-term if is_negative else term, room)
+        pieces += [sign_before(is_negative=is_negative, is_first=not pieces) + first, *rest]
+    return pieces
 
-    def raised(name: str, power: int) -> str:
-        return (rf"\left({name}\right)" if "^" in name else name) + f"^{{{power}}}"
 
-    sides = [[[str(part)]] * (part != 1) for part in value.constant.as_integer_ratio()]
+def _product_pieces(product: sympy.Expr, room: float) -> _Pieces:
+    """Return the pieces of a product or a fraction."""
+    numerator, denominator = sympy.fraction(product)
+    return _quotient(_factors(numerator, room), _factors(denominator, room))
+
+
+def _factors(product: sympy.Expr, room: float) -> list[_Pieces]:
+    """Return the pieces of each factor other than 1, in brackets where it is a sum or is negative."""
+    factors = []
+    for factor in sympy.Mul.make_args(product):
+        if factor == 1:
+            continue
+        pieces = _pieces(factor, room)
+        factors.append(_bracketed(pieces) if factor.is_Add or factor.is_negative else pieces)
+    return factors
+
+
+def _integral_pieces(integral: sympy.Integral, room: float) -> _Pieces:
+    """Return the pieces of a definite integral over one or more variables."""
+    pieces = _bracketed(_pieces(integral.function, room))
+    for variable, low, high in integral.limits:
+        pieces[0] = rf"\int_{{{latex(low)}}}^{{{latex(high)}}}" + pieces[0]
+        pieces[-1] += rf"\,d{latex(variable)}"
+    return pieces
+
+
+def _factored_pieces(value: Factored) -> _Pieces:
+    """Return a product of powers of polynomials with a piece for each term, without the slow detour through sympy."""
+    names = [latex(variable) for variable in value.variables]
+    numerator, denominator = value.constant.as_integer_ratio()
+    above = [] if numerator == 1 else [[str(numerator)]]
+    below = [] if denominator == 1 else [[str(denominator)]]
+
     for polynomial, exponent in value.factors:
-        terms, power = signed_terms(polynomial, names, " ", raised), abs(exponent)
-        if len(terms) == 1:
-            sides[exponent < 0].append([raised(terms[0], power) if power > 1 else terms[0]])
+        terms = signed_terms(polynomial, names, " ", _raised)
+        power = abs(exponent)
+        if len(terms) > 1:
+            factor = _bracketed(terms, after=f"^{{{power}}}" if power > 1 else "")
         else:
-            sides[exponent < 0].append(_bracketed(terms, f"^{{{power}}}" * (power > 1)))
-    return _quotient(*sides)
+            factor = [_raised(terms[0], power)] if power > 1 else terms
+        side = below if exponent < 0 else above
+        side.append(factor)
+    return _quotient(above, below)
+
+
+def _raised(base: str, power: int) -> str:
+    """Return a power, with brackets round a base that has a superscript already."""
+    if "^" in base:
+        base = rf"\left({base}\right)"
+    return f"{base}^{{{power}}}"
+
+
+def _quotient(above: list[_Pieces], below: list[_Pieces]) -> _Pieces:
+    """Return the pieces of some factors divided by others. It has a slash, since a fraction's bar cannot be broken."""
+    numerator = [piece for factor in above for piece in factor] or ["1"]
+    denominator = [piece for factor in below for piece in factor]
+    if len(below) > 1:
+        denominator = _bracketed(denominator)
+    if denominator:
+        denominator[0] = f"{_SLASH} {denominator[0]}"
+    return numerator + denominator
+
+
+def _bracketed(pieces: _Pieces, *, before: str = "", after: str = "") -> _Pieces:
+    """Return pieces within brackets of a fixed size, which unlike growing ones may close on a later line."""
+    bracketed = list(pieces)
+    bracketed[0] = before + _OPEN + bracketed[0]
+    bracketed[-1] += _CLOSE + after
+    return bracketed

@@ -5,18 +5,28 @@ from html import escape
 
 from latex2mathml.converter import convert
 
-from regenpoint.dsl.diagnostics import printable
+from regenpoint.dsl.console import printable
 from regenpoint.render.escaping import unescaped
 
+# A \text{…}, whose inside may hold commands and one more level of braces.
+_WORDS = re.compile(r"\\text\{((?:\\.|[^{}\\]|\{(?:\\.|[^{}\\])*\})*)\}")
+_PLACEHOLDER = re.compile(r"@(\d+)@")
+_SIZE_OF_BRACKET = re.compile(r"\\big[lr]?(?=[(/)])")
 
-def mathml(text: str) -> str:
-    # The converter copies the inside of \text{…} as it is, so names go round it and are escaped here.
+
+def mathml(latex: str) -> str:
+    r"""Return the LaTeX of a formula as one `math` element, in display style.
+
+    The converter copies the inside of \text{…} as it is. So users' words go round it, and are escaped here.
+    """
     words: list[str] = []
 
-    def set_aside(found: re.Match[str]) -> str:
-        words.append(escape(printable(unescaped(found[1]))))
+    def set_aside(text_command: re.Match[str]) -> str:
+        """Keep the words of a command, and return it with a numbered placeholder in their place."""
+        words.append(escape(printable(unescaped(text_command[1]))))
         return rf"\text{{@{len(words) - 1}@}}"
 
-    text = re.sub(r"\\text\{((?:\\.|[^{}\\]|\{(?:\\.|[^{}\\])*\})*)\}", set_aside, text)
-    markup = convert(r"\displaystyle " + re.sub(r"\\big[lr]?(?=[(/)])", "", text))
-    return re.sub(r"@(\d+)@", lambda found: words[int(found[1])], markup)
+    formula = _WORDS.sub(set_aside, latex)
+    formula = _SIZE_OF_BRACKET.sub("", formula)
+    markup = convert(r"\displaystyle " + formula)
+    return _PLACEHOLDER.sub(lambda placeholder: words[int(placeholder[1])], markup)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy
 from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 
 from regenpoint.algebra.kernels.notation import Convolution, decompose
 
@@ -62,7 +63,8 @@ def _rank(term: sympy.Expr) -> tuple[bool, bool, bool]:
 
 def _subscripted_names(term: sympy.Expr) -> list[str]:
     """Return the names with a subscript in a term, with their numbers padded so that P_9 sorts before P_10."""
-    names = sorted(atom.name for atom in term.atoms(sympy.Symbol, AppliedUndef) if "_" in atom.name)
+    named_parts: list[sympy.Symbol | AppliedUndef] = [*term.atoms(sympy.Symbol), *term.atoms(AppliedUndef)]
+    names = sorted(part.name for part in named_parts if "_" in part.name)
     return [re.sub(r"\d+", lambda digits: digits[0].zfill(_SUBSCRIPT_DIGITS), name) for name in names]
 
 
@@ -81,6 +83,11 @@ def exponent_of(exponential: sympy.exp) -> sympy.Expr:
 def _is_sum_of_negatives(expr: sympy.Expr) -> bool:
     """Tell whether an expression is a sum whose every term has a minus sign."""
     return isinstance(expr, sympy.Add) and all(term.could_extract_minus_sign() for term in expr.args)
+
+
+def relation_of(relation: Relational) -> str:
+    """Return the sign of a relation as Python writes it, such as `<=`."""
+    return str(relation.rel_op)  # type: ignore[attr-defined]  # Only its subclasses declare that.
 
 
 def sign_before(*, is_negative: bool, is_first: bool) -> str:

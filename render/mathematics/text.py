@@ -16,11 +16,11 @@ from sympy.printing.str import StrPrinter
 from regenpoint.algebra.closed_forms.polynomials import Factored
 from regenpoint.algebra.kernels.notation import Convolution
 from regenpoint.dsl.diagnostics import fault
-from regenpoint.render.mathematics.terms import exponent_of, name_parts, ordered_terms, signed_terms
+from regenpoint.render.mathematics.terms import exponent_of, name_parts, ordered_terms, relation_of, signed_terms
 
 _STAR = "\ue000"  # From Unicode's private area. It stands for the star of a transform while `*` is still a product.
 _FUNCTION_SIGNS = {"gamma": "Γ", "DiracDelta": "δ"}
-_RELATION_SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
+_RELATION_SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "<": "<", ">": ">"}
 
 _PYTHON_FUNCTIONS = ("exp", "log", "Abs", "sin", "cos")
 _PYTHON_GROUP = 50  # The most terms in one pair of brackets, with a wide margin to Python's limit on nesting.
@@ -102,7 +102,7 @@ class PlainPrinter(StrPrinter):
         return f"exp({self._print(exponent_of(expr))})"
 
     def _print_Relational(self, expr: Relational) -> str:
-        sign = _RELATION_SIGNS.get(str(expr.rel_op), expr.rel_op)
+        sign = _RELATION_SIGNS[relation_of(expr)]
         return f"{self._print(expr.lhs)} {sign} {self._print(expr.rhs)}"
 
     def _print_Integral(self, expr: sympy.Integral) -> str:
@@ -173,7 +173,7 @@ class _PythonPrinter(StrPrinter):
         return _choice_text(expr, self._print, "{value} if {condition} else ")
 
     def _print_Relational(self, expr: Relational) -> str:
-        return f"({self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)})"
+        return f"({self._print(expr.lhs)} {relation_of(expr)} {self._print(expr.rhs)})"
 
     def _print_Not(self, expr: sympy.Not) -> str:
         return f"(not ({self._print(expr.args[0])}))"

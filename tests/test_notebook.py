@@ -14,6 +14,8 @@ def test_the_cell_magic(capsys, monkeypatch, tmp_path):
     model = shell.run_cell_magic("rel", "pump", (EXAMPLES / "cold_standby.rel").read_text())
     assert shell.user_ns["pump"].solve()["mtsf"] == close(65.16655566127)
     assert "<svg" in shell.display_formatter.format(model)[0]["image/svg+xml"]
+
+    # A cell with a fault takes the earlier model away.
     assert shell.run_cell_magic("rel", "pump", "state A failed") is None
     assert "did you mean `down`?" in capsys.readouterr().err
     assert "pump" not in shell.user_ns
@@ -34,17 +36,26 @@ def test_the_cell_magic(capsys, monkeypatch, tmp_path):
 def test_a_result_is_a_table_and_a_data_frame(ask, columns):
     result = ask(example("claims"))
     frame = result.to_dataframe()
-    assert (list(frame.columns), frame.dtypes.iloc[-1].kind) == (columns, "f")
+    assert list(frame.columns) == columns
+    assert frame.dtypes.iloc[-1].kind == "f"
     assert f"<th>{columns[0]}</th>" in result._repr_html_()
 
 
 def test_algebra_displays_as_mathematics():
     model = example("cold_standby")
-    assert all("<mfrac>" in each._repr_html_() for each in (model.formula("mtsf"), model.equations()))
+    assert "<mfrac>" in model.formula("mtsf")._repr_html_()
+    assert "<mfrac>" in model.equations()._repr_html_()
 
 
 def test_the_lexer_knows_every_example():
     lexer = get_lexer_by_name("rel")
-    assert not [path for path in EXAMPLES.rglob("*.rel") if Error in dict(lexer.get_tokens(path.read_text()))]
+    for path in EXAMPLES.rglob("*.rel"):
+        kinds = {kind for kind, _ in lexer.get_tokens(path.read_text())}
+        assert Error not in kinds, path
+
+
+def test_a_name_may_begin_with_a_keyword():
+    lexer = get_lexer_by_name("rel")
     kinds = {text: kind for kind, text in lexer.get_tokens("clock clockwork ~ gamma(2, gamma)")}
-    assert (kinds["clock"], kinds["clockwork"]) == (Keyword, Name)
+    assert kinds["clock"] == Keyword
+    assert kinds["clockwork"] == Name

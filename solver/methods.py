@@ -9,6 +9,7 @@ from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes, TooLarge
 from regenpoint.solver.ages.method import Ages
 from regenpoint.solver.chains.chain import MixedPatterns
+from regenpoint.solver.curves.ticks import AgesAtTicks
 from regenpoint.solver.fixed_order import FixedOrder
 from regenpoint.solver.parts import IndependentParts
 from regenpoint.solver.phases import Phases
@@ -28,6 +29,7 @@ METHODS: tuple[type[Method], ...] = (
     IndependentParts,
     Phases,
     FixedOrder,
+    AgesAtTicks,
     Ages,
     Killing,
     Marking,

@@ -28,6 +28,18 @@ for i in 1..2: clock repair[i] ~ erlang(3, 4 + i)
 for i in 1..2: when x[i] == 0 -> x[i] = 1 on life[i] count x
 for i in 1..2: when x[i] == 1 -> x[i] = 0 on repair[i]
 """
+TESTED = """
+clock test ~ deterministic(10)
+clock repair ~ erlang(2, 0.5)
+state Ready up
+state Hidden down
+state Repair down
+Ready -> Hidden rate 0.05
+Ready -> Ready on test
+Hidden -> Repair on test
+Repair -> Ready on repair
+Repair -> Repair on test
+"""
 
 
 def compared(model, measures):
@@ -58,6 +70,7 @@ def test_every_method_meets_another():
     met |= compared(
         regenpoint.loads(beside + "U -> D on a\nU -> U on b restart a\nD -> U rate 1"), ["availability", "uptime(7)"]
     )
+    met |= compared(regenpoint.loads(TESTED), ["unavailability(25)", "downtime(25)"])
     met |= compared(example("two_repairmen"), ["availability", "mtsf", "availability(20)"])
     met |= compared(example("priority_resume"), ["availability", "mtsf"])
     assert met == {each.name for each in METHODS} - {"search along the curve"}  # No other finds quantiles.

@@ -1,4 +1,4 @@
-"""Totals of the whole process up to given times, by Gauss quadrature of the product of its parts' curves.
+"""The time that the whole process spends in sets of states, by Gauss quadrature of the product of its parts' curves.
 
 The mesh starts with an edge at every break of every part. A panel is then cut while the last terms of its Legendre
 series are large, or while its nodes miss some of what the parts themselves are known to do there.
@@ -12,10 +12,10 @@ from numpy.polynomial import legendre
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import TooLarge
+from regenpoint.solver.curves.renewal import SAME_TIME
 from regenpoint.solver.parts.integrands import Integrands, Samples
-from regenpoint.solver.parts.panels import APART, MOST_PANELS, Panels
+from regenpoint.solver.parts.panels import MOST_PANELS, Panels
 from regenpoint.solver.parts.product import Product, Values
-from regenpoint.solver.question import Reward
 
 _MOST_ROUNDS = 10
 """Each round solves the parts again. Ten narrow a panel a million times."""
@@ -33,12 +33,12 @@ _WORSE_THAN_SIMULATION = 0.005
 """The relative precision of a simulation."""
 
 
-def totals(product: Product, rewards: list[Reward], times: Array, discount: float = 0.0) -> Values:
-    """Return what the rewards earn up to the times, discounted at a rate; shaped (reward, time)."""
-    values, errors = np.zeros((2, len(rewards), len(times)))
+def time_spent(product: Product, masks: list[Array], times: Array, discount: float = 0.0) -> Values:
+    """Return the time in the states of each mask up to the times, discounted at a rate; shaped (mask, time)."""
+    values, errors = Values.zeros(len(masks), len(times))
     is_positive = times > 0
     if is_positive.any():
-        integral = _refined(product, Integrands(product, rewards, discount), times[is_positive])
+        integral = _refined(product, Integrands(product, masks, discount), times[is_positive])
         values[:, is_positive] = integral.values.T
         errors[:, is_positive] = integral.errors.T
     if (errors.max(axis=1) > _WORSE_THAN_SIMULATION * values.max(axis=1)).any():
@@ -47,8 +47,8 @@ def totals(product: Product, rewards: list[Reward], times: Array, discount: floa
 
 
 def _refined(product: Product, integrands: Integrands, times: Array) -> Values:
-    """Return the integrals up to positive times, shaped (time, reward), on a mesh that is refined as far as needed."""
-    most_panels = min(MOST_PANELS, _MOST_PRODUCTS / product.process.layout.size)
+    """Return the integrals up to positive times, shaped (time, mask), on a mesh that is refined as far as needed."""
+    most_panels = min(MOST_PANELS, _MOST_PRODUCTS / product.layout.size)
     panels = Panels.between_breaks(product.parts, times)
     if panels.size > most_panels:
         raise TooLarge("the parts' curves jump or bend too often for the product of so many states to be integrated")
@@ -81,10 +81,10 @@ class _Quadrature(NamedTuple):
     times: Array
 
     def integrals(self) -> Values:
-        """Return the integrals up to the times, shaped (time, reward)."""
+        """Return the integrals up to the times, shaped (time, mask)."""
         panels, samples, times = self
         last = self._last_panels()
-        is_whole = times >= panels.ends[last] * (1 - APART / 4)
+        is_whole = times >= panels.ends[last] * (1 - SAME_TIME)
         share = np.where(is_whole, 1, (times - panels.starts[last]) / panels.widths[last])
         antiderivatives = legendre.legint(samples.series[last].T, lbnd=-1) / 2
         partial = legendre.legval(2 * share - 1, antiderivatives, tensor=False).T * panels.widths[last, None]
@@ -105,8 +105,9 @@ class _Quadrature(NamedTuple):
         # Last terms that the parts' errors explain are noise, which no finer panel would remove.
         roughness = np.where(samples.roughness > samples.carried, samples.roughness, 0)
         errors = np.hstack([roughness, samples.missed])
-        allowed = aim * self._summed(np.hstack([np.abs(self._gains()), samples.amounts]))
+        allowed = aim * self._summed(np.hstack([np.abs(self._gains()), samples.spent]))
 
+        # Where a time misses the aim, the panels before it share its allowance evenly. A panel obeys its least share.
         last = self._last_panels()
         shares = np.where(self._summed(errors) > allowed, allowed / (last[:, None] + 1), np.inf)
         limits = np.full(errors.shape, np.inf)
@@ -122,14 +123,14 @@ class _Quadrature(NamedTuple):
         return _Quadrature(panels.chosen(order), samples.chosen(order), self.times)
 
     def _gains(self) -> Array:
-        """Return what each reward earns on each panel, its end included."""
-        return np.asarray(self.samples.series[..., 0] * self.panels.widths[:, None] + self.samples.jumps)
+        """Return each integral over each panel."""
+        return np.asarray(self.samples.series[..., 0] * self.panels.widths[:, None])
 
     def _missed_shares(self) -> Array:
-        """Return the share of each of the parts' amounts that has been missed by each time."""
+        """Return the share of the time in each of the parts' states that has been missed by each time."""
         missed = self._summed(self.samples.missed)
-        amounts = np.maximum(self._summed(self.samples.amounts), missed)
-        return np.asarray(np.divide(missed, amounts, out=np.zeros_like(missed), where=missed > 0))
+        spent = np.maximum(self._summed(self.samples.spent), missed)
+        return np.asarray(np.divide(missed, spent, out=np.zeros_like(missed), where=missed > 0))
 
     def _summed(self, by_panel: Array) -> Array:
         """Return the sums over the panels that begin before each time."""
@@ -137,4 +138,4 @@ class _Quadrature(NamedTuple):
 
     def _last_panels(self) -> Array:
         """Return the panel in which each time lies, or at whose end."""
-        return np.searchsorted(self.panels.ends, self.times * (1 - APART / 4))
+        return np.searchsorted(self.panels.ends, self.times * (1 - SAME_TIME))

@@ -1,9 +1,10 @@
 """The method of independent parts.
 
-finding.py finds the parts, and product.py multiplies their values. Totals over time are integrals of that product,
-which integration.py forms. MTSF and reliability are no such products, and are left to other methods.
+finding.py finds the parts, and product.py multiplies their values. The time in some states is an integral of that
+product, which integration.py forms. MTSF and reliability are no such products, and are left to other methods.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,15 +15,17 @@ from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Answer, Notes
 from regenpoint.solver.parts.finding import Part, independent_parts
-from regenpoint.solver.parts.integration import totals
-from regenpoint.solver.parts.product import Product, Values, Wanted
-from regenpoint.solver.question import Answers, Method, QuestionKind, Reward
+from regenpoint.solver.parts.integration import time_spent
+from regenpoint.solver.parts.product import Product, Values, of_each_state
+from regenpoint.solver.question import Answers, Method, QuestionKind
 
 _MOST_IN_A_PART = 400
 """A rough limit on the work, since each transition of a part may need a curve of its own."""
 
 _DISCOUNT_HORIZON = 40
 """What comes after this many times 1/rate is 4e-18 of a steady discounted total."""
+
+_Work = Callable[[Product, list[Quantity]], Answers]
 
 
 class IndependentParts(Method):
@@ -46,17 +49,13 @@ class IndependentParts(Method):
 
     def answers(self, notes: Notes) -> Answers:
         product = Product(self.question, self._parts, self.others, notes)
-        groups: dict[tuple[QuantityKind, tuple[float, ...]], list[Quantity]] = {}
+        groups: dict[tuple[_Work, tuple[float, ...]], list[Quantity]] = {}
         for quantity in self.question.quantities:
-            kind = QuantityKind.AVERAGE if quantity.kind == QuantityKind.SHARES else quantity.kind
-            groups.setdefault((kind, quantity.times), []).append(quantity)
+            groups.setdefault((self._work_for(quantity), quantity.times), []).append(quantity)
 
         answers: Answers = {}
-        for (kind, _), quantities in groups.items():
-            if kind in (QuantityKind.TOTAL, QuantityKind.DISCOUNTED):
-                answers |= self._totals(product, quantities)
-            else:
-                answers |= self._products(product, quantities, kind)
+        for (work, _), quantities in groups.items():
+            answers |= work(product, quantities)
         return answers
 
     @cached_property
@@ -65,22 +64,32 @@ class IndependentParts(Method):
         in_the_long_run = self.question.kind is QuestionKind.LONG_RUN
         return independent_parts(self.question.structure, self.process, in_the_long_run=in_the_long_run)
 
-    def _products(self, product: Product, quantities: list[Quantity], kind: QuantityKind) -> Answers:
-        """Answer quantities of the long run, or chances at the same times."""
+    def _work_for(self, quantity: Quantity) -> _Work:
+        """Return the step that answers a quantity, along with all others of its sort that have the same times."""
+        if quantity.kind not in (QuantityKind.TOTAL, QuantityKind.DISCOUNTED):
+            return self._products
+        if quantity.subject is not None and quantity.subject.of_transitions:
+            return self._counts
+        if quantity.kind == QuantityKind.DISCOUNTED:
+            return self._discounted_times
+        return self._times_spent
+
+    def _products(self, product: Product, quantities: list[Quantity]) -> Answers:
+        """Answer quantities of the long run, or chances at some times."""
         times = quantities[0].times
+        kind = QuantityKind.POINT if times else QuantityKind.AVERAGE
         chances = []
         for part in product.parts:
-            chances += product.solve(part, [Wanted(kind, range(part.process.layout.size), times=times)])
+            chances += product.solve(part, of_each_state(part, kind, times))
 
         answers = {}
-        flows: dict[int, Values] = {}
         for quantity in quantities:
             if quantity.subject is None:
                 answers[quantity] = self._shares(product, chances)
                 continue
             mask = self.question.reward(quantity).mask
             if quantity.subject.of_transitions:
-                answers[quantity] = _answer(_frequency(product, mask, chances, flows))
+                answers[quantity] = _answer(product.frequency(mask, chances))
             else:
                 rest = product.weighted_sum(complement(mask), chances)
                 answers[quantity] = _answer_with_rest(product.weighted_sum(mask, chances), rest, whole=1.0)
@@ -93,43 +102,27 @@ class IndependentParts(Method):
         states = self.process.of_states(np.arange(size))
         return _answer(Values(np.bincount(states, values[:, 0], size), np.bincount(states, errors[:, 0], size)))
 
-    def _totals(self, product: Product, quantities: list[Quantity]) -> Answers:
-        """Answer totals up to the same times, or totals that are discounted at the same rate."""
-        rewards = [self.question.reward(quantity) for quantity in quantities]
-        if quantities[0].kind == QuantityKind.DISCOUNTED:
-            rate = quantities[0].argument
-            discounted = totals(product, rewards, np.array([_DISCOUNT_HORIZON / rate]), rate)
-            return {quantity: _answer(discounted.rows(row)) for row, quantity in enumerate(quantities)}
+    def _counts(self, product: Product, quantities: list[Quantity]) -> Answers:
+        """Answer totals of transitions."""
+        counts = product.counts(quantities)
+        return {quantity: _answer(counts.rows(row)) for row, quantity in enumerate(quantities)}
 
-        rests: list[Reward] = []
-        row_of_rest = {}
-        for row, reward in enumerate(rewards):
-            if not reward.of_transitions:
-                row_of_rest[row] = len(rewards) + len(rests)
-                rests.append(reward._replace(mask=complement(reward.mask)))
+    def _discounted_times(self, product: Product, quantities: list[Quantity]) -> Answers:
+        """Answer the discounted times in sets of states. A question has only one rate of discount."""
+        masks = [self.question.reward(quantity).mask for quantity in quantities]
+        rate = quantities[0].argument
+        discounted = time_spent(product, masks, np.array([_DISCOUNT_HORIZON / rate]), rate)
+        return {quantity: _answer(discounted.rows(row)) for row, quantity in enumerate(quantities)}
+
+    def _times_spent(self, product: Product, quantities: list[Quantity]) -> Answers:
+        """Answer the times in sets of states, each with the time outside."""
+        masks = [self.question.reward(quantity).mask for quantity in quantities]
         times = np.array(quantities[0].times, float)
-        earned = totals(product, rewards + rests, times)
-
-        answers = {}
-        for row, quantity in enumerate(quantities):
-            if row in row_of_rest:
-                answers[quantity] = _answer_with_rest(earned.rows(row), earned.rows(row_of_rest[row]), whole=times)
-            else:
-                answers[quantity] = _answer(earned.rows(row))
-        return answers
-
-
-def _frequency(product: Product, mask: Array, chances: list[Values], flows: dict[int, Values]) -> Values:
-    """Return the long-run frequency of some transitions. `flows` keeps each part's own, once they have been needed."""
-    frequency = Values(np.zeros(1), np.zeros(1))
-    for number, transition, weights in product.counted(mask):
-        if number not in flows:
-            part = product.parts[number]
-            wanted = Wanted(QuantityKind.AVERAGE, range(len(part.process.layout.source)), of_transitions=True)
-            flows[number] = product.solve(part, [wanted])[0]
-        others = product.weighted_sum(weights, chances, without=number)
-        frequency = frequency.plus(flows[number].rows(transition).times(others))
-    return frequency
+        spent = time_spent(product, [*masks, *map(complement, masks)], times)
+        return {
+            quantity: _answer_with_rest(spent.rows(row), spent.rows(len(masks) + row), whole=times)
+            for row, quantity in enumerate(quantities)
+        }
 
 
 def _answer(value: Values) -> Answer:

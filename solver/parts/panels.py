@@ -6,6 +6,7 @@ import numpy as np
 
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.quadrature import NODES, graded
+from regenpoint.solver.curves.renewal import SAME_TIME
 from regenpoint.solver.parts.breaks import WholeTimes, breaks_of, too_many_breaks
 from regenpoint.solver.parts.finding import Part
 from regenpoint.stdlib.meshing import onset
@@ -13,8 +14,11 @@ from regenpoint.stdlib.meshing import onset
 MOST_PANELS = 60_000
 """A rough limit on the work: each panel takes some twenty values of every part's curves."""
 
-APART = 4e-12
-"""The solvers of curves take times that agree to 1e-12 as one instant. This share keeps a time clear of a jump."""
+_APART = 4 * SAME_TIME
+"""The solvers of curves take times that nearly agree as one instant. This share keeps a time clear of a jump."""
+
+_NARROWEST_PIECE = 100 * _APART
+"""As a share of its end. The outermost nodes of a narrower piece would have to be moved far from their places."""
 
 _FIRST_PANEL = 1 / 16
 """The width of the first panel, as a share of the shortest duration or of the earliest time that is wanted."""
@@ -65,24 +69,16 @@ class Panels(NamedTuple):
     @property
     def is_divisible(self) -> Array:
         """For each panel, whether its pieces would still be told apart from an instant."""
-        return np.asarray(self.widths * _GRADED_CUTS[1] > 100 * APART * self.ends)
+        return np.asarray(self.widths * _GRADED_CUTS[1] > _NARROWEST_PIECE * self.ends)
 
     @property
     def nodes(self) -> Array:
         """The Gauss nodes, shaped (panel, node). In a very narrow panel they are moved clear of its edges."""
         nodes = self.starts[:, None] + self.widths[:, None] * NODES
-        earliest = np.minimum(self.starts + self._margins, self.before_ends)
-        return np.asarray(np.clip(nodes, earliest[:, None], self.before_ends[:, None]))
-
-    @property
-    def before_ends(self) -> Array:
-        """For each panel, a time at which a curve has its limit from the left at the end."""
-        return np.asarray(self.ends - self._margins)
-
-    @property
-    def _margins(self) -> Array:
-        """How far a time must lie within each panel."""
-        return np.asarray(np.minimum(APART * self.ends, self.widths / 2))
+        margins = np.minimum(_APART * self.ends, self.widths / 2)
+        latest = self.ends - margins
+        earliest = np.minimum(self.starts + margins, latest)
+        return np.asarray(np.clip(nodes, earliest[:, None], latest[:, None]))
 
     def chosen(self, which: Array) -> "Panels":
         """Return some of the panels."""

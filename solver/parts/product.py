@@ -5,7 +5,6 @@ its own part, times the chances of the other parts' states. Only sums of product
 relative error is at most the sum of the parts'.
 """
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.numerics.arrays import Array
-from regenpoint.solver.accuracy import Notes, TooLarge
+from regenpoint.solver.accuracy import ROUNDING, Notes, TooLarge
 from regenpoint.solver.parts.finding import Part
 from regenpoint.solver.question import Others, Question, QuestionKind
 
@@ -30,6 +29,11 @@ class Values(NamedTuple):
     values: Array
     errors: Array
 
+    @classmethod
+    def zeros(cls, *shape: int) -> "Values":
+        """Return exact zeros."""
+        return cls(np.zeros(shape), np.zeros(shape))
+
     def times(self, other: "Values") -> "Values":
         """Return the product, entry by entry. Neither factor may be negative."""
         errors = self.errors * (other.values + other.errors) + self.values * other.errors
@@ -44,22 +48,10 @@ class Values(NamedTuple):
         return Values(self.values[chosen], self.errors[chosen])
 
 
-class Wanted(NamedTuple):
-    """A kind of quantity that is wanted for each of some states or transitions of a part."""
-
-    kind: QuantityKind
-    numbers: Sequence[int]
-    of_transitions: bool = False
-    times: tuple[float, ...] = ()
-
-
-class Counted(NamedTuple):
-    """A transition of one part that a reward counts."""
-
-    part: int
-    transition: int
-    weights: Array
-    """For each state of the whole, how much the transition counts when it is taken from there."""
+def of_each_state(part: Part, kind: QuantityKind, times: tuple[float, ...] = ()) -> list[Quantity]:
+    """Return a quantity of this kind for each of a part's states."""
+    states = np.arange(part.process.layout.size)
+    return [Quantity(kind, Subject("", states == state), times) for state in states]
 
 
 class Product:
@@ -67,18 +59,19 @@ class Product:
 
     def __init__(self, question: Question, parts: list[Part], others: Others, notes: Notes) -> None:
         self.parts = parts
-        self.process = question.process
+        self.layout = question.process.layout
         self.aim = question.goal.aim
         goal = question.goal._replace(aim=question.goal.aim / _MARGIN, sharp=True)
         self._question = replace(question, goal=goal)
         self._others = others
         self._notes = notes
+        self._flows: dict[int, Values] = {}
 
-    def solve(self, part: Part, wanted: list[Wanted]) -> list[Values]:
-        """Return all that is wanted of a part from one solution, each shaped (state or transition, time)."""
-        groups = [_quantities(part, group) for group in wanted]
-        quantities = [quantity for group in groups for quantity in group]
-        kind = QuestionKind.CURVES if wanted[0].times else QuestionKind.LONG_RUN
+    def solve(self, part: Part, *groups: list[Quantity]) -> list[Values]:
+        """Return each group of a part's quantities, shaped (quantity, time), all from one solution."""
+        quantities = list(dict.fromkeys(quantity for group in groups for quantity in group))
+        is_over_time = len(quantities[0].times) > 0
+        kind = QuestionKind.CURVES if is_over_time else self._question.kind
         answers = self._others(self._question.other(kind, quantities, part.process), self._notes)
         if len(answers) < len(quantities):
             raise TooLarge("one of the independent parts could not be solved accurately")
@@ -106,25 +99,56 @@ class Product:
         """Return the sum of the `chances` of all states of the whole, each with its weight, at each time."""
         time_count = of_parts[0].values.shape[1]
         states = np.flatnonzero(weights)
-        total = Values(np.zeros(time_count), np.zeros(time_count))
+        total = Values.zeros(time_count)
         for piece in np.array_split(states, 1 + len(states) * time_count // _MOST_ENTRIES):
             values, errors = self.chances(piece, of_parts, without)
             total = total.plus(Values(weights[piece] @ values, weights[piece] @ errors))
         return total
 
-    def counted(self, mask: Array) -> Iterator[Counted]:
-        """Yield the transitions of the parts that a mask over the transitions of the whole counts."""
-        layout = self.process.layout
+    def frequency(self, mask: Array, of_parts: list[Values]) -> Values:
+        """Return the long-run frequency of transitions of the whole, given the shares of each part's states."""
+        frequency = Values.zeros(1)
         for number, part in enumerate(self.parts):
             is_counted = (mask > 0) & (part.transitions >= 0)
             for transition in np.unique(part.transitions[is_counted]).tolist():
-                weights = np.bincount(layout.source, mask * (part.transitions == transition), layout.size)
-                yield Counted(number, transition, weights)
+                by_source = np.bincount(self.layout.source, mask * (part.transitions == transition), self.layout.size)
+                others = self.weighted_sum(by_source, of_parts, without=number)
+                frequency = frequency.plus(self._flows_of(number).rows(transition).times(others))
+        return frequency
+
+    def counts(self, quantities: list[Quantity]) -> Values:
+        """Return totals of transitions of the whole, all up to the same times or all discounted at one rate.
+
+        What a rule counts depends on its own part alone, so each is the sum of the parts' own totals.
+        """
+        masks = [self._question.reward(quantity).mask for quantity in quantities]
+        totals = Values.zeros(len(quantities), len(quantities[0].times) or 1)
+        for part in self.parts:
+            own_masks = [_within(part, mask) for mask in masks]
+            rows = [row for row, mask in enumerate(own_masks) if mask.any()]
+            if not rows:
+                continue
+            asked = [quantities[row]._replace(subject=Subject("", own_masks[row], of_transitions=True)) for row in rows]
+            [own_totals] = self.solve(part, asked)
+            totals.values[rows] += own_totals.values
+            totals.errors[rows] += own_totals.errors
+        return totals
+
+    def _flows_of(self, number: int) -> Values:
+        """Return the long-run frequency of each transition within the part with this number."""
+        if number not in self._flows:
+            part = self.parts[number]
+            transitions = np.arange(len(part.process.layout.source))
+            subjects = [Subject("", transitions == transition, of_transitions=True) for transition in transitions]
+            [self._flows[number]] = self.solve(part, [Quantity(QuantityKind.AVERAGE, subject) for subject in subjects])
+        return self._flows[number]
 
 
-def _quantities(part: Part, wanted: Wanted) -> list[Quantity]:
-    """Return a quantity for each state or transition that is wanted."""
-    layout = part.process.layout
-    everything = np.arange(len(layout.source) if wanted.of_transitions else layout.size)
-    subjects = [Subject("", everything == number, wanted.of_transitions) for number in wanted.numbers]
-    return [Quantity(wanted.kind, subject, wanted.times) for subject in subjects]
+def _within(part: Part, mask: Array) -> Array:
+    """Return a mask over the transitions of the whole as one over those of a part."""
+    is_own = part.transitions >= 0
+    own_mask = np.zeros(len(part.process.layout.source), mask.dtype)
+    own_mask[part.transitions[is_own]] = mask[is_own]
+    if not np.allclose(own_mask[part.transitions[is_own]], mask[is_own], rtol=ROUNDING, atol=0):
+        raise TooLarge("what one of the independent parts counts depends on another")
+    return own_mask

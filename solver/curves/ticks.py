@@ -1,0 +1,224 @@
+"""Curves of random clocks that start at a tick of a calendar, and may run on over later ticks.
+
+Such a clock keeps its age while the calendar starts afresh, so the two do not share one age. But its age at a tick is no
+secret: it is the sum of the fixed times since the clock began. That age a is made part of the state, and at the tick the
+clock is replaced by a new one with the law of the time that it has left,
+
+    P(left > u) = S(a + u) / S(a).
+
+Every tick is then a regeneration, and the curves follow by recursion from tick to tick. Only the ages that can occur
+before the last time are listed. Nothing else is approximated, except that an age of negligible chance stops growing.
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from regenpoint.compiler.processes.features import Feature
+from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.states.layout import NO_KEYS, Layout
+from regenpoint.compiler.values.arithmetic import as_written
+from regenpoint.numerics.arrays import distinct
+from regenpoint.solver.accuracy import Notes, TooLarge
+from regenpoint.solver.question import Answers, Method, QuestionKind
+from regenpoint.solver.regenerative.methods import FixedPeriods, RegenerativePoints
+from regenpoint.stdlib.law import Law, Operand
+
+_MOST_STATES = 4000
+"""A rough limit on the work: each age is a period of its own, with its own quadrature."""
+
+_NEGLIGIBLE = 1e-40
+"""The chance of reaching an age that is not listed. A million starts of the clock leave a value of 1e-25 its digits."""
+
+_PAST_THE_HORIZON = 1 + 1e-9
+"""A tick at the last time itself counts, however that time was rounded."""
+
+
+class AgesAtTicks(Method):
+    """Makes the ages at the ticks part of the states, and solves the process that results by its regenerations."""
+
+    name = "ages counted in ticks"
+    kinds = (QuestionKind.CURVES,)
+    knows = frozenset({Feature.CLOCKS, Feature.HELD_CLOCKS, Feature.COINCIDENT_TRANSITIONS})
+    takes_batches = False
+    replaces_simulation = True
+
+    def is_suited(self) -> bool:
+        if self.layout.size > _MOST_STATES or all(law.has_density for law in self.process.running_laws()):
+            return False
+        return len(self.process.obstacles()) > 0 and self._method is not None
+
+    def answers(self, notes: Notes) -> Answers:
+        assert self._method is not None
+        notes.used(self._method.name)
+        return self._method.answers(notes)
+
+    @cached_property
+    def _method(self) -> Method | None:
+        """The method for the process with ages in its states, if there is such a process and such a method."""
+        horizon = max(max(quantity.times) for quantity in self.question.quantities)
+        try:
+            process = _Unfolding(self.process, horizon).process()
+        except TooLarge:
+            return None
+        question = self.question.about(process)
+        methods = (FixedPeriods(question), RegenerativePoints(question))
+        return next((method for method in methods if method.applies()), None)
+
+
+class _TimeLeft(Law):
+    """The law of the time that a clock has left at a given age."""
+
+    name = "time left"
+
+    def __init__(self, law: Law, age: Fraction) -> None:
+        self._law = law
+        self._age = age
+        self._survival = _survival(law, age)
+
+    def pdf(self, t: Operand) -> Operand:
+        return self._law.pdf(float(self._age) + t) / self._survival
+
+    def sf(self, t: Operand) -> Operand:
+        return self._law.sf(float(self._age) + t) / self._survival
+
+    def support(self) -> tuple[Operand, Operand]:
+        shortest, longest = self._law.support()
+        return max(self._until(shortest), 0), self._until(longest)
+
+    def breaks(self) -> list[float]:
+        return [left for left in map(self._until, self._law.breaks()) if left > 0]
+
+    def _until(self, age: float) -> float:
+        """Return the time until another age. It is subtracted as written, so that it keeps its unit with the ticks."""
+        if math.isinf(age):
+            return age
+        return float(as_written(float(age)) - self._age)
+
+
+def _survival(law: Law, age: Fraction) -> float:
+    """Return the chance that a clock reaches an age."""
+    with np.errstate(all="ignore"):
+        return float(law.sf(np.array(float(age))))
+
+
+class _Place(NamedTuple):
+    """A state of the new process."""
+
+    state: int
+    ages: frozenset[tuple[int, Fraction]]
+    """The clocks that had an age when the period began, each with that age."""
+
+
+class _Move(NamedTuple):
+    """A transition of the new process."""
+
+    origin: int
+    """The transition that it copies."""
+    source: _Place
+    target: _Place
+    started: set[int]
+    """The clocks that start in the target, whether afresh or with the time that they have left."""
+
+
+class _Unfolding:
+    """Builds the process with ages in its states. It raises TooLarge if some age that matters is not known."""
+
+    def __init__(self, process: Process, horizon: float) -> None:
+        self._process = process
+        self._layout = process.layout
+        self._horizon = horizon * _PAST_THE_HORIZON
+        self._durations = {
+            clock: as_written(float(process.laws[clock].expectation()))
+            for clock in self._layout.running_clocks
+            if not process.laws[clock].has_density
+        }
+
+    def process(self) -> Process:
+        """Return the process, whose clocks share one age."""
+        places = [_Place(self._layout.initial, frozenset())]
+        seen = set(places)
+        moves = []
+        for place in places:
+            for transition in self._layout.leaving(place.state):
+                move = self._move(place, transition)
+                moves.append(move)
+                if move.target not in seen:
+                    seen.add(move.target)
+                    places.append(move.target)
+            if len(places) > _MOST_STATES:
+                raise TooLarge(f"the ages at the ticks take more than {_MOST_STATES:,} states")
+        return self._assembled(places, moves)
+
+    def _move(self, place: _Place, transition: int) -> _Move:
+        """Return where a transition leads from a place."""
+        layout = self._layout
+        target = int(layout.target[transition])
+        kept = set(layout.clocks_of(layout.kept, transition))
+        running_after = self._running(target)
+        still_ageing = kept & self._running(place.state)
+        going_on = still_ageing & running_after
+        starting = running_after - going_on
+
+        # A clock's period ends when the clock is held, or when another starts beside it.
+        interrupted = still_ageing if starting else still_ageing - going_on
+        ages = {clock: age for clock, age in place.ages if clock in kept}
+        for clock in interrupted:
+            ages[clock] = self._age_at_tick(clock, ages.get(clock, Fraction(0)), int(layout.trigger[transition]))
+
+        arrival = _Place(target, frozenset((clock, age) for clock, age in ages.items() if age))
+        return _Move(transition, place, arrival, started=running_after if starting else set())
+
+    def _age_at_tick(self, clock: int, age: Fraction, trigger: int) -> Fraction:
+        """Return the age of a clock when the trigger fires, given its age when their period began."""
+        if trigger not in self._durations:
+            raise TooLarge("a clock's period ends at a random age")
+        if clock in self._durations:
+            raise TooLarge("fixed clocks that run a known time apart must be put in order first")
+        later_age = age + self._durations[trigger]
+        can_occur = later_age <= self._horizon and _survival(self._process.laws[clock], later_age) > _NEGLIGIBLE
+        return later_age if can_occur else age
+
+    def _running(self, state: int) -> set[int]:
+        """Return the clocks that run in a state."""
+        return set(self._layout.clocks_of(self._layout.running, state))
+
+    def _assembled(self, places: list[_Place], moves: list[_Move]) -> Process:
+        """Return the process with these states and transitions, and with a new clock for each clock and age."""
+        old = self._layout
+        aged_clocks = sorted({aged for place in places for aged in place.ages})
+        number_of_aged = {aged: number for number, aged in enumerate(aged_clocks, old.clocks)}
+        number_of_place = {place: number for number, place in enumerate(places)}
+        clock_count = old.clocks + len(aged_clocks)
+
+        def stand_in(clock: int, place: _Place) -> int:
+            """Return the new clock that stands for an old one in a place."""
+            age = dict(place.ages).get(clock)
+            return clock if age is None else number_of_aged[clock, age]
+
+        resets = []
+        for row, move in enumerate(moves):
+            resets += [row * clock_count + stand_in(clock, move.target) for clock in move.started]
+
+        states = np.array([place.state for place in places])
+        origins = np.array([move.origin for move in moves])
+        layout = Layout(
+            status=old.status[states],
+            initial=0,
+            source=np.array([number_of_place[move.source] for move in moves], np.int32),
+            target=np.array([number_of_place[move.target] for move in moves], np.int32),
+            trigger=np.array([stand_in(int(old.trigger[move.origin]), move.source) for move in moves], np.int32),
+            clocks=clock_count,
+            held=NO_KEYS,
+            resets=distinct(np.array(resets, np.int64)),
+            connected=True,
+        )
+        laws = dict(self._process.laws)
+        for (clock, age), number in number_of_aged.items():
+            laws[number] = _TimeLeft(laws[clock], age)
+        process = self._process.derived(layout, self._process.weight[:, origins], states, origins)
+        return replace(process, laws=laws)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from regenpoint.compiler.values.arithmetic import add, exact, inexact
+from regenpoint.compiler.values.arithmetic import add, difference, exact, inexact
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import TOLERANCE, Notes
@@ -50,7 +50,7 @@ def slope(function: Callable[[Any], Sequence[Known]], x: Any, first_step: float)
     def change(step: float) -> Array:
         there = function(add([exact(x), exact(step)]))
         with np.errstate(invalid="ignore"):
-            return np.array([inexact(add([a.value, -b.value])) for a, b in zip(there, centre, strict=True)])
+            return np.array([difference(a.value, b.value) for a, b in zip(there, centre, strict=True)])
 
     found, step = list[Slope](), first_step
     for _ in range(_TRIES):
@@ -158,7 +158,7 @@ def _from_neighbours(function: Callable[[Any], Sequence[Known]], at: Any, centre
     except RelError:
         return None
     below, above = (
-        np.array([inexact(add([a.value, -b.value])) for a, b in zip(each, centre, strict=True)]) for each in sides
+        np.array([difference(a.value, b.value) for a, b in zip(each, centre, strict=True)]) for each in sides
     )
     noise = sum(np.array([each.error for each in side], float) for side in sides)
     with np.errstate(all="ignore"):

@@ -18,7 +18,7 @@ from regenpoint.solver.ages.inversion import PERIOD, Series
 from regenpoint.solver.ages.meshes import MOST_CLOCKS, Meshes, error_left, renewing_shares
 from regenpoint.solver.ages.rhythms import at_jumps, lasting_frequency
 from regenpoint.solver.ages.stationary import as_chain, effective_rates, recurrent_parts
-from regenpoint.solver.fixed_order import keeps_fixed_offsets
+from regenpoint.solver.convoys import keeps_fixed_offsets
 from regenpoint.solver.question import BASIC_KINDS, Answers, Curves, Method, QuestionKind
 from regenpoint.solver.regenerative.methods import MarkovChain
 
@@ -53,7 +53,7 @@ class Ages(Method):
         if self.question.kind is QuestionKind.CURVES and (layout.trigger == KERNEL).any():
             found.append("curves are not solved where kernels meet clocks of different ages")
         if layout.size <= _MOST_STATES and keeps_fixed_offsets(
-            self.process, self.question.kind is QuestionKind.LONG_RUN
+            self.process, in_the_long_run=self.question.kind is QuestionKind.LONG_RUN
         ):
             found.append("fixed clocks keep in step, in more ways than can be listed")
         if self.question.kind is not QuestionKind.CURVES and (names := self._never_renewed()):

@@ -14,6 +14,8 @@ from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.graphs import adjacency, closed_classes
 from regenpoint.solver.accuracy import Goal, Notes
 from regenpoint.solver.chains.chain import require_one_pattern
+from regenpoint.solver.feasibility import can_fire
+from regenpoint.solver.memory import memory_of
 from regenpoint.solver.methods import METHODS, ask
 from regenpoint.solver.question import Answers, Method, Question, QuestionKind
 from regenpoint.solver.regenerative.paths import stopped
@@ -36,6 +38,11 @@ _QUESTION_FOR = {
     QuantityKind.QUANTILE: QuestionKind.QUANTILE,
     QuantityKind.INTERVAL: QuestionKind.INTERVAL,
 }
+
+_PERIODS_OF_A_LIFETIME = 10_000
+"""A long run that takes more periods than this to set in is warned of. With weekly services that is two centuries."""
+_MOST_EXAMINED_TRANSITIONS = 500
+"""A rough limit on the work for that warning, which does not bear on whether the values are right."""
 
 
 class Findings:
@@ -71,6 +78,8 @@ class Findings:
         self.notes.include(notes)
         if notes.warnings:
             self.warned_of.update(group)
+        if replies.answers and group[0].kind in (QuantityKind.AVERAGE, QuantityKind.SHARES):
+            self._warn_of_slow_start(question.process)
 
         for quantity, stand_in in zip(group, question.quantities, strict=True):
             if stand_in in replies.answers:
@@ -78,6 +87,16 @@ class Findings:
                 self.method_of[quantity] = replies.method_of[stand_in]
             elif quantity not in self.answers:
                 self._reasons[quantity] = replies.reasons
+
+    def _warn_of_slow_start(self, process: Process) -> None:
+        """Warn if the long-run values, though right, are far from what the system shows within any lifetime."""
+        is_small = len(process.weight) == 1 and len(process.layout.source) <= _MOST_EXAMINED_TRANSITIONS
+        if not is_small or not len(process.obstacles()):
+            return
+        memory = memory_of(process, _PERIODS_OF_A_LIFETIME)
+        if memory:
+            cause = memory.described(self.instance.structure)
+            self.notes.warn(f"{cause}; until then, averages such as `downtime(T) / T` may differ from it")
 
     def _question(self, group: list[Quantity], goal: Goal) -> Question:
         """Return the question whose quantities stand for those of the group, one for one."""
@@ -145,6 +164,10 @@ def _without_forgotten_start(process: Process) -> Process:
     # The start may decide how far apart two calendars run.
     fixed_clocks = [clock for clock in layout.running_clocks if not process.laws[clock].has_density]
     if len(fixed_clocks) > 1:
+        return process
+
+    # The starts may be joined only by transitions that never fire.
+    if not can_fire(pruned).all():
         return process
 
     own_numbers = pruned.of_states(np.arange(layout.size))

@@ -1,9 +1,13 @@
 """The method for fixed times that decide the order of events, as in proof tests. convoys.py has its construction."""
 
+from functools import cached_property
+
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
+from regenpoint.compiler.processes.process import Process
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes, TooLarge
 from regenpoint.solver.convoys import in_convoys, keeps_fixed_offsets
+from regenpoint.solver.feasibility import without_impossible
 from regenpoint.solver.question import BASIC_KINDS, Answers, Method, QuestionKind
 
 _MOST_STATES = 30_000
@@ -25,9 +29,9 @@ class FixedOrder(Method):
             return False
         if self.layout.size > _MOST_STATES or self.question.kind is not QuestionKind.LONG_RUN:
             return True
-        if keeps_fixed_offsets(self.process, in_the_long_run=True):
+        if keeps_fixed_offsets(self._feasible, in_the_long_run=True):
             return True
-        return not keeps_fixed_offsets(self.process, in_the_long_run=False)
+        return not keeps_fixed_offsets(self._feasible, in_the_long_run=False)
 
     def objections(self) -> list[Diagnostic]:
         if self.layout.size > _MOST_STATES:
@@ -35,7 +39,12 @@ class FixedOrder(Method):
         return []
 
     def answers(self, notes: Notes) -> Answers:
-        ordered = in_convoys(self.process, _MOST_STATES)
+        ordered = in_convoys(self._feasible, _MOST_STATES)
         if not ordered.matters:
             raise TooLarge
         return self.others(self.question.about(ordered.process), notes)
+
+    @cached_property
+    def _feasible(self) -> Process:
+        """The process without the transitions that cannot fire, which would seem to put its clocks out of step."""
+        return without_impossible(self.process)

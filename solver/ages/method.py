@@ -9,18 +9,21 @@ from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import Quantity, QuantityKind
 from regenpoint.compiler.states.layout import DOWN, KERNEL
-from regenpoint.dsl.diagnostics import Diagnostic, listed
+from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.graphs import adjacency, closed_classes
 from regenpoint.solver.accuracy import TOLERANCE, Answer, Notes, TooLarge
+from regenpoint.solver.ageing import ageing_clocks
 from regenpoint.solver.ages.axis import Axis, Resolution
 from regenpoint.solver.ages.inversion import PERIOD, Series
-from regenpoint.solver.ages.meshes import MOST_CLOCKS, Meshes, error_left, renewing_shares
+from regenpoint.solver.ages.meshes import MOST_CLOCKS, Meshes, error_left
 from regenpoint.solver.ages.rhythms import at_jumps, lasting_frequency
 from regenpoint.solver.ages.stationary import as_chain, effective_rates, recurrent_parts
 from regenpoint.solver.convoys import keeps_fixed_offsets
+from regenpoint.solver.feasibility import without_impossible
 from regenpoint.solver.question import BASIC_KINDS, Answers, Curves, Method, QuestionKind
 from regenpoint.solver.regenerative.methods import MarkovChain
+from regenpoint.solver.timekeeping import may_keep_offset
 
 # Work is counted in tensor entries swept, of which 2e7 take about a second.
 _MOST_STATES = 2000
@@ -56,8 +59,10 @@ class Ages(Method):
             self.process, in_the_long_run=self.question.kind is QuestionKind.LONG_RUN
         ):
             found.append("fixed clocks keep in step, in more ways than can be listed")
-        if self.question.kind is not QuestionKind.CURVES and (names := self._never_renewed()):
-            found.append(f"nothing renews {listed(names)}, so the age has no long-run distribution")
+        if self.question.kind is not QuestionKind.CURVES:
+            found += [clock.described(self.question.structure) for clock in ageing_clocks(self._feasible)]
+        if not found and self.question.kind is QuestionKind.LONG_RUN and may_keep_offset(self._feasible):
+            found.append("two rhythms may keep their offset for ever, so the long run depends on how they start")
         return list(map(Diagnostic, found))
 
     def answers(self, notes: Notes) -> Answers:
@@ -84,19 +89,12 @@ class Ages(Method):
         means = [self.process.laws[clock].expectation() for clock in self.layout.running_clocks]
         return 4 * max((each for each in means if each < math.inf), default=1.0)
 
-    def _never_renewed(self) -> list[str]:
-        if not len(self.layout.minimal_repairs):
-            return []
-        stuck = [
-            clock
-            for part in recurrent_parts(self.process)
-            for clock in renewing_shares(part)
-            if clock in part.layout.trigger and clock not in part.layout.pairs(part.layout.fresh)[1]
-        ]
-        return self.question.structure.clock_names(stuck)
+    @cached_property
+    def _feasible(self) -> Process:
+        return without_impossible(self.process)
 
     def _long_run(self) -> Answers:
-        question, layout, process = self.question, self.layout, self.process
+        question, layout, process = self.question, self._feasible.layout, self._feasible
         is_closed = closed_classes(adjacency(layout.source, layout.target, layout.size)) >= 0
         if question.quantities == [Quantity(QuantityKind.MTSF)] and (is_closed & (layout.status != DOWN)).any():
             return {question.quantities[0]: Answer(np.full((1, 1), np.inf), np.zeros((1, 1)))}

@@ -15,7 +15,6 @@ import numpy as np
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import Subject, complement
 from regenpoint.compiler.states.layout import DOWN
-from regenpoint.dsl.diagnostics import fault
 from regenpoint.numerics.arrays import Array, matches, scatter
 from regenpoint.solver.accuracy import Notes, TooLarge
 from regenpoint.solver.chains.chain import Chain, MixedPatterns
@@ -24,6 +23,10 @@ from regenpoint.solver.regenerative.periods import ClockPeriod, KernelPeriod
 
 # For each total: the state in which the period began, the slot, and the amount for each set of values.
 Totals = tuple[Array, Array, Array]
+
+
+class EndlessStays(Exception):
+    """The stays in several states of one closed class have infinite means, so that their shares never settle."""
 
 
 class Embedded:
@@ -53,8 +56,7 @@ class Embedded:
             raise MixedPatterns
         states = set(self.slot[np.isin(self.entry, members) & ~np.isfinite(self.amount[0])].tolist())
         if len(states) != 1:
-            hint = "`mtsf` and measures over time still exist; for the long run, choose laws with finite means"
-            raise fault("the stays in several states have infinite means, so they cannot be weighed", None, hint)
+            raise EndlessStays
         return int(states.pop())
 
     def _totals(self, notes: Notes) -> Iterator[Totals]:

@@ -1,5 +1,6 @@
 """The methods for processes whose clocks, if there are any, share one age."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,12 +9,12 @@ import numpy as np
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import reasons_outside
 from regenpoint.compiler.quantities import Quantity
-from regenpoint.dsl.diagnostics import Diagnostic
+from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault, listed
 from regenpoint.numerics.graphs import reached
 from regenpoint.solver.accuracy import Answer, Notes
 from regenpoint.solver.question import BASIC_KINDS, Answers, CurveSolver, Method, QuestionKind
 from regenpoint.solver.regenerative.blocks import DENSE_BLOCK, LAYERED_BLOCK, SMALL_BLOCK, Partition
-from regenpoint.solver.regenerative.longrun import LongRun, UntilFailure
+from regenpoint.solver.regenerative.longrun import EndlessStays, LongRun, UntilFailure
 from regenpoint.stdlib.hazards import Intensity
 
 _MOST_NODES = 2000
@@ -29,7 +30,10 @@ class _Embedding(Method):
         if question.kind in (QuestionKind.CURVES, QuestionKind.MIXED_CURVES):
             return question.over_time(self._curve_solver(), notes)
         if question.kind is QuestionKind.LONG_RUN:
-            long_run = LongRun(process, notes)
+            try:
+                long_run = LongRun(process, notes)
+            except EndlessStays:
+                raise self._no_long_run() from None
             return {each: self._average(long_run, each, notes) for each in question.quantities}
         totals, found = UntilFailure(process, notes), Answers()
         for each in question.quantities:
@@ -40,6 +44,15 @@ class _Embedding(Method):
                 value = size = totals.of(each.subject) if each.subject else totals.mtsf()
             found[each] = Answer(value[:, None], np.where(size < np.inf, size * notes.error, 0)[:, None])
         return found
+
+    def _no_long_run(self) -> RelError:
+        """Return the error for a process that has several endless stays, with the clocks to blame."""
+        clocks = [clock for clock in self.layout.running_clocks if math.isinf(self.process.laws[clock].expectation())]
+        message = "the stays in several states have infinite means, so they cannot be weighed"
+        if clocks:
+            message += f"; that comes from {listed(self.question.structure.clock_names(clocks))}"
+        hint = "`mtsf` and measures over time still exist; for the long run, choose laws with finite means"
+        return fault(message, None, hint)
 
     def _curve_solver(self) -> CurveSolver:
         raise NotImplementedError

@@ -212,9 +212,13 @@ class Pilot(NamedTuple):
     time_by_move: Array
     horizon: float
     """A time by which the start seems forgotten."""
+    shows_long_run: bool = True
+    """False where the model is known to change its ways long after the run, which may then no longer return."""
 
     def anchor(self, walk: Walk) -> int | None:
         """A regeneration state to which every lane keeps returning."""
+        if not self.shows_long_run:
+            return None
         entered = np.where(walk.regenerative[self.moves], walk.target[self.moves], -1)
         state = int(np.bincount(entered[entered >= 0], minlength=1).argmax())
         return state if walk.recurrent_class.max() == 0 and (entered == state).any(axis=0).all() else None

@@ -23,9 +23,12 @@ from regenpoint.solver.simulation.lives import Discounted, Intervals, Lives
 from regenpoint.solver.simulation.tails import tail_warnings
 from regenpoint.solver.simulation.targets import Target, as_rates, in_bands
 from regenpoint.solver.simulation.walk import Walk
+from regenpoint.solver.simulation.warm_up import WarmUp, lives_differ_for_good, warm_up_for
 
 _RARE_RUNS = 0.002
 """Below this share of runs with a hit, a curve's quantity is estimated by splitting."""
+_MOST_PROLONGED = 32
+"""How many times longer than the pilot's horizon runs are made at once. One batch then has about 5e7 events."""
 
 
 class OutOfTime(RelError):
@@ -60,6 +63,7 @@ class Simulation:
         self.estimates: dict[Quantity, Estimate] = {each: certain(value) for each, value in known.items()}
         self.experiments: list[Experiment] = []
         self.sums: dict[int, Sums] = {}
+        self._warm_up = WarmUp()
         self._owner: dict[Quantity, int] = {}
         """The number of the experiment that estimates each quantity."""
         quantities = list(dict.fromkeys(each for target in targets for each in target.quantities if each not in known))
@@ -122,7 +126,7 @@ class Simulation:
         if timed := [each for each in unknown if each.times]:
             self._add([Runs(walk, timed, times_of(timed))])
         if untimed := [each for each in unknown if not each.times]:
-            pilot = self._pilot(walk, settles=not walk.until_failure)
+            pilot = self._pilot(walk, settles=False) if walk.until_failure else self._long_run_pilot(walk, untimed)
             self._add(long_run_experiments(walk, untimed, pilot, self._may_split(walk)))
 
     def _add(self, experiments: list[Experiment]) -> set[int]:
@@ -135,6 +139,16 @@ class Simulation:
         if found := pilot_run(walk, np.random.default_rng(self.settings.seed), self.deadline, settles):
             return found
         raise self._out_of_time()
+
+    def _long_run_pilot(self, walk: Walk, quantities: list[Quantity]) -> Pilot:
+        """Run the pilot, and prolong its horizon to what the model's rhythms need, if that is affordable."""
+        self._warm_up = warm_up_for(walk.process, self.instance.structure, quantities)
+        pilot = self._pilot(walk, settles=True)
+        if self._warm_up.horizon <= pilot.horizon:
+            return pilot
+        if self._warm_up.horizon <= _MOST_PROLONGED * pilot.horizon:
+            pilot = pilot._replace(horizon=self._warm_up.horizon)
+        return pilot._replace(shows_long_run=False)
 
     def _may_split(self, walk: Walk) -> bool:
         """Not with kernels, which have no ages; nor for a second opinion on clocks of one age, which stays plain."""
@@ -191,6 +205,8 @@ class Simulation:
         experiment, sums = self.experiments[at], self.sums[at]
         if not isinstance(experiment, LongRuns):
             return False
+        if not experiment.walk.until_failure and not self._may_settle(experiment):
+            return False
         late, early = (sums.above / sums.below).transpose(2, 0, 1)
         drift, noise = np.abs((late - early).mean(axis=0)), (late - early).std(axis=0) / np.sqrt(len(late))
         if not (drift > np.maximum(4 * noise, self.settings.precision / 4 * late.mean(axis=0))).any():
@@ -198,6 +214,23 @@ class Simulation:
         self.experiments[at] = experiment.lengthened(4)
         del self.sums[at]
         return True
+
+    def _may_settle(self, experiment: LongRuns) -> bool:
+        """Tell whether longer runs could reach the long run, as far as the model itself shows."""
+        return self._warm_up.settles and self._warm_up.horizon <= experiment.times[-1]
+
+    def _warn_of_start(self, experiment: Experiment) -> None:
+        """Warn where the runs of an experiment still show how they started."""
+        if not isinstance(experiment, LongRuns):
+            return
+        if not experiment.walk.until_failure:
+            for message in self._warm_up.warnings(float(experiment.times[-1])):
+                self.notes.warn(message)
+        elif lives_differ_for_good(experiment.walk.process):
+            self.notes.warn(
+                "two rhythms keep a random offset until the failure, so the simulated totals up to it, "
+                "which come from the average rate of failures, may be too low"
+            )
 
     def _interval(self, target: Target) -> Interval:
         replicas = np.atleast_2d(target.of(lambda quantity: self.estimates[quantity].replicas))
@@ -228,6 +261,7 @@ class Simulation:
             )
         for at, experiment in enumerate(self.experiments):
             notes.used(experiment.technique)
+            self._warn_of_start(experiment)
             walk = experiment.walk
             kinds = {each.kind for each in experiment.quantities}
             if kinds & {"average", "mtsf", "rate", "variance"} or experiment.is_weighted:
@@ -244,6 +278,8 @@ class Simulation:
 
     def _out_of_time(self) -> Exception:
         message = f"the simulation did not finish one batch of runs in {self.settings.budget:g} s"
+        if self._warm_up.causes:
+            message += f" ({'; '.join(self._warm_up.causes)})"
         return OutOfTime(Diagnostic(message, None, "the times may be too long to simulate; raise `--budget`"))
 
 

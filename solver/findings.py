@@ -14,11 +14,11 @@ from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.graphs import adjacency, closed_classes
 from regenpoint.solver.accuracy import Goal, Notes
 from regenpoint.solver.chains.chain import require_one_pattern
-from regenpoint.solver.feasibility import can_fire
-from regenpoint.solver.memory import memory_of
 from regenpoint.solver.methods import METHODS, ask
 from regenpoint.solver.question import Answers, Method, Question, QuestionKind
 from regenpoint.solver.regenerative.paths import stopped
+from regenpoint.solver.timing.feasibility import can_fire
+from regenpoint.solver.timing.memory import memory_of
 
 _QUESTION_FOR = {
     QuantityKind.AVERAGE: QuestionKind.LONG_RUN,

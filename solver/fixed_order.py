@@ -1,4 +1,4 @@
-"""The method for fixed times that decide the order of events, as in proof tests. convoys.py has its construction."""
+"""The method for fixed times that decide the order of events, as in proof tests. See timing/convoys.py."""
 
 from functools import cached_property
 
@@ -6,9 +6,9 @@ from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import Process
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes, TooLarge
-from regenpoint.solver.convoys import in_convoys, keeps_fixed_offsets
-from regenpoint.solver.feasibility import without_impossible
 from regenpoint.solver.question import BASIC_KINDS, Answers, Method, QuestionKind
+from regenpoint.solver.timing.convoys import in_convoys, keeps_fixed_offsets
+from regenpoint.solver.timing.feasibility import without_impossible
 
 _MOST_STATES = 30_000
 """A rough limit on work: the states are listed one by one in Python, and so many take some seconds."""
@@ -40,7 +40,7 @@ class FixedOrder(Method):
 
     def answers(self, notes: Notes) -> Answers:
         ordered = in_convoys(self._feasible, _MOST_STATES)
-        if not ordered.matters:
+        if not ordered.matters and self._feasible is self.process:
             raise TooLarge
         return self.others(self.question.about(ordered.process), notes)
 

@@ -81,7 +81,7 @@ def test_the_simulator_imports_nothing_of_the_exact_solvers():
     for module in FILES:
         if ".simulation" in module:
             used |= {other.split(".")[2] for other in imports(module) if ".solver." in other}
-    assert used == {"accuracy", "settings", "simulation"}
+    assert used == {"accuracy", "settings", "simulation", "timing"}
 
 
 def test_no_text_is_ever_evaluated():

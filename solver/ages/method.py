@@ -13,17 +13,17 @@ from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.graphs import adjacency, closed_classes
 from regenpoint.solver.accuracy import TOLERANCE, Answer, Notes, TooLarge
-from regenpoint.solver.ageing import ageing_clocks
 from regenpoint.solver.ages.axis import Axis, Resolution
 from regenpoint.solver.ages.inversion import PERIOD, Series
 from regenpoint.solver.ages.meshes import MOST_CLOCKS, Meshes, error_left
 from regenpoint.solver.ages.rhythms import at_jumps, lasting_frequency
 from regenpoint.solver.ages.stationary import as_chain, effective_rates, recurrent_parts
-from regenpoint.solver.convoys import keeps_fixed_offsets
-from regenpoint.solver.feasibility import without_impossible
 from regenpoint.solver.question import BASIC_KINDS, Answers, Curves, Method, QuestionKind
 from regenpoint.solver.regenerative.methods import MarkovChain
-from regenpoint.solver.timekeeping import may_keep_offset
+from regenpoint.solver.timing.ageing import ageing_clocks
+from regenpoint.solver.timing.convoys import keeps_fixed_offsets
+from regenpoint.solver.timing.feasibility import without_impossible
+from regenpoint.solver.timing.timekeeping import may_keep_offset
 
 # Work is counted in tensor entries swept, of which 2e7 take about a second.
 _MOST_STATES = 2000
@@ -56,7 +56,8 @@ class Ages(Method):
         if self.question.kind is QuestionKind.CURVES and (layout.trigger == KERNEL).any():
             found.append("curves are not solved where kernels meet clocks of different ages")
         if layout.size <= _MOST_STATES and keeps_fixed_offsets(
-            self.process, in_the_long_run=self.question.kind is QuestionKind.LONG_RUN
+            self._feasible if self.question.kind is QuestionKind.LONG_RUN else self.process,
+            in_the_long_run=self.question.kind is QuestionKind.LONG_RUN,
         ):
             found.append("fixed clocks keep in step, in more ways than can be listed")
         if self.question.kind is not QuestionKind.CURVES:

@@ -14,8 +14,9 @@ from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import INSTANT
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.numerics.arrays import Array, distinct
-from regenpoint.numerics.graphs import adjacency, closed_classes
+from regenpoint.numerics.graphs import adjacency
 from regenpoint.solver.accuracy import TooLarge
+from regenpoint.solver.timing.timekeeping import in_step_groups
 
 
 class Part(NamedTuple):
@@ -33,7 +34,7 @@ def independent_parts(structure: Structure, process: Process, *, in_the_long_run
     """Return the parts of a process that is written with variables. There are none if it does not fall apart.
 
     In the long run the average of a product is the product of the averages, unless two parts keep time together. So
-    there all parts that keep time are taken as one.
+    there the parts that keep in step are taken as one.
     """
     if structure.space is None or structure.scope.program.is_regenerative:
         return []
@@ -72,11 +73,13 @@ class _Components:
         if not in_the_long_run:
             return list(parts.values())
 
-        timed = [component for component, part in parts.items() if _keeps_time(part.process)]
-        if len(timed) < 2:
-            return list(parts.values())
-        untimed = [part for component, part in parts.items() if component not in timed]
-        return [*untimed, self._part(timed)]
+        joint_parts = []
+        for group in in_step_groups([part.process for part in parts.values()]):
+            in_step = [components[number] for number in group]
+            joint_parts.append(self._part(in_step))
+            for component in in_step:
+                del parts[component]
+        return [*parts.values(), *joint_parts]
 
     def _connected(self) -> Array:
         """Return the component of each rule, then of each variable, then of each clock."""
@@ -132,13 +135,3 @@ def _positions(wanted: Array, keys: Array) -> Array:
     """Return where each wanted value stands among the keys, which are distinct but in no order."""
     order = np.argsort(keys)
     return order[np.searchsorted(keys[order], wanted)]
-
-
-def _keeps_time(process: Process) -> bool:
-    """Tell whether a part may stay periodic for ever, as it does unless a random event ends all its fixed clocks."""
-    layout = process.layout
-    fixed = [clock for clock in layout.running_clocks if not process.laws[clock].has_density]
-    keeping, kept = layout.pairs(layout.kept)
-    breaks = ~np.isin(layout.trigger, fixed) & ~np.isin(np.arange(len(layout.source)), keeping[np.isin(kept, fixed)])
-    classes = closed_classes(adjacency(layout.source, layout.target, layout.size))[layout.source]
-    return bool(set(classes[classes >= 0].tolist()) - set(classes[breaks].tolist()))

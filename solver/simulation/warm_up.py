@@ -7,10 +7,10 @@ from regenpoint.compiler.quantities import Quantity
 from regenpoint.compiler.states.layout import DOWN
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.diagnostics import listed
-from regenpoint.solver.ageing import Fate, ageing_clocks, endless_clocks
-from regenpoint.solver.feasibility import can_fire, without_impossible
-from regenpoint.solver.memory import memory_of
-from regenpoint.solver.timekeeping import as_it_runs, has_offset_along
+from regenpoint.solver.timing.ageing import Fate, ageing_clocks, endless_clocks
+from regenpoint.solver.timing.feasibility import can_fire, without_impossible
+from regenpoint.solver.timing.memory import memory_of
+from regenpoint.solver.timing.timekeeping import as_it_runs, has_offset_along
 
 _PERIODS_SEEN = 32
 """A plain run lasts for about a hundred periods, and so shows by itself any drift that is quicker than this."""

@@ -1,4 +1,4 @@
-"""Clocks that leave a process without an ordinary long run: those that age for ever, and those with an infinite mean."""
+"""Clocks that leave a process without an ordinary long run: they age for ever, or have an infinite mean."""
 
 import math
 from enum import Enum

@@ -23,9 +23,9 @@ from regenpoint.compiler.states.structure import Structure
 from regenpoint.compiler.values.arithmetic import as_written
 from regenpoint.dsl.diagnostics import listed
 from regenpoint.numerics.arrays import Array, among
-from regenpoint.solver.feasibility import Zone, firings_of, without_impossible
-from regenpoint.solver.offsets import rhythms_of
-from regenpoint.solver.timekeeping import as_it_runs, beats, lasting_rhythms
+from regenpoint.solver.timing.feasibility import Zone, firings_of, without_impossible
+from regenpoint.solver.timing.offsets import rhythms_of
+from regenpoint.solver.timing.timekeeping import as_it_runs, beats, lasting_rhythms
 from regenpoint.stdlib.law import Law
 
 _NARROW = 0.02
@@ -172,7 +172,7 @@ def _rough_rate(process: Process, trigger: int, zone: Zone | None) -> float:
 
 
 def _stay_spreads(process: Process) -> Array:
-    """Return for each state the spread of a wait at constant rates until some clock starts or goes on; else infinity."""
+    """Return for each state the spread of its wait for a constant rate that sets a clock going, or infinity."""
     layout = process.layout
     transitions, clocks = layout.pairs(layout.entering)
     runs_after = among(layout.keys(layout.target[transitions], clocks), layout.running)

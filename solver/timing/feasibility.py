@@ -20,7 +20,7 @@ from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import Layout
 from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.numerics.graphs import reached
-from regenpoint.solver.convoys import IMPOSSIBLE
+from regenpoint.solver.timing.convoys import IMPOSSIBLE
 
 _MARGIN = 1e-11
 """A strict inequality must hold by this share of the longest duration. Rounding leaves a hundredth of it at most."""

@@ -16,9 +16,9 @@ from regenpoint.compiler.states.layout import Layout
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.graphs import adjacency
 from regenpoint.solver.accuracy import TooLarge
-from regenpoint.solver.convoys import fixed_times, in_convoys
-from regenpoint.solver.feasibility import can_fire, spans_of, without_impossible
-from regenpoint.solver.offsets import Rhythms, common_unit, rhythms_of
+from regenpoint.solver.timing.convoys import fixed_times, in_convoys
+from regenpoint.solver.timing.feasibility import can_fire, spans_of, without_impossible
+from regenpoint.solver.timing.offsets import Rhythms, common_multiple, common_unit, rhythms_of
 
 _MOST_ORDERED_STATES = 2000
 """A rough limit on work. Past it, clocks that are a known time apart are examined as if they were not."""
@@ -31,30 +31,51 @@ _LONGEST_RESOLVED_BEAT = 1000
 """In periods. With a slower beat, the stationary equations are too close to having many solutions."""
 
 
-def keeps_time(process: Process) -> bool:
-    """Tell whether a process with one set of values may stay periodic for ever.
+def in_step_groups(processes: Sequence[Process]) -> list[list[int]]:
+    """Return the numbers of those independent processes whose long run must be solved together, in groups.
 
-    The long-run average of a product of independent processes is the product of their averages, unless two keep time.
+    The long-run average of a product is the product of the averages, unless two factors stay periodic with a common
+    frequency. Two groups whose periods have no common unit have none. Three can be in resonance although no two of them
+    are, so they are not kept apart.
     """
-    if not recurring_clocks(process.layout, fixed_times(process)):
-        return False
-    return any(rhythms.period is not None for rhythms in lasting_rhythms(as_it_runs(process)))
+    rhythms = _rhythms_of_timekeepers(processes)
+    if len(rhythms) < 2:
+        return []
+    everyone = list(rhythms)
+    if any(in_class.offsets for own in rhythms.values() for in_class in own):
+        return [everyone]
+
+    periods = {number: common_multiple(in_class.period for in_class in own) for number, own in rhythms.items()}
+    least_unit = _NO_COMMON_UNIT * min(_shortest_fixed_time(processes[number]) for number in everyone)
+    groups = _commensurate_groups(periods, least_unit)
+    joint_periods = [common_multiple(periods[number] for number in group) for group in groups]
+    if len(groups) > 2 or common_unit(joint_periods) >= least_unit:
+        return [everyone]
+    return [group for group in groups if len(group) > 1]
 
 
-def never_fall_into_step(processes: Sequence[Process]) -> bool:
-    """Tell whether independent processes that keep time have a product in the long run all the same.
+def _rhythms_of_timekeepers(processes: Sequence[Process]) -> dict[int, list[Rhythms]]:
+    """Return the rhythms that keep time with the calendar, by the number of each process that has any."""
+    timekeepers = {}
+    for number, process in enumerate(processes):
+        if not recurring_clocks(process.layout, fixed_times(process)):
+            continue
+        periodic = [rhythms for rhythms in lasting_rhythms(as_it_runs(process)) if rhythms.period]
+        if periodic:
+            timekeepers[number] = periodic
+    return timekeepers
 
-    That is so for two whose periods have no common unit. Three can be in resonance although no two of them are.
-    """
-    if len(processes) != 2:
-        return False
-    first, second = (lasting_rhythms(as_it_runs(process)) for process in processes)
-    if any(rhythms.offsets for rhythms in first + second):
-        return False
 
-    shortest = min(map(_shortest_fixed_time, processes))
-    pairs = [(one.period, other.period) for one in first for other in second if one.period and other.period]
-    return all(common_unit(periods) < _NO_COMMON_UNIT * shortest for periods in pairs)
+def _commensurate_groups(periods: dict[int, Fraction], least_unit: float) -> list[list[int]]:
+    """Sort the keys into groups, in which each period has at least this unit in common with the first."""
+    groups: list[list[int]] = []
+    for number, period in periods.items():
+        fitting = [group for group in groups if common_unit([periods[group[0]], period]) >= least_unit]
+        if fitting:
+            fitting[0].append(number)
+        else:
+            groups.append([number])
+    return groups
 
 
 def may_keep_offset(process: Process) -> bool:

@@ -38,8 +38,8 @@ _Combination = dict[int, Fraction]
 class Rhythms(NamedTuple):
     """What one closed class never forgets."""
 
-    period: Fraction | None
-    """The unit of a rhythm that keeps time with the calendar, if there is one."""
+    period: Fraction
+    """The unit of a rhythm that keeps time with the calendar, or zero if there is none."""
     offsets: list[tuple[Fraction, Fraction]]
     """For each two rhythms that keep their offset, their periods."""
 
@@ -69,6 +69,11 @@ def common_unit(times: Iterable[Fraction]) -> Fraction:
     return unit
 
 
+def common_multiple(times: Iterable[Fraction]) -> Fraction:
+    """Return the shortest time that is a whole multiple of all these, none of which may be zero."""
+    return 1 / common_unit(1 / time for time in times)
+
+
 class _ClosedClass:
     """The conditions on the phase within one closed class.
 
@@ -89,7 +94,7 @@ class _ClosedClass:
 
     def rhythms(self, brief_states: Collection[int]) -> Rhythms:
         """Solve the conditions, and find the unit of each solution."""
-        period = None
+        period = Fraction(0)
         leading_periods = []
         trailing_periods = set()
         for solution in _null_space(self._speed_conditions(brief_states)):

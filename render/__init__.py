@@ -3,6 +3,6 @@
 - Documents. `document.py` has the blocks of which results and reports are made. `description.py`, `derivations.py` and
   `manuscript.py` compose blocks, and `text.py`, `html.py`, `latex.py` and `word.py` write them in one format each.
 - Pictures. `diagram/` draws the state diagram, and `plots.py` draws curves. Neither knows of documents.
-- Mathematics, for both of these, is printed by `mathematics/`.
+- Mathematics, for both of these, is printed by `mathematics/`, and found in users' labels by `labels.py`.
 - Exports. `exports.py` writes the graph, and `prism/` the model.
 """

@@ -2,132 +2,189 @@
 
 import numpy as np
 
-from regenpoint.compiler.states.layout import DOWN, INSTANT, KERNEL, RATE
-from regenpoint.compiler.states.structure import Structure
+from regenpoint.compiler.states.layout import DOWN, INSTANT, KERNEL, RATE, Layout
+from regenpoint.compiler.states.structure import Group, Structure
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import RelError, Report, fault
+from regenpoint.dsl.diagnostics import RelError, Report, Span, fault
 from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.numerics.graphs import reached
 
 NEVER_REPAIRED = "the system stays there for ever, as if never repaired"
 """The hint of the warning that matters in the long run only."""
 
+MOST_EXAMINED = 1000
+"""One rule can repeat its fault in a million transitions. Messages are made from so many of them, as a work limit."""
+
+_DEAD_ENDS_OF_RULES = 3  # They all point at the same line, so a few examples are enough.
+
 
 def check_graph(structure: Structure, report: Report) -> None:
+    """Report what no solver could accept and, if no transition is missing, warn of what looks like a slip."""
     _check_kernel_states(structure, report)
     _check_instant_states(structure, report)
     if structure.complete:
-        _warn_of_states(structure, report)
+        _warn_of_unreachable_states(structure, report)
+        _warn_of_dead_ends(structure, report)
         _warn_of_twins(structure, report)
         _warn_of_idle_statements(structure, report)
 
 
 def _check_kernel_states(structure: Structure, report: Report) -> None:
+    """Report states that have kernels together with other transitions or with held clocks."""
     layout = structure.layout
-    by_kernel = np.zeros(layout.size, bool)
-    by_kernel[layout.source[layout.trigger == KERNEL]] = True
-    if not by_kernel.any():
+    has_kernels = np.zeros(layout.size, bool)
+    has_kernels[layout.source[layout.trigger == KERNEL]] = True
+    if not has_kernels.any():
         return
-    for transition in np.flatnonzero(by_kernel[layout.source] & (layout.trigger != KERNEL))[: limits.DIAGNOSTICS]:
+    intruders = np.flatnonzero(has_kernels[layout.source] & (layout.trigger != KERNEL))
+    for transition in intruders[: limits.DIAGNOSTICS]:
         message = f"`{structure.name(layout.source[transition])}` has kernel transitions, so it can have no other kind"
         report.error(message, structure.group(transition).span, "write this one as a kernel too")
-    holding = distinct(layout.pairs(layout.held)[0])
-    for state in holding[by_kernel[holding]][: limits.DIAGNOSTICS]:
+    holding = distinct(layout.key_rows(layout.held))
+    for state in holding[has_kernels[holding]][: limits.DIAGNOSTICS]:
         message = f"`{structure.name(state)}` has kernel transitions, so it cannot hold a clock"
         report.error(message, structure.state_span(state), "a kernel state is entered and left regeneratively")
 
 
 def _check_instant_states(structure: Structure, report: Report) -> None:
+    """Report instant states that have other transitions too, or that lead to no state that takes time."""
     layout = structure.layout
     if not layout.is_instant.any():
         return
-    is_inner = layout.trigger == INSTANT
-    for transition in np.flatnonzero(layout.is_instant[layout.source] & ~is_inner)[: limits.DIAGNOSTICS]:
+    is_choice = layout.trigger == INSTANT
+    never_taken = np.flatnonzero(layout.is_instant[layout.source] & ~is_choice)
+    for transition in never_taken[: limits.DIAGNOSTICS]:
         message = f"`{structure.name(layout.source[transition])}` is left at once, so this transition is never taken"
         report.error(message, structure.group(transition).span, "write it with `instantly` too, or move it elsewhere")
-    ends = reached(layout.target[is_inner], layout.source[is_inner], layout.size, np.flatnonzero(~layout.is_instant))
-    if structure.complete and not ends.all():
-        raise endless_choices(structure, int(ends.argmin()))
+
+    # Go backwards along the choices, from the states that take time.
+    lasting = np.flatnonzero(~layout.is_instant)
+    can_end = reached(layout.target[is_choice], layout.source[is_choice], layout.size, lasting)
+    if structure.complete and not can_end.all():
+        raise endless_choices(structure, int(can_end.argmin()))
 
 
 def endless_choices(structure: Structure, state: int) -> RelError:
-    span, hint = structure.group(structure.layout.leaving(state)[0]).span, "give them a way to a state that takes time"
-    return fault(f"the instant choices from `{structure.name(state)}` go round in a loop that never ends", span, hint)
+    """Return the error for instant choices that never come to rest after this state."""
+    first_choice = structure.layout.leaving(state)[0]
+    message = f"the instant choices from `{structure.name(state)}` go round in a loop that never ends"
+    return fault(message, structure.group(first_choice).span, "give them a way to a state that takes time")
 
 
-def _warn_of_states(structure: Structure, report: Report) -> None:
+def _warn_of_unreachable_states(structure: Structure, report: Report) -> None:
+    """Warn of states that no transitions lead to from the initial one."""
     layout = structure.layout
     for state in np.flatnonzero(~layout.reachable).tolist():
         message = f"`{structure.name(state)}` cannot be reached from `{structure.name(layout.initial)}`"
         report.warn(message, structure.state_span(state), "add a transition into it, or delete it")
+
+
+def _warn_of_dead_ends(structure: Structure, report: Report) -> None:
+    """Warn of reachable states that are never left."""
+    layout = structure.layout
     # A state that works and returns to itself is a renewal process. A down one is never repaired all the same.
-    stuck = layout.reachable.copy()
-    stuck[layout.source[(layout.source != layout.target) | (layout.status[layout.source] != DOWN)]] = False
-    for state in np.flatnonzero(stuck)[: 3 if structure.space else None]:
+    moves_on = (layout.source != layout.target) | (layout.status[layout.source] != DOWN)
+    is_dead_end = layout.reachable.copy()
+    is_dead_end[layout.source[moves_on]] = False
+    dead_ends = np.flatnonzero(is_dead_end)
+    if structure.space:
+        dead_ends = dead_ends[:_DEAD_ENDS_OF_RULES]
+    for state in dead_ends:
         hint = NEVER_REPAIRED if layout.status[state] == DOWN else "the system stays there for ever"
         report.warn(f"`{structure.name(state)}` is a dead end", structure.state_span(state), hint)
 
 
 def warn_of_fired_holds(structure: Structure, idle: Array, report: Report) -> None:
-    """`idle` has the keys (state, clock) of holds that have no age to hold."""
-    if not len(idle := idle[~structure.layout.is_instant[structure.layout.pairs(idle)[0]]]):
+    """Warn where a clock fires into a state that holds it, since minimal repair was probably meant.
+
+    `idle` has the keys (state, clock) of holds that have no age to hold.
+    """
+    layout = structure.layout
+    idle = idle[~layout.is_instant[layout.key_rows(idle)]]
+    if not len(idle):
         return
-    layout, told = structure.layout, set()
-    fired = np.flatnonzero(layout.trigger >= 0)
-    for transition in fired[among(layout.keys(layout.target[fired], layout.trigger[fired]), idle)][:1000].tolist():
-        group, name = structure.group(transition), structure.clocks[layout.trigger[transition]].name
-        if group.span not in told and group.trigger not in group.restarts:
-            told.add(group.span)
-            message = f"`{name}` has just fired in {structure.arrow(transition)}, so there is no age to hold"
-            report.warn(
-                message, group.span, f"it starts afresh; for minimal repair, end the transition with `keep {name}`"
-            )
+    firings = np.flatnonzero(layout.trigger >= 0)
+    enters_idle_hold = among(layout.keys(layout.target[firings], layout.trigger[firings]), idle)
+    warned: set[Span] = set()
+    for transition in firings[enters_idle_hold][:MOST_EXAMINED].tolist():
+        group = structure.group(transition)
+        if group.span in warned or group.trigger in group.restarts:
+            continue
+        warned.add(group.span)
+        name = structure.clocks[group.trigger].name
+        message = f"`{name}` has just fired in {structure.arrow(transition)}, so there is no age to hold"
+        report.warn(message, group.span, f"it starts afresh; for minimal repair, end the transition with `keep {name}`")
 
 
 def _warn_of_twins(structure: Structure, report: Report) -> None:
+    """Warn of two rates between the same two states, once for each pair of statements."""
     layout = structure.layout
-
-    def pair_keys() -> np.ndarray:
-        return layout.source.astype(np.int64) * layout.size + layout.target
-
-    keys = pair_keys()
-    keys[layout.trigger != RATE] = -1
-    keys.sort(kind="stable")  # Each rule has given a sorted run, and this kind merges runs.
-    repeated = distinct(keys[1:][(keys[1:] == keys[:-1]) & (keys[1:] >= 0)])
+    repeated = _repeated_pairs(layout)
     if not len(repeated):
         return
-    keys = pair_keys()
-    first: dict[int, int] = {}
-    warned = set()
-    sampled = among(keys, repeated[:: 1 + len(repeated) // 1000]) & (layout.trigger == RATE)
-    for transition in np.flatnonzero(sampled).tolist():
-        earlier = first.setdefault(keys[transition], transition)
-        spans = structure.group(earlier).span, structure.group(transition).span
-        if earlier != transition and spans not in warned:
-            warned.add(spans)
-            other = "another repetition of this rule" if spans[0] == spans[1] else repr(spans[0]).rpartition(":")[0]
-            message = f"{structure.arrow(transition)} is also given by {other}, so the two rates add"
-            report.warn(message, spans[1], "if that is meant, write one transition with the sum of the rates")
+    sample = repeated[:: 1 + len(repeated) // MOST_EXAMINED]
+    pairs = _rate_pairs(layout)
+    first_of_pair: dict[int, int] = {}
+    warned: set[tuple[Span, Span]] = set()
+    for transition in np.flatnonzero(among(pairs, sample)).tolist():
+        earlier = first_of_pair.setdefault(pairs[transition], transition)
+        earlier_span = structure.group(earlier).span
+        span = structure.group(transition).span
+        if earlier == transition or (earlier_span, span) in warned:
+            continue
+        warned.add((earlier_span, span))
+        other = f"{earlier_span.source.name}:{earlier_span.line}"
+        if earlier_span == span:
+            other = "another repetition of this rule"
+        message = f"{structure.arrow(transition)} is also given by {other}, so the two rates add"
+        report.warn(message, span, "if that is meant, write one transition with the sum of the rates")
+
+
+def _rate_pairs(layout: Layout) -> Array:
+    """Return for each transition one number for its source and target, or −1 if it has no constant rate."""
+    pairs = layout.source.astype(np.int64) * layout.size + layout.target
+    pairs[layout.trigger != RATE] = -1
+    return np.asarray(pairs)
+
+
+def _repeated_pairs(layout: Layout) -> Array:
+    """Return, sorted, the pairs of states that have more than one rate, as `_rate_pairs` numbers them."""
+    pairs = _rate_pairs(layout)
+    pairs.sort(kind="stable")  # Each rule has given a sorted run, and this kind merges runs.
+    later = pairs[1:]
+    return distinct(later[(later == pairs[:-1]) & (later >= 0)])
 
 
 def _warn_of_idle_statements(structure: Structure, report: Report) -> None:
-    layout, source = structure.layout, structure.scope.program.source
-    is_explicit = not structure.space and not structure.scope.program.is_regenerative
-    used = {group.span for group, count in zip(structure.groups, np.diff(structure.offsets), strict=True) if count}
+    """Warn of rules that never apply, and of a `keep` or `restart` that changes nothing."""
+    program = structure.scope.program
+    used = {group.span for number, group in enumerate(structure.groups) if structure.transitions_of(number)}
     for number, group in enumerate(structure.groups):
-        if group.span not in used and group.span.source is source:
+        if group.span not in used and group.span.source is program.source:
             report.warn("this rule applies in no reachable state", group.span, "check its condition")
-        targets = layout.target[structure.offsets[number] : structure.offsets[number + 1]]
-        keeps = group.keeps and len(targets) and not structure.scope.program.is_regenerative
-        if keeps and not among(np.arange(*structure.offsets[number : number + 2]), layout.minimal_repairs).any():
-            message = f"`keep {structure.clocks[group.trigger].name}` has no effect: the target starts it afresh"
-            report.warn(message, group.span, "the clock must run in the target, or be held there with `holds`")
-        for clock in group.restarts:
-            if (
-                is_explicit
-                and not (among(layout.keys(targets, clock), layout.present) | layout.is_instant[targets]).any()
-            ):
-                message = (
-                    f"`restart {structure.clocks[clock].name}` has no effect: the clock does not run in the target"
-                )
-                report.warn(message, group.span, "a clock runs in the states that have a transition `on` it")
+        transitions = structure.transitions_of(number)
+        if program.is_regenerative or not transitions:
+            continue
+        if group.keeps:
+            _warn_of_idle_keep(structure, group, transitions, report)
+        if not structure.space:
+            _warn_of_idle_restarts(structure, group, transitions, report)
+
+
+def _warn_of_idle_keep(structure: Structure, group: Group, transitions: range, report: Report) -> None:
+    """Warn if none of a group's transitions keeps the age that its `keep` asks for."""
+    is_minimal_repair = among(np.arange(transitions.start, transitions.stop), structure.layout.minimal_repairs)
+    if not is_minimal_repair.any():
+        message = f"`keep {structure.clocks[group.trigger].name}` has no effect: the target starts it afresh"
+        report.warn(message, group.span, "the clock must run in the target, or be held there with `holds`")
+
+
+def _warn_of_idle_restarts(structure: Structure, group: Group, transitions: range, report: Report) -> None:
+    """Warn of each clock that a group restarts, though none of its targets has that clock or passes it on."""
+    layout = structure.layout
+    targets = layout.target[transitions.start : transitions.stop]
+    for clock in group.restarts:
+        matters = among(layout.keys(targets, clock), layout.present) | layout.is_instant[targets]
+        if not matters.any():
+            message = f"`restart {structure.clocks[clock].name}` has no effect: the clock does not run in the target"
+            report.warn(message, group.span, "a clock runs in the states that have a transition `on` it")

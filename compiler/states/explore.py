@@ -1,10 +1,16 @@
-"""Finding the reachable states of a rule model, a whole frontier at a time."""
+"""Finding the reachable states of a rule model, a whole frontier at a time.
+
+Each round applies every rule to the array of the states that are new. That is fast while the frontier is wide. A long
+queue has a frontier of a few states only, and would take a round for each place in it; so where the frontier stays
+thin, a *leap* guesses many rounds ahead and checks the guesses together.
+"""
 
 from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
+from regenpoint.compiler.states.steps import Steps
 from regenpoint.compiler.values.variables import Space
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import RelError, Span, fault
@@ -12,92 +18,170 @@ from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.numerics.graphs import reached
 from regenpoint.numerics.progress import progress
 
-# From an array of codes: for each transition out of them, the position of its source and the code of its target.
-Successors = Callable[[Array], tuple[Array, Array]]
+Successors = Callable[[Array], Steps]
+"""Gives the transitions out of the states with some codes."""
 
-_THIN = 64
-_PATTERN = 12
-_CHUNK = 100_000
+# These steer speed and memory only, and all are rough.
+_THIN = 64  # With no more states than this, a round costs little but its overhead.
+_PATTERN = 12  # A leap repeats so many rounds, which suits patterns of 1, 2, 3, 4, 6 or 12.
+_FIRST_REPEATS = 256  # How often the first leap repeats the pattern.
+_REPEATS_GROWTH = 4  # After a leap that paid off, the next is so many times as long,
+_MOST_REPEATS = 1 << 15  # up to this.
+_CHUNK = 100_000  # The rules are applied to so many states at a time, which bounds their temporary arrays.
+_MOST_GUESSES = 4 * _CHUNK
+_DIGITS_AS_LARGE_AS_A_CODE = 30  # The columns of so many variables count as much as one code, towards a chunk.
+_MERGE_RATIO = 4  # A sorted run is merged into the one before it, unless that is over so many times as long.
+
+# A code of Python's own integers costs as much memory and time as ten 64-bit ones, and one more for every 20 bits.
+_COST_OF_LONG_CODE = 10
+_BITS_PER_FURTHER_COST = 20
+
+# The limits on transitions and rounds grow with that on states. These keep them sensible when it is low.
+_FEWEST_STATES_ALLOWED_FOR = 10_000
+_ROUNDS_ALWAYS_ALLOWED = 1000
+
+_SHOWN_CHARACTERS = 200  # Of a state's name in a message.
+
+
+def explore(space: Space, successors: Successors, most: int, span: Span) -> Array:
+    """Return the sorted codes of the states reachable from the start. Past `most` states, raise a fault at `span`."""
+    return _Exploration(space, successors, most, span).run()
 
 
 class _Seen:
     """A set of codes as a few sorted runs, merged whenever two are of like size."""
 
     def __init__(self) -> None:
-        self.runs: list[Array] = []
+        self._runs: list[Array] = []
         self.count = 0
 
     def add(self, codes: Array) -> Array:
         """Add the codes, and return those that are new."""
+        runs = self._runs
         new = distinct(codes, in_runs=True)
-        for run in reversed(self.runs):
+        for run in reversed(runs):
             new = new[~among(new, run)]
         self.count += len(new)
-        self.runs.append(new)
-        while len(self.runs) > 1 and len(self.runs[-2]) <= 4 * len(self.runs[-1]):
-            self.runs[-2:] = [np.sort(np.concatenate(self.runs[-2:]), kind="stable")]
+        runs.append(new)
+        while len(runs) > 1 and len(runs[-2]) <= _MERGE_RATIO * len(runs[-1]):
+            runs[-2:] = [np.sort(np.concatenate(runs[-2:]), kind="stable")]
         return new
 
+    def in_order(self) -> Array:
+        """Return all the codes, sorted."""
+        return np.sort(np.concatenate(self._runs), kind="stable")
 
-def explore(space: Space, successors: Successors, most: int, span: Span) -> Array:
-    """The sorted codes of the states reachable from the start."""
-    seen = _Seen()
-    frontier = seen.add(np.array([space.start], space.dtype))
-    recent: deque[Array] = deque(maxlen=_PATTERN + 1)
-    repeats, wait, rounds, transitions = 256, 0, 0, 0
-    # A code of Python's own integers costs many times the memory and time of a 64-bit one.
-    cost = 1 if space.dtype is np.int64 else 10 + space.total.bit_length() // 20
 
-    def runaway(what: str) -> RelError:
-        latest = space.name(int(frontier[-1]))[:200]
+class _Exploration:
+    """A breadth-first search in progress."""
+
+    def __init__(self, space: Space, successors: Successors, most: int, span: Span) -> None:
+        self._space = space
+        self._successors = successors
+        self._most = most
+        self._span = span
+        self._cost = 1  # Of one state, where a 64-bit code costs 1.
+        if space.dtype is not np.int64:
+            self._cost = _COST_OF_LONG_CODE + space.total.bit_length() // _BITS_PER_FURTHER_COST
+
+        self._seen = _Seen()
+        self._rounds = 0
+        self._transitions = 0
+        self._thin_frontiers: deque[Array] = deque(maxlen=_PATTERN + 1)
+        self._repeats = _FIRST_REPEATS
+        self._earliest_leap = 0  # A round.
+
+    def run(self) -> Array:
+        """Search until no state is new, and return all the codes."""
+        frontier = self._seen.add(np.array([self._space.start], self._space.dtype))
+        while len(frontier):
+            self._rounds += 1
+            if len(frontier) > _THIN:
+                self._thin_frontiers.clear()
+            else:
+                self._thin_frontiers.append(frontier)
+            may_leap = len(self._thin_frontiers) > _PATTERN and self._rounds >= self._earliest_leap
+            next_frontier = self._leap() if may_leap else self._step(frontier)
+            self._check_limits(frontier)
+            frontier = next_frontier
+            progress(f"exploring: {self._seen.count:,} states")
+        return self._seen.in_order()
+
+    def _step(self, frontier: Array) -> Array:
+        """Apply the rules to the frontier, a chunk at a time, and return the states that are new."""
+        chunk = _CHUNK // (self._cost + len(self._space.digits) // _DIGITS_AS_LARGE_AS_A_CODE)
+        new = []
+        for start in range(0, len(frontier), chunk):
+            targets = self._successors(frontier[start : start + chunk]).targets
+            self._transitions += len(targets)
+            new.append(self._seen.add(targets))
+            if self._has_too_many_states:
+                break
+        return np.concatenate(new)
+
+    def _leap(self) -> Array:
+        """Take many thin steps at once, and return the new frontier.
+
+        It applies the rules to all the guessed states together, and keeps those that the frontier really leads to. A
+        wrong guess costs only time.
+        """
+        count_before = self._seen.count
+        frontier = self._thin_frontiers[-1]
+        guesses = distinct(np.append(frontier, self._guesses()))
+        rows, targets = self._successors(guesses)
+        stays_inside = among(targets, guesses)
+        entered = np.searchsorted(guesses, targets[stays_inside])
+        is_real = reached(rows[stays_inside], entered, len(guesses), np.searchsorted(guesses, frontier))
+        self._seen.add(guesses[is_real])
+        new_frontier = self._seen.add(targets[is_real[rows] & ~stays_inside])
+        self._plan_next_leap(gain=self._seen.count - count_before)
+        return new_frontier
+
+    def _guesses(self) -> Array:
+        """Return the codes that would follow if the last rounds went on repeating, each time shifted by as much."""
+        oldest, *frontiers = self._thin_frontiers
+        pattern = np.concatenate(frontiers)
+        shift = int(frontiers[-1].min()) - int(oldest.min())
+        repeats = min(
+            self._repeats // self._cost + 1,
+            self._space.total // max(1, abs(shift)),
+            _MOST_GUESSES // len(pattern),
+        )
+        shifts = np.arange(1, repeats + 1).astype(self._space.dtype) * shift
+        guesses = (pattern + shifts[:, None]).ravel()
+        return np.asarray(guesses[(guesses >= 0) & (guesses < self._space.total)])
+
+    def _plan_next_leap(self, gain: int) -> None:
+        """Leap further after one that gained a state for each repeat. Otherwise wait as many rounds as have passed."""
+        self._thin_frontiers.clear()
+        if gain > self._repeats // self._cost:
+            self._repeats = min(_REPEATS_GROWTH * self._repeats, _MOST_REPEATS)
+        else:
+            self._repeats = _FIRST_REPEATS
+            self._earliest_leap = 2 * self._rounds
+
+    @property
+    def _has_too_many_states(self) -> bool:
+        """Whether the states seen so far cost more than the limit allows."""
+        return self._seen.count * self._cost > self._most
+
+    def _check_limits(self, frontier: Array) -> None:
+        """Raise if the round that started from this frontier has passed a limit."""
+        most = self._most
+        if self._has_too_many_states:
+            excess = f"more states than the limit of {most // self._cost:,}"
+            if self._cost > 1:
+                excess += f" (for states with this many variables; {most:,} otherwise)"
+            raise self._runaway(excess, frontier)
+        if self._transitions > limits.TRANSITIONS_PER_STATE * max(most, _FEWEST_STATES_ALLOWED_FOR):
+            excess = f"more transitions than the limit of {limits.TRANSITIONS_PER_STATE * most:,}"
+            raise self._runaway(excess, frontier)
+        if self._rounds > _ROUNDS_ALWAYS_ALLOWED + most * limits.EXPLORATION_ROUNDS_PER_STATE:
+            excess = f"states more than the limit of {self._rounds - 1:,} irregular steps from the start"
+            raise self._runaway(excess, frontier)
+
+    def _runaway(self, excess: str, frontier: Array) -> RelError:
+        """Return the error for a model that is too large. It shows a late state, where a runaway variable stands out."""
+        latest = self._space.name(int(frontier[-1]))[:_SHOWN_CHARACTERS]
         hint = f"it had got as far as {latest}. Bound the variables, or raise the limit with `--max-states`"
-        return fault(f"the model has {what}", span, hint)
-
-    while len(frontier):
-        rounds, wait, before = rounds + 1, wait - 1, seen.count
-        if len(frontier) > _THIN:
-            recent.clear()
-        else:
-            recent.append(frontier)
-        if len(recent) > _PATTERN and wait <= 0:
-            found = [_leap(space, successors, seen, list(recent), repeats // cost + 1)]
-            paid_off = seen.count - before > repeats // cost
-            repeats, wait = (min(4 * repeats, 1 << 15), 0) if paid_off else (256, rounds)
-            recent.clear()
-        else:
-            found, chunk = [], _CHUNK // (cost + len(space.digits) // 30)
-            for start in range(0, len(frontier), chunk):
-                targets = successors(frontier[start : start + chunk])[1]
-                transitions += len(targets)
-                found.append(seen.add(targets))
-                if seen.count * cost > most:
-                    break
-        if seen.count * cost > most:
-            wide = f" (for states with this many variables; {most:,} otherwise)" * (cost > 1)
-            raise runaway(f"more states than the limit of {most // cost:,}{wide}")
-        if transitions > limits.TRANSITIONS_PER_STATE * max(most, 10_000):
-            raise runaway(f"more transitions than the limit of {limits.TRANSITIONS_PER_STATE * most:,}")
-        if rounds > 1000 + most * limits.EXPLORATION_ROUNDS_PER_STATE:
-            raise runaway(f"states more than the limit of {rounds - 1:,} irregular steps from the start")
-        frontier = np.concatenate(found)
-        progress(f"exploring: {seen.count:,} states")
-    return np.sort(np.concatenate(seen.runs), kind="stable")
-
-
-def _leap(space: Space, successors: Successors, seen: _Seen, recent: list[Array], repeats: int) -> Array:
-    """Take many thin steps at once, and return the new frontier.
-
-    It guesses that the last steps repeat with a constant shift, applies the rules to all the guessed states together,
-    and keeps those that the frontier really leads to. A wrong guess costs only time.
-    """
-    frontier, pattern = recent[-1], np.concatenate(recent[1:])
-    shift = int(frontier.min()) - int(recent[0].min())
-    repeats = min(repeats, space.total // max(1, abs(shift)), 4 * _CHUNK // len(pattern))
-    guesses = (pattern + np.arange(1, repeats + 1).astype(space.dtype)[:, None] * shift).ravel()
-    guesses = distinct(np.append(frontier, guesses[(guesses >= 0) & (guesses < space.total)]))
-    rows, targets = successors(guesses)
-    inside = among(targets, guesses)
-    ends = np.searchsorted(guesses, targets[inside])
-    real = reached(rows[inside], ends, len(guesses), np.searchsorted(guesses, frontier))
-    seen.add(guesses[real])
-    return seen.add(targets[real[rows] & ~inside])
+        return fault(f"the model has {excess}", self._span, hint)

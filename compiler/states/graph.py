@@ -1,49 +1,72 @@
-"""The networkx view of a compiled model."""
+"""The networkx view of a compiled model. docs/api.md lists the attributes of its nodes and edges."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from regenpoint.compiler.states.layout import INSTANT, KERNEL, RATE
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.syntax import STATUSES
 from regenpoint.numerics.arrays import Array
 
+if TYPE_CHECKING:
+    from networkx import MultiDiGraph
 
-def graph_of(structure: Structure, weights: Array | None) -> Any:
-    """A MultiDiGraph whose nodes are the states' names. docs/api.md lists its attributes."""
-    import networkx
+_KINDS_WITHOUT_CLOCK = {RATE: "rate", KERNEL: "kernel", INSTANT: "instant"}
 
-    layout, names = structure.layout, [structure.name(state) for state in range(structure.layout.size)]
-    graph = networkx.MultiDiGraph(title=structure.scope.program.title)
-    tags: dict[int, list[str]] = {}
+
+def graph_of(structure: Structure, weights: Array | None) -> "MultiDiGraph[str]":
+    """Return a graph whose nodes are the states' names. `weights`, if known, has a number for each transition."""
+    from networkx import MultiDiGraph
+
+    graph: MultiDiGraph[str] = MultiDiGraph(title=structure.scope.program.title)
+    names = [structure.name(state) for state in range(structure.layout.size)]
+    _add_states(graph, structure, names)
+    _add_transitions(graph, structure, names, weights)
+    return graph
+
+
+def _add_states(graph: "MultiDiGraph[str]", structure: Structure, names: list[str]) -> None:
+    """Add a node for each state. An instant one has no status, and the ages that pass through it are not `holds`."""
+    layout = structure.layout
+    tags_of: dict[int, list[str]] = {}
     for tag, states in structure.tags.items():
         for state in states.tolist():
-            tags.setdefault(state, []).append(tag)
+            tags_of.setdefault(state, []).append(tag)
+
     for state, name in enumerate(names):
+        is_instant = layout.is_instant[state]
+        status = "instant" if is_instant else STATUSES[layout.status[state]]
+        held = () if is_instant else layout.clocks_of(layout.held, state)
         graph.add_node(
             name,
             label=structure.label(state),
-            status="instant" if layout.is_instant[state] else STATUSES[layout.status[state]],
+            status=status,
             initial=state == layout.initial,
             regenerative=bool(layout.regeneration_states[state]),
-            tags=tags.get(state, []),
+            tags=tags_of.get(state, []),
             running=structure.clock_names(layout.clocks_of(layout.running, state)),
-            holds=structure.clock_names(() if layout.is_instant[state] else layout.clocks_of(layout.held, state)),
+            holds=structure.clock_names(held),
         )
+
+
+def _add_transitions(graph: "MultiDiGraph[str]", structure: Structure, names: list[str], weights: Array | None) -> None:
+    """Add an edge for each transition."""
+    layout = structure.layout
     for number, group in enumerate(structure.groups):
-        kind = {RATE: "rate", KERNEL: "kernel", INSTANT: "instant"}.get(group.trigger, "clock")
-        clock = structure.clocks[group.trigger].name if kind == "clock" else None
+        kind = _KINDS_WITHOUT_CLOCK.get(group.trigger, "clock")
+        clock = structure.clocks[group.trigger].name if group.trigger >= 0 else None
+        # A probability that is not written is 1, and has the span of its whole statement.
         expression = "1" if group.weight.span == group.span else group.weight.span.text
-        for transition in range(*structure.offsets[number : number + 2]):
+        for transition in structure.transitions_of(number):
+            value = None if weights is None else float(weights[transition])
             graph.add_edge(
                 names[layout.source[transition]],
                 names[layout.target[transition]],
                 kind=kind,
                 clock=clock,
                 expression=expression,
-                value=None if weights is None else float(weights[transition]),
+                value=value,
                 regenerative=bool(layout.regenerative[transition]),
                 keeps=structure.clock_names(layout.clocks_of(layout.kept, transition)),
                 restarts=structure.clock_names(group.restarts),
                 counts=list(group.counts),
             )
-    return graph

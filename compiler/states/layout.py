@@ -1,35 +1,57 @@
 """States and transitions as columns of arrays, and what the clocks do across each transition.
 
-A set of (state, clock) or (transition, clock) pairs is a sorted array of keys, row · clocks + clock. That stays small
-for a million states and for ten thousand clocks alike.
+A set of (state, clock) or (transition, clock) pairs is a sorted array of *keys*, row · clocks + clock, where the row is
+the number of the state or the transition. That stays small for a million states and for ten thousand clocks alike.
+
+A clock *runs* in a state that has a transition on it. It is *held* in a state that stops it without forgetting its age,
+and *present* in either case.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from regenpoint.dsl.syntax import STATUSES
+from regenpoint.dsl.syntax import STATUSES, Status
 from regenpoint.numerics.arrays import Array, among, distinct, matches
 from regenpoint.numerics.graphs import reached
 
-RATE, KERNEL, INSTANT = -1, -2, -3
-DOWN = STATUSES.index("down")
+# The triggers other than clocks. They share a column of integers with the clocks' numbers, which count from 0.
+RATE = -1
+KERNEL = -2
+INSTANT = -3
+
+DOWN = STATUSES.index(Status.DOWN)
 NO_KEYS = np.zeros(0, np.int64)
+
+
+class Restriction(NamedTuple):
+    """A part of a layout, with the numbers that its states and transitions had in the whole."""
+
+    layout: "Layout"
+    states: Array
+    transitions: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """The graph of a model, without its names and numbers."""
+
     status: Array
+    """For each state, the position of its status in STATUSES."""
     initial: int
     source: Array
+    """For each transition, the state that it leaves."""
     target: Array
+    """For each transition, the state that it enters."""
     trigger: Array
     """For each transition RATE, KERNEL, INSTANT, or the number of the clock that fires."""
     clocks: int
+    """How many clocks there are."""
     held: Array
-    """Keys (state, clock)."""
+    """Keys (state, clock): the clock stands still there, and remembers its age."""
     resets: Array
     """Keys (transition, clock): the clock starts afresh, whatever its age."""
     connected: bool = False
@@ -38,65 +60,86 @@ class Layout:
     """Keys (transition, clock): the clock fires and yet is not renewed, which is minimal repair."""
     starts_at_once: bool = False
     """Whether the initial state only stands for a distribution: it takes no time, and its "rates" are the chances."""
-    memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
-    """What later stages derive from the structure alone, kept here for the next set of values."""
+    memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    """Whatever later stages derive from the layout alone, kept here for the next set of values."""
 
     @property
     def size(self) -> int:
+        """The number of states."""
         return len(self.status)
 
-    def keys(self, rows: Any, clocks: Any) -> Array:
+    def keys(self, rows: Array | int, clocks: Array | int) -> Array:
+        """Return the keys of (row, clock) pairs. One row or one clock may serve for all."""
         return np.asarray(np.asarray(rows, np.int64) * self.clocks + clocks)
 
+    def key_rows(self, keys: Array) -> Array:
+        """Return the state or transition of each key."""
+        return keys // max(1, self.clocks)
+
+    def key_clocks(self, keys: Array) -> Array:
+        """Return the clock of each key."""
+        return keys % max(1, self.clocks)
+
     def pairs(self, keys: Array) -> tuple[Array, Array]:
-        return keys // max(1, self.clocks), keys % max(1, self.clocks)
+        """Return the rows and the clocks of the keys."""
+        return self.key_rows(keys), self.key_clocks(keys)
 
     def clocks_of(self, keys: Array, row: int) -> tuple[int, ...]:
-        low, high = np.searchsorted(keys, [row * self.clocks, (row + 1) * self.clocks])
-        return tuple((keys[low:high] - row * self.clocks).tolist())
+        """Return the clocks that the keys pair with one state or transition."""
+        first_key = row * self.clocks
+        start, end = np.searchsorted(keys, [first_key, first_key + self.clocks])
+        return tuple((keys[start:end] - first_key).tolist())
+
+    def carried(self, keys: Array, origins: Array) -> Array:
+        """Return the keys for new rows, each of which inherits the clocks of the old row that `origins` gives."""
+        if not len(keys):
+            return keys
+        old_rows, clocks = self.pairs(keys)
+        new_rows, positions = matches(origins, old_rows)
+        return self.keys(new_rows, clocks[positions])
 
     def leaving(self, state: int) -> list[int]:
+        """Return the transitions out of a state, in their order."""
         order, starts = self._by_source
-        return order[starts[state] : starts[state + 1]].tolist()  # type: ignore[no-any-return]
+        transitions: list[int] = order[starts[state] : starts[state + 1]].tolist()
+        return transitions
 
     @cached_property
     def _by_source(self) -> tuple[Array, Array]:
+        """The transitions sorted by their source, and the position at which those of each state start."""
         order = np.argsort(self.source, kind="stable")
-        return order, np.searchsorted(self.source[order], np.arange(self.size + 1))
+        starts = np.searchsorted(self.source[order], np.arange(self.size + 1))
+        return order, starts
 
     @cached_property
     def running(self) -> Array:
-        """Keys (state, clock)."""
-        fired = self.trigger >= 0
-        return distinct(self.keys(self.source[fired], self.trigger[fired]))
+        """Keys (state, clock): the state has a transition on the clock."""
+        is_on_clock = self.trigger >= 0
+        return distinct(self.keys(self.source[is_on_clock], self.trigger[is_on_clock]))
 
     @cached_property
     def running_clocks(self) -> list[int]:
         """The clocks that run in some state."""
-        return distinct(self.pairs(self.running)[1]).tolist()  # type: ignore[no-any-return]
+        clocks: list[int] = distinct(self.key_clocks(self.running)).tolist()
+        return clocks
 
     @cached_property
     def present(self) -> Array:
-        """Keys (state, clock): it runs there, or is held."""
+        """Keys (state, clock): the clock runs there, or is held."""
         return distinct(np.append(self.running, self.held))
 
     @cached_property
     def entering(self) -> Array:
         """Keys (transition, clock): the clock is present in the transition's target."""
-        if not len(self.present):
-            return NO_KEYS
-        states, clocks = self.pairs(self.present)
-        transitions, at = matches(self.target, states)
-        return self.keys(transitions, clocks[at])
+        return self.carried(self.present, self.target)
 
     @cached_property
     def surviving(self) -> Array:
-        """Keys (transition, clock): it is present on both sides, and has not been spent by firing."""
+        """Keys (transition, clock): the clock is present on both sides, and has not been spent by firing."""
         transitions, clocks = self.pairs(self.entering)
-        both_sides = among(self.keys(self.source[transitions], clocks), self.present)
-        return np.asarray(
-            self.entering[both_sides & ((self.trigger[transitions] != clocks) | among(self.entering, self.keeps))]
-        )
+        was_present = among(self.keys(self.source[transitions], clocks), self.present)
+        is_spent = (self.trigger[transitions] == clocks) & ~among(self.entering, self.keeps)
+        return np.asarray(self.entering[was_present & ~is_spent])
 
     @cached_property
     def kept(self) -> Array:
@@ -106,7 +149,9 @@ class Layout:
     @cached_property
     def minimal_repairs(self) -> Array:
         """The transitions across which the clock that fires keeps its age."""
-        return self.pairs(self.keeps[among(self.keeps, self.kept)])[0] if len(self.keeps) else NO_KEYS
+        if not len(self.keeps):
+            return NO_KEYS
+        return self.key_rows(self.keeps[among(self.keeps, self.kept)])
 
     @cached_property
     def fresh(self) -> Array:
@@ -116,19 +161,21 @@ class Layout:
     @cached_property
     def regenerative(self) -> Array:
         """For each transition, whether no clock keeps its age."""
-        found = np.ones(len(self.source), bool)
-        found[self.pairs(self.kept)[0]] = False
-        return found
+        is_regenerative = np.ones(len(self.source), bool)
+        is_regenerative[self.key_rows(self.kept)] = False
+        return is_regenerative
 
     @cached_property
     def regeneration_states(self) -> Array:
         """For each state, whether the process can start afresh in it."""
-        found = np.zeros(self.size, bool)
-        found[self.target[self.regenerative]] = found[self.initial] = True
-        return found
+        can_start_afresh = np.zeros(self.size, bool)
+        can_start_afresh[self.initial] = True
+        can_start_afresh[self.target[self.regenerative]] = True
+        return can_start_afresh
 
     @cached_property
     def reachable(self) -> Array:
+        """For each state, whether transitions lead to it from the initial one."""
         if self.connected:
             return np.ones(self.size, bool)
         return reached(self.source, self.target, self.size, np.array([self.initial]))
@@ -136,64 +183,73 @@ class Layout:
     @cached_property
     def is_instant(self) -> Array:
         """For each state, whether it is left at once."""
-        found = np.zeros(self.size, bool)
-        found[self.source[self.trigger == INSTANT]] = True
-        found[self.initial] |= self.starts_at_once
-        return found
+        is_instant = np.zeros(self.size, bool)
+        is_instant[self.source[self.trigger == INSTANT]] = True
+        is_instant[self.initial] |= self.starts_at_once
+        return is_instant
 
     def with_passing_holds(self) -> "Layout":
-        """With each instant state holding the clocks of the states that it leads to, so that ages pass through."""
-        if not len(inner := np.flatnonzero(self.trigger == INSTANT)):
+        """Let each instant state hold the clocks of the states that it leads to, so that ages pass through it."""
+        choices = np.flatnonzero(self.trigger == INSTANT)
+        if not len(choices):
             return self
-        held, new = self.held, self.present
-        while len(new):
-            keys = self.carried(new, self.target[inner])
-            new = distinct(self.keys(self.source[inner][self.pairs(keys)[0]], self.pairs(keys)[1]))
-            held, new = distinct(np.append(held, new)), new[~among(new, held)]
+        held = self.held
+        frontier = self.present
+        while len(frontier):  # Each round goes one step further back along the instant transitions.
+            positions, clocks = self.pairs(self.carried(frontier, self.target[choices]))
+            needed = distinct(self.keys(self.source[choices][positions], clocks))
+            frontier = needed[~among(needed, held)]
+            held = distinct(np.append(held, needed))
         return replace(self, held=held)
 
     def with_more_clocks(self, count: int) -> "Layout":
-        def widened(keys: Array) -> Array:
-            return np.asarray(keys + self.pairs(keys)[0] * count)
+        """Make room in the keys for `count` more clocks, which are present nowhere yet."""
 
-        keys = {name: widened(getattr(self, name)) for name in ("held", "resets", "keeps")}
-        return replace(self, clocks=self.clocks + count, **keys)  # type: ignore[arg-type]
+        def widened(keys: Array) -> Array:
+            """Return the keys of the same pairs under the new number of clocks."""
+            return np.asarray(keys + self.key_rows(keys) * count)
+
+        return replace(
+            self,
+            clocks=self.clocks + count,
+            held=widened(self.held),
+            resets=widened(self.resets),
+            keeps=widened(self.keeps),
+        )
 
     def without_idle_holds(self) -> "Layout":
-        """Forget that a state holds a clock where the clock cannot have run before: its age there is zero."""
+        """Forget that a state holds a clock where the clock cannot have run before: its age there is zero.
+
+        Ages travel in a graph whose nodes are the keys in `present`. They arise where a clock runs, and an edge leads
+        across each transition that keeps one.
+        """
         if not len(self.held):
             return self
         transitions, clocks = self.pairs(self.kept)
         before = np.searchsorted(self.present, self.keys(self.source[transitions], clocks))
         after = np.searchsorted(self.present, self.keys(self.target[transitions], clocks))
-        aged = reached(before, after, len(self.present), np.searchsorted(self.present, self.running))
-        return replace(self, held=self.held[aged[np.searchsorted(self.present, self.held)]])
+        has_age = reached(before, after, len(self.present), np.searchsorted(self.present, self.running))
+        holds_age = has_age[np.searchsorted(self.present, self.held)]
+        return replace(self, held=self.held[holds_age])
 
-    def restricted(self, allowed: Array) -> tuple["Layout", Array, Array]:
-        """The part reachable along the allowed transitions, with the old numbers of its states and transitions."""
-        chosen = np.flatnonzero(allowed)
-        alive = reached(self.source[chosen], self.target[chosen], self.size, np.array([self.initial]))
-        chosen, states = chosen[alive[self.source[chosen]]], np.flatnonzero(alive)
-        number = (np.cumsum(alive) - 1).astype(np.int32)
+    def restricted(self, allowed: Array) -> Restriction:
+        """Return the part that can be reached along the transitions for which `allowed` is true."""
+        transitions = np.flatnonzero(allowed)
+        is_reached = reached(self.source[transitions], self.target[transitions], self.size, np.array([self.initial]))
+        transitions = transitions[is_reached[self.source[transitions]]]
+        states = np.flatnonzero(is_reached)
+        new_number = (np.cumsum(is_reached) - 1).astype(np.int32)
         part = Layout(
-            self.status[states],
-            int(number[self.initial]),
-            number[self.source[chosen]],
-            number[self.target[chosen]],
-            self.trigger[chosen],
-            self.clocks,
-            self.carried(self.held, states),
-            self.carried(self.resets, chosen),
+            status=self.status[states],
+            initial=int(new_number[self.initial]),
+            source=new_number[self.source[transitions]],
+            target=new_number[self.target[transitions]],
+            trigger=self.trigger[transitions],
+            clocks=self.clocks,
+            held=self.carried(self.held, states),
+            resets=self.carried(self.resets, transitions),
             connected=True,
-            keeps=self.carried(self.keeps, chosen),
+            keeps=self.carried(self.keeps, transitions),
             starts_at_once=self.starts_at_once,
         )
-        return part, states, chosen
-
-    def carried(self, keys: Array, origins: Array) -> Array:
-        """Keys for new rows, each of which inherits those of the old row that `origins` gives."""
-        if not len(keys):
-            return keys
-        rows, clocks = self.pairs(keys)
-        new, at = matches(origins, rows)
-        return self.keys(new, clocks[at])
+        return Restriction(part, states, transitions)

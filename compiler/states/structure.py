@@ -15,9 +15,10 @@ from regenpoint.compiler.values.numeric import Numeric
 from regenpoint.compiler.values.variables import Space
 from regenpoint.dsl import syntax
 from regenpoint.dsl.diagnostics import Span, fault
+from regenpoint.dsl.syntax import TriggerKind
 from regenpoint.numerics.arrays import Array, distinct
 
-_CAUSES = {"rate": RATE, "kernel": KERNEL, "instantly": INSTANT}
+_TRIGGER_CODES = {TriggerKind.RATE: RATE, TriggerKind.KERNEL: KERNEL, TriggerKind.INSTANTLY: INSTANT}
 
 
 class Group(NamedTuple):
@@ -25,27 +26,43 @@ class Group(NamedTuple):
 
     span: Span
     trigger: int
+    """RATE, KERNEL, INSTANT, or the number of the clock that fires."""
     weight: syntax.Expr
+    """The rate, the probability or the kernel."""
     chance: syntax.Expr | None
     """The factor P of `rate R prob P`."""
     counters: Counters
     restarts: tuple[int, ...]
+    """The clocks that start afresh, whatever their age."""
     counts: tuple[str, ...]
+    """The events that each of the transitions counts as."""
     keeps: bool
     """Whether the clock that fires keeps its age."""
 
 
 def group_of(span: Span, trigger: syntax.Trigger, values: Numeric, counters: Counters) -> Group:
-    cause = values.clock(trigger.clock, counters).number if trigger.clock else _CAUSES[trigger.kind]
-    restarts = tuple(values.clock(each, counters).number for each in trigger.restarts)
-    counts = tuple(dict.fromkeys(values.reference(each, counters) for each in trigger.counts))
-    for each in trigger.keeps:
-        if (clock := values.clock(each, counters)).number != cause:
+    """Look up the clocks and counts that a trigger names, and check its `keep`."""
+    cause = values.clock(trigger.clock, counters).number if trigger.clock else _TRIGGER_CODES[trigger.kind]
+    restarts = tuple(values.clock(reference, counters).number for reference in trigger.restarts)
+    counts = dict.fromkeys(values.reference(reference, counters) for reference in trigger.counts)
+    for reference in trigger.keeps:
+        clock = values.clock(reference, counters)
+        if clock.number != cause:
+            message = f"`keep` is for the clock that fires, and `{clock.name}` does not fire here"
             hint = f"it needs `on {clock.name}`; a clock that runs on both sides keeps its age without `keep`"
-            raise fault(f"`keep` is for the clock that fires, and `{clock.name}` does not fire here", each.span, hint)
+            raise fault(message, reference.span, hint)
         if cause in restarts:
-            raise fault(f"`{clock.name}` cannot both keep its age and restart", each.span, "remove one of the two")
-    return Group(span, cause, trigger.weight, trigger.chance, counters, restarts, counts, bool(trigger.keeps))
+            raise fault(f"`{clock.name}` cannot both keep its age and restart", reference.span, "remove one of the two")
+    return Group(
+        span=span,
+        trigger=cause,
+        weight=trigger.weight,
+        chance=trigger.chance,
+        counters=counters,
+        restarts=restarts,
+        counts=tuple(counts),
+        keeps=bool(trigger.keeps),
+    )
 
 
 class Instants(NamedTuple):
@@ -58,6 +75,8 @@ class Instants(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Structure:
+    """A layout with its names and expressions, whether it was written with `state` lines or with rules."""
+
     scope: Scope
     layout: Layout
     clocks: list[ClockInstance]
@@ -65,8 +84,11 @@ class Structure:
     offsets: Array
     """Group g has the transitions from offsets[g] up to offsets[g + 1]."""
     tags: dict[str, Array]
+    """For each tag, the numbers of its states."""
     space: Space | None = None
+    """With rules: how the values of the variables make up a state's code."""
     codes: Array | None = None
+    """With rules: the code of each state, in rising order."""
     shaping: frozenset[str] = frozenset()
     """The parameters on whose values the states and transitions may depend."""
     frozen: frozenset[str] = frozenset()
@@ -75,82 +97,127 @@ class Structure:
     """With rules: for each group, the digits of the state's code that it reads or sets."""
     complete: bool = True
     """False where a fault left transitions out, so that checks of the whole graph would mislead."""
-    instants: "Instants | None" = None
+    instants: Instants | None = None
     """Where some states are left at once. The layout and the offsets above then pass through those."""
 
     @cached_property
     def written(self) -> "Structure":
-        """With the instant states and their transitions, for diagrams and for checking the probabilities."""
+        """The structure with its instant states and their transitions, for diagrams and for checking probabilities."""
         if not self.instants:
             return self
         return replace(self, layout=self.instants.layout, offsets=self.instants.offsets, instants=None)
 
     def passing_through(self) -> "Structure":
+        """Return the structure in which a transition into an instant state leads straight on to where that ends."""
         if not self.layout.is_instant.any():
             return self
         passage = Passage(self.layout)
-        instants, offsets = Instants(self.layout, self.offsets, passage), np.searchsorted(passage.first, self.offsets)
-        return replace(self, layout=passage.layout, offsets=offsets, instants=instants)
+        return replace(
+            self,
+            layout=passage.layout,
+            offsets=np.searchsorted(passage.first, self.offsets),
+            instants=Instants(self.layout, self.offsets, passage),
+        )
 
     @cached_property
     def declared(self) -> list[syntax.State]:
+        """The `state` lines, in the order of the states' numbers. A model with rules has none."""
         return list(self.scope.program.states.values())
 
     @cached_property
     def numbers(self) -> dict[str, int]:
+        """The number of each declared state, by its name."""
         return {state.name: number for number, state in enumerate(self.declared)}
 
     @cached_property
     def counts(self) -> dict[str, Array]:
         """The transitions that count as each event."""
-        ranges: dict[str, list[Array]] = {}
+        parts_of: dict[str, list[Array]] = {}
         for number, group in enumerate(self.groups):
             for name in group.counts:
-                ranges.setdefault(name, []).append(np.arange(*self.offsets[number : number + 2]))
-        return {name: np.concatenate(parts) for name, parts in ranges.items()}
+                transitions = np.arange(self.offsets[number], self.offsets[number + 1])
+                parts_of.setdefault(name, []).append(transitions)
+        return {name: np.concatenate(parts) for name, parts in parts_of.items()}
 
     def name(self, state: int) -> str:
+        """Return a state's declared name or, with rules, the values of its variables."""
         if self.space and self.codes is not None:
             return self.space.name(int(self.codes[state]))
         return self.declared[state].name
 
     def label(self, state: int) -> str:
-        return "" if self.space else self.declared[state].label
+        """Return the text in quotes on a state's line, which may be empty."""
+        if self.space:
+            return ""
+        return self.declared[state].label
 
     def state_span(self, state: int) -> Span:
-        return next(iter(self.scope.program.variables.values())).span if self.space else self.declared[state].span
+        """Return where a message about a state points: at its line or, with rules, at the first variable."""
+        if self.space:
+            first_variable = next(iter(self.scope.program.variables.values()))
+            return first_variable.span
+        return self.declared[state].span
 
     def group(self, transition: int) -> Group:
-        return self.groups[int(np.searchsorted(self.offsets, transition, "right")) - 1]
+        """Return the group to which a transition belongs."""
+        number = int(np.searchsorted(self.offsets, transition, "right")) - 1
+        return self.groups[number]
+
+    def transitions_of(self, group_number: int) -> range:
+        """Return the numbers of a group's transitions."""
+        return range(self.offsets[group_number], self.offsets[group_number + 1])
 
     def arrow(self, transition: int) -> str:
-        ends = (self.name(int(end[transition])) for end in (self.layout.source, self.layout.target))
-        return " -> ".join(f"[{name}]" if self.space else name for name in ends)
+        """Write a transition for a message, as `A -> B` or, with rules, as `[k=0] -> [k=1]`."""
+        source = self.name(int(self.layout.source[transition]))
+        target = self.name(int(self.layout.target[transition]))
+        if self.space:
+            return f"[{source}] -> [{target}]"
+        return f"{source} -> {target}"
 
     def clock_names(self, numbers: Iterable[int]) -> list[str]:
-        """A solver may add clocks of its own, for the time until a fixed one is due."""
+        """Return the names of some clocks. A solver may add its own, for the time until a fixed clock is due."""
         return [self.clocks[number].name if number < len(self.clocks) else "a fixed time" for number in numbers]
 
 
+class Transitions(NamedTuple):
+    """A model's transitions, group by group: those of group g are from offsets[g] up to offsets[g + 1]."""
+
+    source: Array
+    target: Array
+    groups: list[Group]
+    offsets: Array
+
+
 def layout_of(
-    status: Array,
-    initial: int,
-    ends: tuple[Array, Array],
-    groups: list[Group],
-    offsets: Array,
-    clocks: int,
-    held: Array,
-    is_regenerative: bool,
+    transitions: Transitions, *, status: Array, initial: int, clocks: int, held: Array, is_regenerative: bool
 ) -> Layout:
-    """Put the columns together. `held` has keys (state, clock). Where regeneration is assumed, no clock keeps its
-    age."""
-    trigger = np.repeat(np.array([group.trigger for group in groups], np.int32), np.diff(offsets))
-    layout = Layout(status, initial, *ends, trigger, clocks, distinct(held), NO_KEYS).with_passing_holds()
-    resets = [
-        layout.keys(np.arange(*offsets[number : number + 2]), clock)
-        for number, group in enumerate(groups)
-        for clock in group.restarts
-    ]
-    keeping = np.flatnonzero(np.repeat([group.keeps for group in groups], np.diff(offsets)))
+    """Put the columns of a layout together. `held` has keys (state, clock), in any order.
+
+    Where the model `is_regenerative` by assumption, no clock keeps its age.
+    """
+    groups = transitions.groups
+    offsets = transitions.offsets
+    group_sizes = np.diff(offsets)
+    trigger = np.repeat(np.array([group.trigger for group in groups], np.int32), group_sizes)
+    layout = Layout(
+        status=status,
+        initial=initial,
+        source=transitions.source,
+        target=transitions.target,
+        trigger=trigger,
+        clocks=clocks,
+        held=distinct(held),
+        resets=NO_KEYS,
+    ).with_passing_holds()
+
+    keeping = np.flatnonzero(np.repeat([group.keeps for group in groups], group_sizes))
     layout = replace(layout, keeps=layout.keys(keeping, trigger[keeping]))
-    return replace(layout, resets=layout.surviving if is_regenerative else distinct(np.concatenate([NO_KEYS, *resets])))
+    if is_regenerative:
+        return replace(layout, resets=layout.surviving)
+
+    resets = [NO_KEYS]
+    for number, group in enumerate(groups):
+        for clock in group.restarts:
+            resets.append(layout.keys(np.arange(offsets[number], offsets[number + 1]), clock))
+    return replace(layout, resets=distinct(np.concatenate(resets)))

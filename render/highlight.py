@@ -3,15 +3,12 @@
 from pygments.lexer import RegexLexer, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
 
-from regenpoint.compiler.names.vocabulary import BUILTINS, Needs
+from regenpoint.compiler.names.vocabulary import BUILTINS, PLAIN_MEASURES
 from regenpoint.dsl.parser import keywords
 from regenpoint.dsl.syntax import STATUSES
 from regenpoint.stdlib.laws import LAWS
 
 _FUNCTIONS = [*LAWS, *BUILTINS, "sum", "all", "any"]
-_MEASURES_WITHOUT_BRACKETS = [
-    name for name, builtin in BUILTINS.items() if builtin.needs is Needs.SOLUTION and "" in builtin.forms
-]
 
 
 class RelLexer(RegexLexer):
@@ -28,7 +25,7 @@ class RelLexer(RegexLexer):
             (words(STATUSES, suffix=r"\b"), Keyword.Constant),
             (words(keywords(), suffix=r"\b"), Keyword),
             (words(_FUNCTIONS, suffix=r"(?=\()"), Name.Builtin),
-            (words(_MEASURES_WITHOUT_BRACKETS, suffix=r"\b"), Name.Builtin),
+            (words(PLAIN_MEASURES, suffix=r"\b"), Name.Builtin),
             (r"(\d+(\.(?!\.)\d*)?|\.\d+)([eE][+-]?\d+)?", Number),  # The dots of 1..3 are not part of the 1.
             (r"\w+", Name),
             (r"[()\[\],:]", Punctuation),

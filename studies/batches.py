@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from regenpoint.compiler.driver import Compiled
-from regenpoint.compiler.names.checking import arguments, clock_key
+from regenpoint.compiler.names.checking import clock_key, time_arguments
 from regenpoint.compiler.names.scope import Scope
 from regenpoint.compiler.states.layout import INSTANT, KERNEL
 from regenpoint.compiler.states.structure import Structure
@@ -76,7 +76,7 @@ def _is_solved_singly(scope: Scope, measures: list[Expr]) -> bool:
             continue
         if node.name in ("derivative", "quantile"):
             return True
-        if not all(scope.is_tsf(time) for time in arguments(node, "tT")):
+        if not all(scope.is_tsf(time) for time in time_arguments(node)):
             return True
     return False
 

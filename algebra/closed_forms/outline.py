@@ -13,7 +13,7 @@ from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import t
 from regenpoint.algebra.kernels.renewal import kernel_symbol, roles_of
 from regenpoint.algebra.kernels.subjects import SymbolicResolver
-from regenpoint.compiler.names.checking import arguments
+from regenpoint.compiler.names.checking import time_arguments
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.quantities import PATH_KINDS, UNTIL_FAILURE, Quantity, Subject
 from regenpoint.compiler.states.layout import DOWN
@@ -57,7 +57,7 @@ class Measured(Symbolic):
             return super().call(node, counters)
         if name in PATH_KINDS:
             raise fault(f"`{name}` has no formula of its own here", node.span, "`rel equations` lists them all")
-        if name == "quantile" or len(times := arguments(node, "tT")) > 1:
+        if name == "quantile" or len(times := time_arguments(node)) > 1:
             what = "a quantile is the root of an equation" if name == "quantile" else "this depends on two times"
             raise fault(f"{what}, and has no closed form", node.span, "`rel solve` gives the number")
         if name == "discounted":

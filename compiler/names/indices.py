@@ -4,32 +4,53 @@ import math
 from collections.abc import Container, Mapping
 from fractions import Fraction
 
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl.syntax import REDUCTIONS, Expr, Op
 
 
 def member_name(node: Expr) -> str | None:
-    """The name of the member that an `index` node means, if its index is made of numbers alone."""
+    """Return the name of the member that a node such as `x[3 - 1]` means, if its index is made of numbers alone."""
     index = _folded(node.args[0])
-    return None if index is None else f"{node.name}[{index}]"
+    if index is None:
+        return None
+    return f"{node.name}[{index}]"
 
 
 def _folded(node: Expr) -> Fraction | None:
-    parts = [each for each in map(_folded, node.args) if each is not None]
-    if len(parts) < len(node.args) or node.op not in ("number", "add", "negate", "multiply"):
+    """Return the value of sums, differences and products of numbers, or None for anything else."""
+    if node.op == Op.NUMBER:
+        return node.value
+    if node.op not in (Op.ADD, Op.NEGATE, Op.MULTIPLY):
         return None
-    return Fraction({"number": node.value, "add": sum(parts), "negate": -sum(parts)}.get(node.op, math.prod(parts)))
+    operands = []
+    for argument in node.args:
+        operand = _folded(argument)
+        if operand is None:
+            return None
+        operands.append(operand)
+    if node.op == Op.NEGATE:
+        return -operands[0]
+    return Fraction(sum(operands) if node.op == Op.ADD else math.prod(operands))
 
 
 def with_counters(node: Expr, counters: Mapping[str, int], defined: Container[str] = ()) -> Expr:
-    """A copy with numbers for the counters, and with plain names for the members that are `defined`."""
-    if node.op == "name" and node.name in counters:
-        return Expr("number", node.span, value=Fraction(counters[node.name]))
-    inner = {name: value for name, value in counters.items() if name != node.name}
-    binds = node.op in ("sum", "all", "any")
-    args = tuple(
-        with_counters(each, inner if binds and not at else counters, defined) for at, each in enumerate(node.args)
-    )
-    copy = node if args == node.args else Expr(node.op, node.span, args, node.name, node.value)
-    if node.op == "index" and (name := member_name(copy)) and name in defined:
-        return Expr("name", node.span, name=name)
-    return copy
+    """Return an expression with numbers for the counters, and plain names for the members that are `defined`.
+
+    The parts that do not change are the same objects as before.
+    """
+    if node.op == Op.NAME and node.name in counters:
+        return Expr(Op.NUMBER, node.span, value=Fraction(counters[node.name]))
+
+    if node.op in REDUCTIONS:
+        # Within the body, the node's own counter hides an outer one of the same name.
+        body, *ends = node.args
+        visible = {name: value for name, value in counters.items() if name != node.name}
+        args = (with_counters(body, visible, defined), *(with_counters(end, counters, defined) for end in ends))
+    else:
+        args = tuple(with_counters(argument, counters, defined) for argument in node.args)
+    if args != node.args:
+        node = Expr(node.op, node.span, args, node.name, node.value)
+
+    member = member_name(node) if node.op == Op.INDEX else None
+    if member and member in defined:
+        return Expr(Op.NAME, node.span, name=member)
+    return node

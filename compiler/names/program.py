@@ -1,21 +1,24 @@
 """A file and those it extends, merged into one set of declarations."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from regenpoint.dsl import limits, syntax
 from regenpoint.dsl.diagnostics import RelError, Report, Source, Span, fault, listed, suggestion, wrong_call
 from regenpoint.dsl.names import find_name, normal
 from regenpoint.dsl.parser import parse_expression, parse_model
 from regenpoint.dsl.source import read_source
+from regenpoint.dsl.syntax import DefinitionKind, Expr, Op, StateFlag
 from regenpoint.stdlib.library import library_paths
 
 
 @dataclass
 class Program:
+    """The declarations of a model, by their names and in their order."""
+
     source: Source
+    """The file itself, rather than those that it extends."""
     title: str = ""
     definitions: dict[str, syntax.Definition] = field(default_factory=dict)
     rows: dict[str, list[syntax.Row]] = field(default_factory=dict)
@@ -24,7 +27,7 @@ class Program:
     """For each row, the names of those definitions."""
     sizes: frozenset[str] = frozenset()
     """The parameters that decide which members there are, or that pick one."""
-    set_members: dict[str, syntax.Expr] = field(default_factory=dict)
+    set_members: dict[str, Expr] = field(default_factory=dict)
     """The call's values for a member, or for a whole row."""
     clocks: dict[str, syntax.Clock] = field(default_factory=dict)
     states: dict[str, syntax.State] = field(default_factory=dict)
@@ -36,6 +39,7 @@ class Program:
     markings: list[syntax.Marking] = field(default_factory=list)
     rules: list[syntax.Rule] = field(default_factory=list)
     initial: str | None = None
+    """The state that is flagged `initial`, if one is."""
     is_regenerative: bool = False
     """Whether every entry is assumed to restart every clock."""
     fixed: frozenset[str] = frozenset()
@@ -43,116 +47,177 @@ class Program:
     unparsed_words: set[str] = field(default_factory=set)
     """Names that may be declared on a line with a syntax error, and so are not reported as unknown."""
     complete: bool = True
+    """False if a line with a syntax error is missing."""
 
     @property
     def start(self) -> Span:
+        """The start of the file, for messages about the model as a whole."""
         return Span(self.source, 0, 0)
 
-    def named(self, kind: str) -> list[str]:
-        return [name for name, each in self.definitions.items() if each.kind == kind]
+    @property
+    def triggers(self) -> list[syntax.Trigger]:
+        """The triggers of all the transitions and rules."""
+        return [transition.trigger for transition in self.transitions] + [rule.trigger for rule in self.rules]
+
+    def named(self, kind: DefinitionKind) -> list[str]:
+        """Return the names of the definitions of one kind."""
+        return [name for name, definition in self.definitions.items() if definition.kind == kind]
+
+    def kinds_of(self, name: str) -> set[DefinitionKind]:
+        """Return the keywords with which a name is defined. A row has several lines, and an unknown name has none."""
+        if name in self.definitions:
+            return {self.definitions[name].kind}
+        return {row.kind for row in self.rows.get(name, ())}
+
+    def values_of(self, names: Iterable[str]) -> list[Expr]:
+        """Return the expressions of those of the names that are defined with a value."""
+        definitions = [self.definitions[name] for name in names if name in self.definitions]
+        return [definition.value for definition in definitions if definition.value]
 
     def parameter(self, wanted: str) -> str:
-        """The parameter that a call means by this name."""
-        if name := find_name(wanted, self.named("param")):
+        """Return the parameter that a call means by this name, or raise a CallError."""
+        parameters = self.named(DefinitionKind.PARAM)
+        name = find_name(wanted, parameters)
+        if name:
             return name
-        if (row := find_name(wanted, list(self.members))) and self.members[row]:
+        row = find_name(wanted, list(self.members))
+        if row and self.members[row]:
             raise wrong_call(f"`{row}` has a value for each index", f"name one, as `{self.members[row][0]}`")
-        if other := find_name(wanted, list(self.definitions)):
+        other = find_name(wanted, list(self.definitions))
+        if other:
             kind = self.definitions[other].kind
             raise wrong_call(f"`{other}` is a `{kind}`, not a parameter", "declare it with `param` to give it values")
-        hint = suggestion(wanted, self.named("param"), f"the parameters are {listed(self.named('param'))}")
+        hint = suggestion(wanted, parameters, f"the parameters are {listed(parameters)}")
         raise wrong_call(f"the model has no parameter `{wanted}`", hint)
 
-    def overridden(self, values: Mapping[str, syntax.Expr], laws: Mapping[str, syntax.LawCall]) -> "Program":
-        """This program with other values for some parameters, and other laws for some clocks."""
-        definitions, clocks, fixed = dict(self.definitions), dict(self.clocks), set(self.fixed)
-        set_members = dict(self.set_members)
+    def overridden(self, values: Mapping[str, Expr], laws: Mapping[str, syntax.LawCall]) -> "Program":
+        """Return this program with other values for some parameters, and other laws for some clocks."""
+        program = replace(
+            self, definitions=dict(self.definitions), clocks=dict(self.clocks), set_members=dict(self.set_members)
+        )
         for wanted, value in values.items():
-            stem, bracket, index = wanted.partition("[")
-            if row := find_name(stem, list(self.rows)):
-                set_members = {
-                    name: each for name, each in set_members.items() if bracket or not name.startswith(f"{row}[")
-                }
-                set_members[row + bracket + index.replace(" ", "")] = value
-                continue
-            name = self.parameter(wanted)
-            definitions[name] = definitions[name]._replace(value=value)
-            fixed.add(name)
-        families = [clock.reference.name for clock in clocks.values()]
+            program._set_value(wanted, value)
         for wanted, law in laws.items():
-            reference = parse_expression(wanted, "--clock")
-            family = find_name(reference.name, families)
-            if family is None or reference.op not in ("name", "index"):
-                hint = suggestion(wanted, families, f"the clocks are {listed(families)}")
-                raise wrong_call(f"the model has no clock `{wanted}`", hint)
-            if reference.op == "index":
-                clocks[_key(reference)] = syntax.Clock(reference.span, (), reference, law, "")
-            else:
-                clocks |= {key: old._replace(law=law) for key, old in clocks.items() if old.reference.name == family}
-        return replace(self, definitions=definitions, clocks=clocks, fixed=frozenset(fixed), set_members=set_members)
+            program._set_law(wanted, law)
+        return program
+
+    def _set_value(self, wanted: str, value: Expr) -> None:
+        """Give a value to a parameter, to one member of a row, or to a whole row."""
+        stem, bracket, index = wanted.partition("[")
+        row = find_name(stem, list(self.rows))
+        if not row:
+            name = self.parameter(wanted)
+            self.definitions[name] = self.definitions[name]._replace(value=value)
+            self.fixed |= {name}
+        elif bracket:
+            self.set_members[f"{row}[{index.replace(' ', '')}"] = value
+        else:
+            earlier_members = [name for name in self.set_members if name.startswith(f"{row}[")]
+            for name in earlier_members:
+                del self.set_members[name]
+            self.set_members[row] = value
+
+    def _set_law(self, wanted: str, law: syntax.LawCall) -> None:
+        """Give a law to one clock of a family, or to all the clocks of a name."""
+        families = [clock.reference.name for clock in self.clocks.values()]
+        reference = parse_expression(wanted, "--clock")
+        family = find_name(reference.name, families)
+        if family is None or reference.op not in (Op.NAME, Op.INDEX):
+            hint = suggestion(wanted, families, f"the clocks are {listed(families)}")
+            raise wrong_call(f"the model has no clock `{wanted}`", hint)
+        if reference.op == Op.INDEX:
+            self.clocks[_clock_line_key(reference)] = syntax.Clock(reference.span, (), reference, law, "")
+            return
+        for key, clock in self.clocks.items():
+            if clock.reference.name == family:
+                self.clocks[key] = clock._replace(law=law)
 
 
 def read_program(source: Source, folder: Path, report: Report) -> Program:
     """Parse a source and whatever it extends. Paths after `extends` start from `folder`."""
     program = Program(source)
-    _merge(program, source, folder, [Path(source.name).resolve()], set(), report)
+    _Reader(program, report).read(source, folder, [Path(source.name).resolve()])
     return program
 
 
-def _merge(program: Program, source: Source, folder: Path, chain: list[Path], seen: set[Path], report: Report) -> None:
-    statements = parse_model(source, report)
-    for parent in (each for each in statements if isinstance(each, syntax.Extends)):
+class _Reader:
+    """Reads files into one program, each after those that it extends, and none twice."""
+
+    def __init__(self, program: Program, report: Report) -> None:
+        self._program = program
+        self._report = report
+        self._read_paths: set[Path] = set()
+
+    def read(self, source: Source, folder: Path, chain: list[Path]) -> None:
+        """Add a file to the program. `chain` has the files that extend it, and last its own path."""
+        statements = parse_model(source, self._report)
+        for statement in statements:
+            if isinstance(statement, syntax.Extends):
+                self._read_parent(statement, folder, chain)
+        self._remove([statement for statement in statements if isinstance(statement, syntax.Remove)])
+        merger = _Merger(self._program, self._report)
+        for statement in statements:
+            merger.add(statement)
+
+    def _read_parent(self, parent: syntax.Extends, folder: Path, chain: list[Path]) -> None:
+        """Add the file that an `extends` names. If that fails, stop: its names would all be reported as unknown."""
         try:
             path = _locate(parent, folder, chain)
-            if path.resolve() not in seen:
-                seen.add(path.resolve())
-                _merge(program, read_source(path, parent.span), path.parent, [*chain, path.resolve()], seen, report)
+            real_path = path.resolve()
+            if real_path not in self._read_paths:
+                self._read_paths.add(real_path)
+                self.read(read_source(path, parent.span), path.parent, [*chain, real_path])
         except RelError as error:
             for diagnostic in error.diagnostics:
-                report.add(diagnostic)
-            report.raise_errors()
-    _remove(program, [each for each in statements if isinstance(each, syntax.Remove)], report)
-    declared: dict[tuple[str, str], Span] = {}
+                self._report.add(diagnostic)
+            self._report.raise_errors()
 
-    def declare(table: dict[str, Any], kind: str, name: str, declaration: syntax.Declaration) -> None:
-        if first := declared.get((kind, name)):
-            message = f"the {kind} `{name}` is declared twice" if name else f"the {kind} is given twice"
-            report.error(message, declaration.span, f"the first is on line {first.line}; rename or delete one")
-        else:
-            declared[kind, name], table[name] = declaration.span, declaration
+    def _remove(self, removals: list[syntax.Remove]) -> None:
+        """Drop the inherited transitions that `remove` lines name."""
+        program = self._program
+        inherited = set(map(_ends, program.transitions))
+        for span, source, target in removals:
+            if (source, target) not in inherited and program.complete:
+                others = listed(sorted(end for start, end in inherited if start == source))
+                message = f"there is no inherited transition from `{source}` to `{target}`"
+                self._report.error(message, span, f"those from `{source}` lead to {others}")
+        removed = {(removal.source, removal.target) for removal in removals}
+        program.transitions = [transition for transition in program.transitions if _ends(transition) not in removed]
 
-    for statement in statements:
+
+class _Merger:
+    """Adds one file's statements to a program. A declaration replaces an inherited one, but none of the same file."""
+
+    def __init__(self, program: Program, report: Report) -> None:
+        self._program = program
+        self._report = report
+        self._first_spans: dict[tuple[str, str], Span] = {}
+        self._row_names: set[str] = set()
+
+    def add(self, statement: syntax.Statement) -> None:
+        """Add one statement. `extends` and `remove` have been dealt with."""
+        program = self._program
         match statement:
             case syntax.Title():
-                declare({}, "title", "", statement)
+                self._declare("title", "", statement.span)
                 program.title = statement.text
-            case syntax.Definition():
-                declare(program.definitions, "name", statement.name, statement)
-                program.variables.pop(statement.name, None)
-                program.rows.pop(statement.name, None)
-            case syntax.Row():
-                if not any(each.span.source is source for each in program.rows.get(statement.name, ())):
-                    declare({}, "name", statement.name, statement)
-                program.rows.setdefault(statement.name, []).append(statement)
-                program.variables.pop(statement.name, None)
-                program.definitions.pop(statement.name, None)
-            case syntax.Variable():
-                declare(program.variables, "name", statement.name, statement)
-                program.definitions.pop(statement.name, None)
-                program.rows.pop(statement.name, None)
+            case syntax.Definition() | syntax.Row() | syntax.Variable():
+                self._add_name(statement)
             case syntax.Clock():
-                declare(program.clocks, "clock", _key(statement.reference, statement.loops), statement)
+                key = _clock_line_key(statement.reference, statement.loops)
+                if self._declare("clock", key, statement.span):
+                    program.clocks[key] = statement
             case syntax.Prior():
-                declare(program.priors, "prior for", statement.name, statement)
+                if self._declare("prior for", statement.name, statement.span):
+                    program.priors[statement.name] = statement
             case syntax.Place():
-                declare(program.places, "place of", statement.state, statement)
+                if self._declare("place of", statement.state, statement.span):
+                    program.places[statement.state] = statement
             case syntax.Claim():
-                declare(program.claims, "claim", statement.label, statement)
+                if self._declare("claim", statement.label, statement.span):
+                    program.claims[statement.label] = statement
             case syntax.State():
-                declare(program.states, "state", statement.name, statement)
-                if "initial" in statement.flags:
-                    declare({}, "initial state", "", statement)
-                    program.initial = statement.name
+                self._add_state(statement)
             case syntax.Assumption():
                 program.is_regenerative = True
             case syntax.Transition():
@@ -162,45 +227,94 @@ def _merge(program: Program, source: Source, folder: Path, chain: list[Path], se
             case syntax.Rule():
                 program.rules.append(statement)
             case syntax.Unparsed():
-                program.unparsed_words |= statement.words
-                program.complete = False
-                if "extends" in {word.lower() for word in statement.words}:
-                    report.raise_errors()
+                self._add_unparsed(statement)
+
+    def _declare(self, kind: str, name: str, span: Span) -> bool:
+        """Tell whether a declaration is the file's first of its kind and name, and report it if not."""
+        first = self._first_spans.get((kind, name))
+        if first is None:
+            self._first_spans[kind, name] = span
+            return True
+        message = f"the {kind} `{name}` is declared twice" if name else f"the {kind} is given twice"
+        self._report.error(message, span, f"the first is on line {first.line}; rename or delete one")
+        return False
+
+    def _add_name(self, statement: syntax.Definition | syntax.Row | syntax.Variable) -> None:
+        """Add a definition, a line of a row or a variable. They share their names, so each replaces the other two."""
+        program = self._program
+        name = statement.name
+        if isinstance(statement, syntax.Row):
+            if name not in self._row_names:  # A row may take several lines.
+                self._declare("name", name, statement.span)
+            self._row_names.add(name)
+            program.rows.setdefault(name, []).append(statement)
+        elif self._declare("name", name, statement.span):
+            if isinstance(statement, syntax.Definition):
+                program.definitions[name] = statement
+            else:
+                program.variables[name] = statement
+
+        if not isinstance(statement, syntax.Definition):
+            program.definitions.pop(name, None)
+        if not isinstance(statement, syntax.Row):
+            program.rows.pop(name, None)
+        if not isinstance(statement, syntax.Variable):
+            program.variables.pop(name, None)
+
+    def _add_state(self, state: syntax.State) -> None:
+        """Add a state, and note if it is the initial one."""
+        if self._declare("state", state.name, state.span):
+            self._program.states[state.name] = state
+        if StateFlag.INITIAL in state.flags:
+            self._declare("initial state", "", state.span)
+            self._program.initial = state.name
+
+    def _add_unparsed(self, statement: syntax.Unparsed) -> None:
+        """Note a line with a syntax error. If it may be an `extends`, stop, as after one that fails."""
+        self._program.unparsed_words |= statement.words
+        self._program.complete = False
+        if any(word.lower() == "extends" for word in statement.words):
+            self._report.raise_errors()
 
 
-def _key(reference: syntax.Expr, loops: tuple[syntax.Loop, ...] = ()) -> str:
-    ranges = "".join(f" for {each.low.span.text}..{each.high.span.text}" for each in loops)
-    return reference.name + "".join(f"[{normal(index.span.text)}]" for index in reference.args) + ranges
+def _ends(transition: syntax.Transition) -> tuple[str, str]:
+    """Return the names of a transition's source and target."""
+    return transition.source.name, transition.target.name
+
+
+def _clock_line_key(reference: Expr, loops: tuple[syntax.Loop, ...] = ()) -> str:
+    """Return the text by which a `clock` line replaces an inherited one: its name, indices and ranges."""
+    indices = "".join(f"[{normal(index.span.text)}]" for index in reference.args)
+    ranges = "".join(f" for {loop.low.span.text}..{loop.high.span.text}" for loop in loops)
+    return reference.name + indices + ranges
 
 
 def _locate(parent: syntax.Extends, folder: Path, chain: list[Path]) -> Path:
+    """Return the path that an `extends` means. Raise if it is no plain file, or is in the `chain` that leads here."""
     if len(chain) > limits.EXTENDS_DEPTH:
         raise fault(f"`extends` goes deeper than the limit of {limits.EXTENDS_DEPTH} files", parent.span)
     if not parent.is_path:
-        library = library_paths()
-        if parent.target not in library:
-            hint = suggestion(parent.target, library, "`rel library` lists them; a file of your own goes in quotes")
-            raise fault(f"the library has no model `{parent.target}`", parent.span, hint)
-        return library[parent.target]
+        return _library_path(parent)
+
     path = folder / parent.target.replace("\\", "/")
     try:
-        is_circle, is_special = path.resolve() in chain, path.exists() and not path.is_file()
+        real_path = path.resolve()
+        is_special = path.exists() and not path.is_file()
     except (OSError, ValueError, RuntimeError):
-        is_circle, is_special = False, True
+        is_special = True
     if is_special:
         raise fault(f"{parent.target} is not a file", parent.span)
-    if is_circle:
-        circle = " → ".join(each.name for each in [*chain[chain.index(path.resolve()) :], path])
-        raise fault(f"a file cannot extend itself: {circle}", parent.span, "remove one `extends`")
+    if real_path in chain:
+        circle = [*chain[chain.index(real_path) :], path]
+        shown = " → ".join(link.name for link in circle)
+        raise fault(f"a file cannot extend itself: {shown}", parent.span, "remove one `extends`")
     return path
 
 
-def _remove(program: Program, removals: list[syntax.Remove], report: Report) -> None:
-    inherited = {(each.source.name, each.target.name) for each in program.transitions}
-    for span, source, target in removals:
-        if (source, target) not in inherited and program.complete:
-            others = listed(sorted(end for start, end in inherited if start == source))
-            message = f"there is no inherited transition from `{source}` to `{target}`"
-            report.error(message, span, f"those from `{source}` lead to {others}")
-    gone = {(each.source, each.target) for each in removals}
-    program.transitions = [each for each in program.transitions if (each.source.name, each.target.name) not in gone]
+def _library_path(parent: syntax.Extends) -> Path:
+    """Return the path of the library model that an `extends` names."""
+    library = library_paths()
+    if parent.target not in library:
+        hint = suggestion(parent.target, library, "`rel library` lists them; a file of your own goes in quotes")
+        raise fault(f"the library has no model `{parent.target}`", parent.span, hint)
+    return library[parent.target]

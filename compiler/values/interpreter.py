@@ -2,19 +2,25 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from regenpoint.compiler.names.law_calls import law_arguments
 from regenpoint.compiler.names.scope import Scope
-from regenpoint.compiler.names.vocabulary import BUILTINS, CONSTANTS, Needs
+from regenpoint.compiler.names.vocabulary import CONSTANTS, PLAIN_MEASURES, Needs
 from regenpoint.dsl import limits, syntax
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault, suggestion
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl.syntax import Expr, Op
 from regenpoint.stdlib.law import Law
 
-# Loop counters by name. Under the empty name stands the number of repetitions that the loops make together.
+Result: TypeAlias = Any
+"""What an expression comes to. The interpreter decides: a number, an array, a sympy expression, a range or text."""
+
 Counters = Mapping[str, int]
+"""The values of the loop counters, by name. Under the key REPETITIONS stands how often the loops repeat in all."""
 NO_COUNTERS: Counters = {}
+REPETITIONS = ""
+
+_OPERATOR_OF_REDUCTION = {Op.SUM: Op.ADD, Op.ALL: Op.AND, Op.ANY: Op.OR}
 
 
 class SymbolicOnly(RelError):
@@ -22,7 +28,10 @@ class SymbolicOnly(RelError):
 
 
 class ClockInstance(NamedTuple):
+    """One clock. A `clock` line in a loop declares several, each with its own values of the counters."""
+
     name: str
+    """With its indices, as in `life[2]`."""
     declaration: syntax.Clock
     counters: Counters
     number: int
@@ -32,189 +41,237 @@ class Interpreter:
     """Evaluates expressions, each definition at most once.
 
     An interpreter made with a `parent` adds what `provides` names, such as the time or a state, and leaves to its
-    parent every definition that does not need that.
+    parent every definition that does not need that. The one without a parent is the `root`, and keeps the laws.
     """
 
     provides = Needs.NOTHING
 
     def __init__(self, scope: Scope, parent: "Interpreter | None" = None) -> None:
-        self.scope, self.parent = scope, parent
+        self.scope = scope
+        self.parent = parent
         self.root: Interpreter = parent.root if parent else self
-        self._provided: Needs = self.provides | (parent._provided if parent else Needs.MENDING)
-        self.known: dict[str, Any] = {}
+        self.known: dict[str, Result] = {}
+        """The value of each definition that has been evaluated here, or the RelError that it gave."""
         self._laws: dict[str, Law] = {}
+        # A faulty definition can be "evaluated" anywhere: that gives its error.
+        inherited = parent._provided if parent else Needs.MENDING
+        self._provided: Needs = self.provides | inherited
 
-    def value(self, expr: Expr, counters: Counters = NO_COUNTERS) -> Any:
+    def value(self, expr: Expr, counters: Counters = NO_COUNTERS) -> Result:
+        """Evaluate a whole expression. One in which the check of names has found a fault raises an empty RelError."""
         if expr in self.scope.faulty:
-            raise RelError  # Already reported, by the check of names.
+            raise RelError
         return self.evaluate(expr, counters)
 
-    def evaluate(self, node: Expr, counters: Counters) -> Any:
-        if node.op == "name":
-            return self.constant(counters[node.name]) if node.name in counters else self._name(node)
-        if node.op == "number":
+    def evaluate(self, node: Expr, counters: Counters) -> Result:
+        """Evaluate a part of an expression, by the method for its kind."""
+        op = node.op
+        if op == Op.NAME:
+            if node.name in counters:
+                return self.constant(counters[node.name])
+            return self._name(node)
+        if op == Op.NUMBER:
             return self.constant(node.value)
-        if node.op == "index":
-            return (self.member if node.name in self.scope.program.members else self.variable)(node, counters)
-        if node.op == "call":
+        if op == Op.INDEX:
+            if node.name in self.scope.program.members:
+                return self.member(node, counters)
+            return self.variable(node, counters)
+        if op == Op.CALL:
             return self.call(node, counters)
-        if node.op in ("sum", "all", "any"):
-            repetitions = self.repeated((syntax.Loop(node.name, *node.args[1:]),), counters)
-            op = {"sum": "add", "all": "and", "any": "or"}[node.op]
-            return self.operate(op, node, (self.evaluate(node.args[0], each) for each in repetitions))
-        if node.op == "if":
+        if op == Op.IF:
             return self.choose(node, counters)
-        return self.operate(node.op, node, (self.evaluate(child, counters) for child in node.args))
+        if op in _OPERATOR_OF_REDUCTION:
+            body, low, high = node.args
+            repetitions = self.repeated((syntax.Loop(node.name, low, high),), counters)
+            return self.operate(_OPERATOR_OF_REDUCTION[op], node, (self.evaluate(body, inner) for inner in repetitions))
+        return self.operate(op, node, (self.evaluate(operand, counters) for operand in node.args))
 
-    def constant(self, value: Any) -> Any:
+    # What a subclass must say, as far as its expressions need it.
+
+    def constant(self, value: Result) -> Result:
+        """Return a number in this interpreter's own form. It comes as an int or a fraction; inf and pi as floats."""
         raise NotImplementedError
 
-    def operate(self, op: str, node: Expr, operands: Iterator[Any]) -> Any:
+    def operate(self, op: Op, node: Expr, operands: Iterator[Result]) -> Result:
         """Apply an operator. The operands are evaluated only as they are drawn."""
         raise NotImplementedError
 
-    def choose(self, node: Expr, counters: Counters) -> Any:
+    def choose(self, node: Expr, counters: Counters) -> Result:
+        """Evaluate `if … then … else …`."""
         raise NotImplementedError
 
-    def call(self, node: Expr, counters: Counters) -> Any:
+    def call(self, node: Expr, counters: Counters) -> Result:
+        """Evaluate a built-in function or measure. One such as `mtsf` may come as a plain name."""
         raise NotImplementedError
 
     def whole(self, expr: Expr, counters: Counters) -> int:
-        """The value of an index or of the end of a range."""
+        """Return the value of an index or of the end of a range."""
         raise NotImplementedError
 
     def build_law(self, clock: ClockInstance, arguments: list[Expr]) -> Law:
+        """Make a clock's law from its arguments, which are in the law's own order. Only the root is asked."""
         raise NotImplementedError
 
-    def integral(self, where: "Interpreter", integrand: Expr, counters: Counters) -> Any:
-        """The root's integral over all time of an expression whose names have their values in `where`."""
+    def integral(self, where: "Interpreter", integrand: Expr, counters: Counters) -> Result:
+        """Integrate over all time an expression whose names have their values in `where`. Only the root is asked."""
         raise NotImplementedError
 
-    def variable(self, node: Expr, counters: Counters) -> Any:
-        """Or a tag, a state or a status, as 0 or 1."""
+    # Names.
+
+    def variable(self, node: Expr, counters: Counters) -> Result:
+        """Return the value of a variable; or of a tag, a state or a status, as 0 or 1."""
         assert self.parent, "the check of names lets variables stand only where there is a state"
         return self.parent.variable(node, counters)
 
-    def member(self, node: Expr, counters: Counters) -> Any:
-        """Of an indexed `param` or `let`."""
-        return self.member_at(node, self.whole(node.args[0], counters))
-
-    def member_at(self, node: Expr, index: Any, place: str = "") -> Any:
-        if (name := f"{node.name}[{index}]") not in self.scope.program.definitions:
-            members = self.scope.program.members[node.name]
-            hint = f"`{node.name}` has the members {members[0]} to {members[-1]}" if members else "its range is empty"
-            raise fault(f"there is no `{name}`{place}", node.span, hint)
-        return self.definition(name)
-
-    def time(self) -> Any:
+    def time(self) -> Result:
+        """Return the value of `t`."""
         assert self.parent, "the check of names lets t stand only where there is a time"
         return self.parent.time()
 
-    def define(self, definition: syntax.Definition) -> Any:
+    def member(self, node: Expr, counters: Counters) -> Result:
+        """Return the value of the member of a row that a node such as `x[i]` picks."""
+        return self.member_at(node, self.whole(node.args[0], counters))
+
+    def member_at(self, node: Expr, index: object, place: str = "") -> Result:
+        """Return the value of the member whose index prints as `index`. If it has none, `place` ends the message."""
+        name = f"{node.name}[{index}]"
+        if name in self.scope.program.definitions:
+            return self.definition(name)
+        members = self.scope.program.members[node.name]
+        hint = f"`{node.name}` has the members {members[0]} to {members[-1]}" if members else "its range is empty"
+        raise fault(f"there is no `{name}`{place}", node.span, hint)
+
+    def definition(self, name: str) -> Result:
+        """Return the value of a `param`, `let` or `measure`, which is worked out the first time only."""
+        owner = self._owner(name)
+        if name not in owner.known:
+            self._define_in_order(name)
+        value = owner.known[name]
+        if isinstance(value, RelError):
+            raise value.with_traceback(None)
+        return value
+
+    def define(self, definition: syntax.Definition) -> Result:
+        """Work out the value of a definition."""
         if definition.value is None:
             hint = f"give it one in the file, or with `--set {definition.name}=…`"
             raise SymbolicOnly(Diagnostic(f"the parameter `{definition.name}` has no value", definition.span, hint))
         return self.value(definition.value)
 
-    def definition(self, name: str) -> Any:
-        owner = self._owner(name)
-        if name not in owner.known:
-            self._define_in_order(name)
-        if isinstance(found := owner.known[name], RelError):
-            raise found.with_traceback(None)
-        return found
+    def _name(self, node: Expr) -> Result:
+        """Evaluate a name that is no loop counter. The model's own names come before the built-in ones."""
+        program = self.scope.program
+        name = node.name
+        if name in program.variables:
+            return self.variable(node, NO_COUNTERS)
+        if name == "t":
+            return self.time()
+        if name in program.definitions:
+            return self.definition(name)
+        if name in PLAIN_MEASURES:
+            return self.call(node, NO_COUNTERS)
+        if name in CONSTANTS:
+            return self.constant(CONSTANTS[name])
+        return self.variable(node, NO_COUNTERS)  # A tag, a state or a status.
+
+    def _owner(self, name: str) -> "Interpreter":
+        """Return the interpreter that keeps a definition's value: the nearest that provides something it needs."""
+        needs = self.scope.needs.get(name, Needs.NOTHING)
+        if self.parent is None or needs & self.provides:
+            return self
+        return self.parent._owner(name)
+
+    def _define_in_order(self, wanted: str) -> None:
+        """Evaluate what a definition refers to before it, so that a long chain of them needs no deep recursion.
+
+        An error is kept in the place of the value. It is raised only if the value is really used.
+        """
+        definitions = self.scope.program.definitions
+        pending = [wanted]
+        opened = set()
+        while pending:
+            name = pending[-1]
+            owner = self._owner(name)
+            if name in owner.known:
+                pending.pop()
+            elif name not in opened:
+                opened.add(name)
+                pending += [key for key in self.scope.refers[name] if key in definitions and self._can_define(key)]
+            else:
+                try:
+                    owner.known[name] = owner.define(definitions[name])
+                except RelError as error:
+                    owner.known[name] = error
+
+    def _can_define(self, name: str) -> bool:
+        """Tell whether this interpreter and its parents provide all that a definition needs."""
+        return not self.scope.needs.get(name, Needs.NOTHING) & ~self._provided
+
+    # Loops.
 
     def repeated(self, loops: tuple[syntax.Loop, ...], counters: Counters = NO_COUNTERS) -> Iterator[Counters]:
-        """The counters' values in each repetition of nested loops."""
+        """Yield the counters' values in each repetition of nested loops."""
         if not loops:
             yield counters
             return
-        values = self.members(loops[0].low, loops[0].high, counters)
-        together = counters.get("", 1) * len(values)
-        if together > limits.EXPANDED_TERMS:
+        outermost = loops[0]
+        values = self.members(outermost.low, outermost.high, counters)
+        repetitions = counters.get(REPETITIONS, 1) * len(values)
+        if repetitions > limits.EXPANDED_TERMS:
             message = f"the nested ranges repeat more than the limit of {limits.EXPANDED_TERMS:,} times"
-            raise fault(message, loops[0].low.span.to(loops[0].high.span))
+            raise fault(message, outermost.low.span.to(outermost.high.span))
         for value in values:
-            yield from self.repeated(loops[1:], {**counters, loops[0].counter: value, "": together})
+            yield from self.repeated(loops[1:], {**counters, outermost.counter: value, REPETITIONS: repetitions})
 
     def members(self, low: Expr, high: Expr, counters: Counters = NO_COUNTERS) -> range:
-        first, last = self.whole(low, counters), self.whole(high, counters)
-        if last - first >= limits.RANGE:
-            message = f"the range has {last - first + 1:,} members, more than the limit of {limits.RANGE:,}"
-            raise fault(
-                message, low.span.to(high.span), "count identical units in one variable, as `var failed : 0..n`"
-            )
+        """Return the whole numbers of the range `low..high`, which includes both ends."""
+        first = self.whole(low, counters)
+        last = self.whole(high, counters)
+        count = last - first + 1
+        if count > limits.RANGE:
+            message = f"the range has {count:,} members, more than the limit of {limits.RANGE:,}"
+            hint = "count identical units in one variable, as `var failed : 0..n`"
+            raise fault(message, low.span.to(high.span), hint)
         return range(first, last + 1)
 
     def reference(self, node: Expr, counters: Counters) -> str:
-        """The full name of a clock, tag or count, such as `life[2]`."""
+        """Return the full name of a clock, tag or count, such as `life[2]`."""
         return node.name + "".join(f"[{self.whole(index, counters)}]" for index in node.args)
+
+    # Clocks.
 
     @cached_property
     def clocks(self) -> dict[str, ClockInstance]:
-        """Every clock in the order of declaration, with the families written out."""
+        """Every clock in the order of declaration. One that replaces an inherited clock takes its number."""
         if self.root is not self:
             return self.root.clocks
-        found: dict[str, ClockInstance] = {}
+        clocks: dict[str, ClockInstance] = {}
         for declaration in self.scope.program.clocks.values():
             for counters in self.repeated(declaration.loops):
                 name = self.reference(declaration.reference, counters)
-                earlier = found.get(name)
+                earlier = clocks.get(name)
                 if earlier and earlier.declaration.span.source is declaration.span.source:
                     hint = f"give each its own index, as in `{declaration.reference.name}[i]`"
                     raise fault(f"the clock `{name}` is declared twice", declaration.span, hint)
-                found[name] = ClockInstance(name, declaration, counters, earlier.number if earlier else len(found))
-        return found
+                number = earlier.number if earlier else len(clocks)
+                clocks[name] = ClockInstance(name, declaration, counters, number)
+        return clocks
 
     def clock(self, node: Expr, counters: Counters) -> ClockInstance:
+        """Return the clock that a node such as `life[i]` names."""
         name = self.reference(node, counters)
         if name in self.clocks:
             return self.clocks[name]
         if node.name in self.scope.program.unparsed_words:
-            raise RelError
+            raise RelError  # The line that declares it has been reported.
         if node.name in self.scope.program.definitions:
             raise fault(f"`{name}` is a number, not a clock", node.span, f"for a constant rate, write `rate {name}`")
         hint = suggestion(name, self.clocks, f"declare it: `clock {name} ~ exponential(rate = …)`")
         raise fault(f"there is no clock `{name}`", node.span, hint)
 
     def law(self, clock: ClockInstance) -> Law:
-        root = self.root
-        if clock.name not in root._laws:
-            root._laws[clock.name] = root.build_law(clock, law_arguments(clock.declaration.law))
-        return root._laws[clock.name]
-
-    def _name(self, node: Expr) -> Any:
-        program = self.scope.program
-        if node.name in program.variables:
-            return self.variable(node, NO_COUNTERS)
-        if node.name == "t":
-            return self.time()
-        if node.name in program.definitions:
-            return self.definition(node.name)
-        if node.name in BUILTINS and "" in BUILTINS[node.name].forms:
-            return self.call(node, NO_COUNTERS)
-        return self.constant(CONSTANTS[node.name]) if node.name in CONSTANTS else self.variable(node, NO_COUNTERS)
-
-    def _owner(self, name: str) -> "Interpreter":
-        needs = self.scope.needs.get(name, Needs.NOTHING)
-        return self if self.parent is None or needs & self.provides else self.parent._owner(name)
-
-    def _define_in_order(self, name: str) -> None:
-        """Evaluate what a definition refers to before it, so that a long chain of them needs no deep recursion."""
-        definitions, pending, entered = self.scope.program.definitions, [name], set()
-        while pending:
-            key = pending[-1]
-            owner = self._owner(key)
-            if key not in entered and key not in owner.known:
-                entered.add(key)
-                pending += [each for each in self.scope.refers[key] if each in definitions and self._can_define(each)]
-                continue
-            pending.pop()
-            if key not in owner.known:
-                try:
-                    owner.known[key] = owner.define(definitions[key])
-                except RelError as error:
-                    owner.known[key] = error
-
-    def _can_define(self, name: str) -> bool:
-        return not self.scope.needs.get(name, Needs.NOTHING) & ~self._provided
+        """Return a clock's law, which is built the first time only."""
+        laws = self.root._laws
+        if clock.name not in laws:
+            laws[clock.name] = self.root.build_law(clock, law_arguments(clock.declaration.law))
+        return laws[clock.name]

@@ -10,83 +10,132 @@ from dataclasses import replace
 from regenpoint.compiler.names.indices import with_counters
 from regenpoint.compiler.names.program import Program
 from regenpoint.compiler.names.scope import Scope
-from regenpoint.compiler.names.uses import Use, loop_uses, structure_uses
-from regenpoint.compiler.names.vocabulary import Needs
+from regenpoint.compiler.names.uses import range_uses, structure_uses
 from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import Report, fault, listed, wrong_call
-from regenpoint.dsl.syntax import Definition, Expr, Row
+from regenpoint.dsl.diagnostics import RelError, Report, fault, listed, wrong_call
+from regenpoint.dsl.syntax import Definition, DefinitionKind, Expr, Op, Row
 
 
 def written_out(program: Program, report: Report) -> Program:
-    """It may be called again on its own result, after the values have changed."""
+    """Return the program with a definition for each member of its rows.
+
+    It may be called again on its own result, after the values have changed.
+    """
     if not program.rows:
         return program
-    plain = {name: each for name, each in program.definitions.items() if "[" not in name}
+    plain = {name: definition for name, definition in program.definitions.items() if "[" not in name}
     program = replace(program, definitions=plain, members={name: [] for name in program.rows})
     scope = Scope(program, Report())  # Its faults are found again, once the members exist.
-    uses = [use for rows in program.rows.values() for row in rows for use in _range_uses(row)]
-    for use in uses:
-        scope.check(use, report)
-        for node in (each for each in scope.parts_of([use.expr]) if each.name in program.rows and each.op == "index"):
-            report.error("a row's range cannot depend on a member of a row", node.span, "use a plain `param`")
-    report.raise_errors()
-    values, found = Parameters(scope), dict[str, Definition]()
-    for name, rows in program.rows.items():
+    range_ends = _checked_range_ends(scope, report)
+
+    members = _Members(Parameters(scope))
+    for rows in program.rows.values():
         for row in rows:
             with report.collecting():
-                for member in _members(row, values):
-                    if member.name in found and found[member.name].span.source is row.span.source:
-                        raise fault(f"`{member.name}` is declared twice", row.span, "give each index one value")
-                    program.members[name] += [member.name] * (member.name not in found)
-                    found[member.name] = member
-                if len(found) > limits.RANGE:
-                    raise fault(f"the rows have more members than the limit of {limits.RANGE:,}", row.span)
+                members.add_row(row)
     report.raise_errors()
-    fixed = _set(program, found)
-    program = replace(program, definitions=plain | found, fixed=program.fixed | fixed)
-    return replace(program, sizes=frozenset(scope.parameters([use.expr for use in uses] + [*_picks(program)])))
-
-
-def _range_uses(row: Row) -> list[Use]:
-    uses, counters = loop_uses(row.loops)
-    return [*uses, Use(row.low, Needs.NOTHING, counters), Use(row.high, Needs.NOTHING, counters)]
-
-
-def _members(row: Row, values: Parameters) -> Iterator[Definition]:
-    # Where the call has made the range shorter, the first values serve.
-    may_be_cut = values.scope.parameters([row.low, row.high]) & values.scope.program.fixed
-    for counters in values.repeated(row.loops):
-        indices, count = values.members(row.low, row.high, counters), len(row.values)
-        if count > 1 and (count < len(indices) or (count > len(indices) and not may_be_cut)):
-            span = row.values[0].span.to(row.values[-1].span)
-            hint = "give one for each index, or one for all"
-            hint += "; a decimal mark is a point" * bool(re.search(r"\d,\d", span.text))
-            message = f"`{row.name}` has {len(indices)} ind{'ex' if len(indices) == 1 else 'ices'} but {count} values"
-            raise fault(message, span, hint)
-        for at, index in enumerate(indices):
-            value = with_counters(row.values[min(at, count - 1)], counters) if count else None
-            yield Definition(row.span, row.kind, f"{row.name}[{index}]", value, row.description)
-
-
-def _set(program: Program, found: dict[str, Definition]) -> set[str]:
-    """Give members the call's values, and return their names."""
-    fixed = set()
     for wanted, value in program.set_members.items():
-        members = program.members[wanted.partition("[")[0]]
-        if "[" in wanted and wanted not in members:
-            raise wrong_call(f"the model has no parameter `{wanted}`", f"that row has {listed(members)}")
-        for name in [wanted] if "[" in wanted else members:
-            if found[name].kind != "param":
+        members.set_value(wanted, value)
+
+    program = replace(
+        program, definitions=plain | members.definitions, members=members.names, fixed=program.fixed | members.fixed
+    )
+    return replace(program, sizes=frozenset(scope.parameters([*range_ends, *_picking_indices(program)])))
+
+
+class _Members:
+    """The members of a program's rows, as they are written out."""
+
+    def __init__(self, values: Parameters) -> None:
+        self._values = values
+        self.definitions: dict[str, Definition] = {}
+        self.names: dict[str, list[str]] = {name: [] for name in values.scope.program.rows}
+        """For each row, the names of its members."""
+        self.fixed: set[str] = set()
+        """The members that the call has set."""
+
+    def add_row(self, row: Row) -> None:
+        """Add the members of one line. They replace inherited ones with the same index."""
+        for member in self._members_of(row):
+            earlier = self.definitions.get(member.name)
+            if earlier is None:
+                self.names[row.name].append(member.name)
+            elif earlier.span.source is row.span.source:
+                raise fault(f"`{member.name}` is declared twice", row.span, "give each index one value")
+            self.definitions[member.name] = member
+        if len(self.definitions) > limits.RANGE:
+            raise fault(f"the rows have more members than the limit of {limits.RANGE:,}", row.span)
+
+    def set_value(self, wanted: str, value: Expr) -> None:
+        """Give the call's value to one member, as for `x[2]`, or to all of a row, as for `x`."""
+        row_name, bracket, _ = wanted.partition("[")
+        names = self.names[row_name]
+        if bracket:
+            if wanted not in names:
+                raise wrong_call(f"the model has no parameter `{wanted}`", f"that row has {listed(names)}")
+            names = [wanted]
+        for name in names:
+            if self.definitions[name].kind != DefinitionKind.PARAM:
                 raise wrong_call(f"`{name}` is a `let`, not a parameter", "declare it with `param` to give it values")
-            found[name] = found[name]._replace(value=value)
-            fixed.add(name)
-    return fixed
+            self.definitions[name] = self.definitions[name]._replace(value=value)
+            self.fixed.add(name)
+
+    def _members_of(self, row: Row) -> Iterator[Definition]:
+        """Yield a definition for each index of a line. Where the call has cut the range, the first values serve."""
+        scope = self._values.scope
+        may_be_cut = bool(scope.parameters([row.low, row.high]) & scope.program.fixed)
+        for counters in self._values.repeated(row.loops):
+            indices = self._values.members(row.low, row.high, counters)
+            surplus = len(row.values) - len(indices)
+            has_one_for_each = len(row.values) > 1
+            if has_one_for_each and (surplus < 0 or (surplus > 0 and not may_be_cut)):
+                raise _wrong_count(row, len(indices))
+            for position, index in enumerate(indices):
+                value = None
+                if row.values:
+                    value = with_counters(row.values[position if has_one_for_each else 0], counters)
+                yield Definition(row.span, row.kind, f"{row.name}[{index}]", value, row.description)
 
 
-def _picks(program: Program) -> Iterator[Expr]:
-    """The indices with which members are picked."""
-    exprs = [each.value for each in program.definitions.values() if each.value]
+def _wrong_count(row: Row, index_count: int) -> RelError:
+    """Return the error for a line that has neither one value for each index nor one for all."""
+    span = row.values[0].span.to(row.values[-1].span)
+    hint = "give one for each index, or one for all"
+    if re.search(r"\d,\d", span.text):
+        hint += "; a decimal mark is a point"
+    noun = "index" if index_count == 1 else "indices"
+    return fault(f"`{row.name}` has {index_count} {noun} but {len(row.values)} values", span, hint)
+
+
+def _checked_range_ends(scope: Scope, report: Report) -> list[Expr]:
+    """Return the expressions that decide which members there are, or raise with all their faults."""
+    program = scope.program
+    uses = []
+    for rows in program.rows.values():
+        for row in rows:
+            uses += range_uses(row)
+    for use in uses:
+        scope.check(use, report)
+        for node in scope.parts_of([use.expr]):
+            if _picks_member(program, node):
+                report.error("a row's range cannot depend on a member of a row", node.span, "use a plain `param`")
+    report.raise_errors()
+    return [use.expr for use in uses]
+
+
+def _picking_indices(program: Program) -> Iterator[Expr]:
+    """Yield the indices with which members are picked, anywhere in the program."""
+    exprs = program.values_of(program.definitions)
     exprs += [use.expr for use in structure_uses(program)]
-    exprs += [value for clock in program.clocks.values() for _, value in clock.law.arguments]
-    return (node.args[0] for expr in exprs for node in expr.walk() if node.op == "index" and node.name in program.rows)
+    for clock in program.clocks.values():
+        exprs += [argument.value for argument in clock.law.arguments]
+    for expr in exprs:
+        for node in expr.walk():
+            if _picks_member(program, node):
+                yield node.args[0]
+
+
+def _picks_member(program: Program, node: Expr) -> bool:
+    """Tell whether a node is a row with an index."""
+    return node.op == Op.INDEX and node.name in program.rows

@@ -1,36 +1,26 @@
-"""The compiler from end to end. Each stage has a folder:
+"""The compiler from end to end: `compile_program` runs the stages, and its result gives the model at any values."""
 
-| Stage | Takes | Gives |
-| --- | --- | --- |
-| `names/` | syntax trees | a Program with `extends` merged, and a Scope of checked names |
-| `values/` | an expression and the parameters | a number, an array over states, or a function of time |
-| `states/` | `state` lines or rules | a checked Structure, which does not change with the rates |
-| `processes/` | a Structure and values | a Process, with weights and laws |
-
-measures.py then says which quantities of a process each measure needs.
-"""
-
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from regenpoint.compiler.measures import Resolver, quantities_of
-from regenpoint.compiler.names.checking import arguments
+from regenpoint.compiler.names.checking import time_arguments
 from regenpoint.compiler.names.program import Program
 from regenpoint.compiler.names.scope import Scope
 from regenpoint.compiler.names.uses import IN_MEASURE, Use
 from regenpoint.compiler.names.vocabulary import LONG_RUN, Needs
 from regenpoint.compiler.processes.binding import bind, check_values
 from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.states.checks import check_graph
-from regenpoint.compiler.states.explicit import build_explicit
+from regenpoint.compiler.states.building import build_structure
 from regenpoint.compiler.states.places import pinned
-from regenpoint.compiler.states.rules import build_from_rules
 from regenpoint.compiler.states.shaping import Shaping
 from regenpoint.compiler.states.structure import Structure
-from regenpoint.compiler.values.arithmetic import exact
+from regenpoint.compiler.values.arithmetic import Value, exact
 from regenpoint.compiler.values.interpreter import SymbolicOnly
 from regenpoint.compiler.values.numeric import Numeric
 from regenpoint.compiler.values.parameters import Parameters
@@ -38,7 +28,7 @@ from regenpoint.compiler.values.rows import written_out
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, fault
 from regenpoint.dsl.parser import parse_expression
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl.syntax import DefinitionKind, Expr, Op
 from regenpoint.stdlib.law import Law
 
 
@@ -48,14 +38,18 @@ class Instance(NamedTuple):
     structure: Structure
     values: Numeric
     process: Process
-    moved: "Callable[[str, Any], Instance] | None" = None
+    moved: "Callable[[str, Value], Instance] | None" = None
     """For derivatives: it gives the instance with another value of one parameter, unless that `is_whole`."""
     is_whole: Callable[[str], bool] | None = None
+    """It tells whether a parameter counts something."""
 
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
+    """A model that has passed every check."""
+
     structure: Structure
+    """At the declared values."""
     most_states: int
     warnings: tuple[Diagnostic, ...]
     declared: Instance | None
@@ -63,142 +57,153 @@ class Compiled:
 
     @property
     def scope(self) -> Scope:
+        """What the model's names refer to and depend on."""
         return self.structure.scope
 
     @property
     def program(self) -> Program:
+        """The model's declarations."""
         return self.structure.scope.program
 
     def instance(
-        self, given: Mapping[str, Any] | None = None, laws: Mapping[str, Law] | None = None, rows: int = 1
+        self, given: Mapping[str, Value] | None = None, laws: Mapping[str, Law] | None = None, rows: int = 1
     ) -> Instance:
-        """The model with other values and laws. The structure is rebuilt only if those values shape it."""
-        moved = partial(self._moved, given or {}, laws)
+        """Return the model with other values and laws. The structure is rebuilt only if those values shape it.
+
+        A value may be a column of `rows` numbers, for the points of a sweep.
+        """
+        given = given or {}
+        laws = laws or {}
+        moved = partial(self._moved, given, laws)
         if not given and not laws and self.declared:
             return self.declared._replace(moved=moved, is_whole=self.is_whole)
-        scope, structure = self.scope, self.structure
-        if sizes := {name: value for name, value in (given or {}).items() if name in self.program.sizes}:
-            numbers = {name: Expr("number", self.program.start, value=exact(x)) for name, x in sizes.items()}
-            scope = Scope(written_out(self.program.overridden(numbers, {}), Report()), Report())
-        values = Parameters.given(scope, given or {}, laws or {})
-        if structure.shaping & set(given or ()):
+        values = Parameters.given(self._scope_for(given), given, laws)
+        structure = self.structure
+        if not structure.shaping.isdisjoint(given):
             structure = self._rebuilt(values)
         return Instance(structure, values, bind(structure, values, rows), moved, self.is_whole)
 
-    def _moved(self, given: Mapping[str, Any], laws: Mapping[str, Law] | None, name: str, value: Any) -> Instance:
-        return self.instance({**given, name: value}, laws)
-
     def measure(self, text: str, name: str = "--measure") -> Expr:
-        """A measure that a call gives as text, parsed and checked."""
-        expr, report = parse_expression(text, name), Report()
+        """Parse and check a measure that a call gives as text. Messages call the text by `name`."""
+        expr = parse_expression(text, name)
+        report = Report()
         self.scope.check(Use(expr, IN_MEASURE), report)
         report.raise_errors()
         return expr
 
+    def is_curve(self, measure: Expr) -> bool:
+        """Tell whether a measure depends on `t`."""
+        return Needs.TIME in self.scope.needs_of(measure)
+
+    def needs_long_run(self, measures: list[Expr]) -> bool:
+        """Tell whether any of the measures uses an average over all time."""
+        return any(map(self._is_long_run, self.scope.parts_of(measures)))
+
     def is_whole(self, parameter: str) -> bool:
-        """Whether a parameter counts something, such as units or phases, and so cannot change by a little."""
+        """Tell whether a parameter counts something, such as units or phases, and so cannot change by a little."""
         return self._shaping.is_whole(parameter)
 
     def for_algebra(self) -> Structure:
-        """The structure, knowing which parameters cannot stay symbols."""
-        is_small = self.structure.layout.size <= max(limits.SYMBOLIC_STATES, limits.DRAWN_STATES)
-        return replace(self.structure, frozen=self._shaping.frozen() if is_small else self.structure.shaping)
+        """Return the structure, knowing which parameters cannot stay symbols.
+
+        Finding out means rebuilding it. If it is too large to derive from or to draw, all that may shape it are taken.
+        """
+        structure = self.structure
+        is_small = structure.layout.size <= max(limits.SYMBOLIC_STATES, limits.DRAWN_STATES)
+        return replace(structure, frozen=self._shaping.frozen() if is_small else structure.shaping)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave the cached Shaping out of a pickle."""
+        return {name: value for name, value in vars(self).items() if name != "_shaping"}
 
     @cached_property
     def _shaping(self) -> Shaping:
+        """What is known of how the parameters shape the structure."""
         return Shaping(self.structure, self._rebuilt)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_shaping"}
+    def _is_long_run(self, node: Expr) -> bool:
+        """Tell whether a node is a built-in measure that is, without a time, an average over all time."""
+        if node.name not in LONG_RUN:
+            return False
+        if node.op == Op.CALL:
+            return not time_arguments(node)
+        return node.op == Op.NAME and node.name not in self.program.definitions
+
+    def _moved(self, given: Mapping[str, Value], laws: Mapping[str, Law], name: str, value: Value) -> Instance:
+        """Return the instance at the given values, but with another for one parameter."""
+        return self.instance({**given, name: value}, laws)
+
+    def _scope_for(self, given: Mapping[str, Value]) -> Scope:
+        """Return the scope at other values. The rows are written out again if those decide their members."""
+        program = self.program
+        sizes = {}
+        for name, value in given.items():
+            if name in program.sizes:
+                sizes[name] = Expr(Op.NUMBER, program.start, value=exact(value))
+        if not sizes:
+            return self.scope
+        return Scope(written_out(program.overridden(sizes, {}), Report()), Report())
 
     def _rebuilt(self, values: Parameters) -> Structure:
+        """Build the structure at other values, or raise with its faults."""
         report = Report()
-        structure = _build(values, self.most_states, report)
+        structure = build_structure(values, self.most_states, report)
         report.raise_errors()
         return structure
-
-    def needs_long_run(self, measures: list[Expr]) -> bool:
-        return any(
-            node.name in LONG_RUN and (node.op == "call" or node.name not in self.program.definitions)
-            for node in self.scope.parts_of(measures)
-            if node.op == "name" or (node.op == "call" and not arguments(node, "T"))
-        )
-
-    def is_curve(self, measure: Expr) -> bool:
-        return Needs.TIME in self.scope.needs_of(measure)
 
 
 def compile_program(program: Program, most_states: int, report: Report) -> Compiled:
     """Check everything that can be checked, and raise with every fault found."""
-    program = written_out(program, report)
-    scope = Scope(program, report)
-    values = Parameters(scope)
+    values = Parameters(Scope(written_out(program, report), report))
+    _check_constants(values, report)
+    structure = None
+    with report.collecting():
+        structure = build_structure(values, most_states, report)
+    if structure is None:
+        report.raise_errors()
+        raise AssertionError("a build that fails reports why")
+
+    process = check_values(structure, values, report, rows=1, excuse_symbols=True)
+    pinned(structure, values, report)
+    _check_measures(structure, values, report)
+    report.raise_errors()
+
+    has_all_numbers = len(process.laws) == len(structure.clocks) and not np.isnan(process.weight).any()
+    declared = Instance(structure, values, process) if has_all_numbers else None
+    return Compiled(structure, most_states, report.warnings, declared)
+
+
+def _check_constants(values: Parameters, report: Report) -> None:
+    """Evaluate the priors, and the definitions that depend on parameters alone."""
+    program = values.scope.program
     for name in program.definitions:
-        if not scope.needs.get(name):
+        if not values.scope.needs.get(name):
             with report.collecting(), suppress(SymbolicOnly):
                 _check_defined(values, name)
     for prior in program.priors.values():
         with report.collecting(), suppress(SymbolicOnly):
             values.prior(prior)
-    structure = None
-    with report.collecting():
-        structure = _build(values, most_states, report)
-    if structure is None:
-        report.raise_errors()
-        raise AssertionError("a build that fails reports why")
-    process = check_values(structure, values, report, rows=1, excuse_symbols=True)
-    pinned(structure, values, report)
-    resolver = Resolver(structure, values)
-    results = [each.value for each in program.definitions.values() if each.kind == "measure" and each.value]
-    for expr in results + [side for claim in program.claims.values() for side in (claim.left, claim.right)]:
-        with report.collecting(), suppress(SymbolicOnly):
-            quantities_of(resolver, [expr])
-    for warning in resolver.warnings:
-        report.add(warning)
-    report.raise_errors()
-    is_numeric = len(process.laws) == len(structure.clocks) and not (process.weight != process.weight).any()
-    return Compiled(
-        structure, most_states, report.warnings, Instance(structure, values, process) if is_numeric else None
-    )
 
 
 def _check_defined(values: Numeric, name: str) -> None:
-    value, expr = values.definition(name), values.scope.program.definitions[name].value
+    """Raise if a definition comes to NaN. Whatever uses it later then fails without a further message."""
+    value = values.definition(name)
+    expr = values.scope.program.definitions[name].value
     if expr and value != value:
         values.known[name] = RelError()
         hint = "look for 0/0, or for the root or logarithm of a negative number"
         raise fault(f"`{expr.span.text}` has no value", expr.span, hint)
 
 
-def _build(values: Parameters, most_states: int, report: Report) -> Structure:
-    program = values.scope.program
-    by_rules = [each.span for each in program.variables.values()]
-    by_rules += [each.span for each in program.rules] + [each.span for each in program.markings]
-    if by_rules and (program.states or program.transitions):
-        hint = "write the model with `state` lines and `A -> B`, or with `var` lines and rules"
-        raise fault("a model cannot have both states and rules", by_rules[0], hint)
-    if not program.states and not program.variables:
-        if not program.complete:
-            raise RelError
-        hint = "declare one, as in `state Working up`; `rel library` lists models to start from"
-        raise fault("the model has no states", by_rules[0] if by_rules else program.start, hint)
-    if program.variables:
-        report.raise_errors()
-    structure = build_from_rules(values, most_states, report) if by_rules else build_explicit(values, report)
-    check_graph(structure, report)
-    if structure.layout.is_instant.any():
-        report.raise_errors()
-        structure = structure.passing_through()
-    return replace(structure, shaping=structure.shaping | program.sizes | values.scope.parameters(_indices(program)))
-
-
-def _indices(program: Program) -> Iterator[Expr]:
-    """The ends of `for` loops, and the indices of clocks, tags and counts."""
-    references = [clock.reference for clock in program.clocks.values()]
-    references += [each for state in program.states.values() for each in state.holds + state.tags]
-    references += [each for marking in program.markings for each in marking.subjects]
-    for trigger in [each.trigger for each in program.transitions] + [each.trigger for each in program.rules]:
-        references += [*([trigger.clock] if trigger.clock else []), *trigger.restarts, *trigger.keeps, *trigger.counts]
-    yield from (index for reference in references for index in reference.args)
-    looped: list[Any] = [*program.clocks.values(), *program.markings, *program.rules]
-    yield from (end for statement in looped for loop in statement.loops for end in loop[1:])
+def _check_measures(structure: Structure, values: Numeric, report: Report) -> None:
+    """Look up the states, tags and counts that the model's own measures and claims name."""
+    program = structure.scope.program
+    exprs = program.values_of(program.named(DefinitionKind.MEASURE))
+    for claim in program.claims.values():
+        exprs += [claim.left, claim.right]
+    resolver = Resolver(structure, values)
+    for expr in exprs:
+        with report.collecting(), suppress(SymbolicOnly):
+            quantities_of(resolver, [expr])
+    for warning in resolver.warnings:
+        report.add(warning)

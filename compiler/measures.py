@@ -1,37 +1,75 @@
 """Measures in terms of the few quantities that solvers compute."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.names.checking import arguments
+from regenpoint.compiler.names.checking import time_arguments
 from regenpoint.compiler.names.indices import with_counters
 from regenpoint.compiler.names.vocabulary import TOTALS, Needs
 from regenpoint.compiler.quantities import PATH_KINDS, UNTIL_FAILURE, Quantity, QuantityKind, Subject, available
 from regenpoint.compiler.states.layout import DOWN
 from regenpoint.compiler.states.structure import Structure
-from regenpoint.compiler.subjects import Subjects
+from regenpoint.compiler.subjects import Subjects, WeightedSubjects
 from regenpoint.compiler.values import arithmetic
-from regenpoint.compiler.values.arithmetic import inexact
-from regenpoint.compiler.values.interpreter import Counters, Interpreter
+from regenpoint.compiler.values.arithmetic import Number, Value, inexact
+from regenpoint.compiler.values.interpreter import Counters, Result
 from regenpoint.compiler.values.numeric import Numeric, shown
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
 
-_AVAILABLE = {"availability": True, "uptime": True, "unavailability": False, "downtime": False}
+Answers = Callable[[Quantity], Value]
+"""Gives the value of a quantity."""
+
+
+class Term(NamedTuple):
+    """A factor times a quantity."""
+
+    factor: Number
+    quantity: Quantity
 
 
 class Form(NamedTuple):
-    """A built-in measure is the constant plus each factor times its quantity, over the divisor if there is one."""
+    """A built-in measure: the constant plus the terms, over the divisor if there is one."""
 
-    terms: list[tuple[Any, Quantity]]
-    constant: Any = 0
+    terms: list[Term]
+    constant: Result = 0
+    """A number or, in algebra, a sympy expression."""
     divisor: Quantity | None = None
 
-    def replaced(self, **fields: Any) -> "Form":
-        return self._replace(terms=[(factor, each._replace(**fields)) for factor, each in self.terms])
+    def replaced(
+        self, *, kind: QuantityKind | None = None, times: tuple[Result, ...] = (), argument: object = None
+    ) -> "Form":
+        """Return the form with these times and this argument in the quantity of each term, and maybe another kind."""
+        terms = []
+        for factor, quantity in self.terms:
+            filled = quantity._replace(kind=kind or quantity.kind, times=times, argument=argument)
+            terms.append(Term(factor, filled))
+        return self._replace(terms=terms)
+
+    def value(self, answer: Answers) -> Result:
+        """Put the measure together. A quantity that stands alone comes back untouched, with all its digits."""
+        summands = []
+        for factor, quantity in self.terms:
+            amount = answer(quantity)
+            summands.append(amount if factor == 1 else arithmetic.multiply([factor, amount]))
+        stands_alone = len(summands) == 1 and not self.constant
+        total = summands[0] if stands_alone else arithmetic.add([self.constant, *summands])
+        if self.divisor is None:
+            return total
+        return arithmetic.divide(total, answer(self.divisor))
+
+
+def _alone(quantity: Quantity) -> Form:
+    """Return the form of a measure that is just one quantity."""
+    return Form([Term(1, quantity)])
+
+
+def _sum_of(kind: QuantityKind, subjects: WeightedSubjects) -> Form:
+    """Return the form that has a quantity of one kind for each subject."""
+    return Form([Term(factor, Quantity(kind, subject)) for factor, subject in subjects])
 
 
 class Resolver(Subjects):
@@ -39,62 +77,92 @@ class Resolver(Subjects):
 
     def __init__(self, structure: Structure, values: Numeric) -> None:
         super().__init__(structure, values)
-        self._known: dict[object, Form] = {}
-        self._derivatives: dict[object, tuple[Expr, str]] = {}
+        self._forms: dict[Hashable, Form] = {}
+        self._derivatives: dict[Hashable, tuple[Expr, str]] = {}
 
     def measure(self, node: Expr, counters: Counters) -> Form:
-        """Without its times and its other numbers, which the caller fills in."""
-        if (key := (node, *counters.items())) not in self._known:
-            self._known[key] = self._resolved(node, counters)
-        return self._known[key]
+        """Return the form of a built-in measure, without its times and its other numbers. The caller fills those in."""
+        key = (node, *counters.items())
+        if key not in self._forms:
+            self._forms[key] = self._resolved(node, counters)
+        return self._forms[key]
 
     def derivative(self, node: Expr, counters: Counters) -> tuple[Expr, str]:
-        """The measure, with numbers for the counters, and the parameter. It is the same object each time."""
-        if (key := (node, *counters.items())) not in self._derivatives:
+        """Return the measure in a call of `derivative`, with numbers for the counters, and the parameter's name.
+
+        The measure is the same object each time, so that quantities with it are equal.
+        """
+        key = (node, *counters.items())
+        if key not in self._derivatives:
             measure = with_counters(node.args[0], counters)
-            quantities_of(self, [measure])  # For its faults.
-            self.values.value(node.args[1], counters)
-            self._derivatives[key] = measure, self.values.reference(node.args[1], counters)
+            parameter = node.args[1]
+            # These two raise any fault that the arguments have.
+            quantities_of(self, [measure])
+            self.values.value(parameter, counters)
+            self._derivatives[key] = (measure, self.values.reference(parameter, counters))
         return self._derivatives[key]
 
     def is_until_failure(self, node: Expr, counters: Counters) -> bool:
-        return "tsf" not in counters and any(map(self.structure.scope.is_tsf, arguments(node, "T")))
+        """Tell whether the time of a built-in measure is `tsf`."""
+        return "tsf" not in counters and any(map(self.structure.scope.is_tsf, time_arguments(node)))
 
     def _resolved(self, node: Expr, counters: Counters) -> Form:
-        name, layout = self.structure.scope.measure_of(node), self.structure.layout
-        down = layout.status == DOWN
-        if len(arguments(node, "t")) == 2:
-            is_kept = name == "reliability"
-            return Form([(1 if is_kept else -1, Quantity(QuantityKind.INTERVAL))], int(not is_kept))
-        if name in UNTIL_FAILURE or name in PATH_KINDS:
-            return Form([(1, Quantity(name, path=tuple(map(self.state, arguments(node, "a")))))])
+        """Work out the form of a built-in measure."""
+        name = self.structure.scope.measure_of(node)
+        times = time_arguments(node)
+        if len(times) == 2:  # Over an interval, from a time and for a length.
+            survives = Quantity(QuantityKind.INTERVAL)
+            return _alone(survives) if name == "reliability" else Form([Term(-1, survives)], constant=1)
+        if name in PATH_KINDS:
+            return _alone(Quantity(QuantityKind(name), path=tuple(map(self.state, node.args))))
+        if name in UNTIL_FAILURE:
+            return _alone(Quantity(QuantityKind(name)))
         if name in ("failure_frequency", "mut", "mdt"):
-            failures = Quantity(
-                QuantityKind.AVERAGE, Subject("system failure", down[layout.target] & ~down[layout.source], True)
-            )
-            share = Quantity(QuantityKind.AVERAGE, Subject("system down", down) if name == "mdt" else available(layout))
-            return Form([(1, failures)]) if name == "failure_frequency" else Form([(1, share)], divisor=failures)
-        if name in _AVAILABLE:
-            parts = [(1, available(layout, _AVAILABLE[name]))]
-        elif name in ("average", "accumulated"):
-            parts = self.rewards(node.args[0], counters)
-        else:
-            parts = [(1, (self.counted if name in ("frequency", "events") else self.states)(node.args[0], counters))]
-        if self.is_until_failure(node, counters):
-            return self._at_failure(parts) if name not in TOTALS else _of("before", parts)
-        return _of("total" if name in TOTALS else "point" if arguments(node, "T") else "average", parts)
+            return self._of_failures(name)
 
-    def _at_failure(self, parts: list[tuple[Any, Subject]]) -> Form:
-        """What the first down state is worth, as a count of the transition into it."""
+        subjects = self._subjects(name, node, counters)
+        is_until_failure = self.is_until_failure(node, counters)
+        if name in TOTALS:
+            return _sum_of(QuantityKind.BEFORE if is_until_failure else QuantityKind.TOTAL, subjects)
+        if is_until_failure:
+            return self._at_failure(subjects)
+        return _sum_of(QuantityKind.POINT if times else QuantityKind.AVERAGE, subjects)
+
+    def _of_failures(self, name: str) -> Form:
+        """Return the form of `failure_frequency`, or of `mut` or `mdt`, which are shares of time divided by it."""
         layout = self.structure.layout
-        if layout.status[layout.initial] == DOWN:
-            return Form([], sum(factor * (1 * subject.mask[[layout.initial]]).tolist()[0] for factor, subject in parts))
-        fails = (layout.status == DOWN)[layout.target]
-        return _of("before", [(x, Subject(each.name, each.mask[layout.target] * fails, True)) for x, each in parts])
+        is_down = layout.status == DOWN
+        is_failure = is_down[layout.target] & ~is_down[layout.source]
+        frequency = Quantity(QuantityKind.AVERAGE, Subject("system failure", is_failure, of_transitions=True))
+        if name == "failure_frequency":
+            return _alone(frequency)
+        states = Subject("system down", is_down) if name == "mdt" else available(layout)
+        return Form([Term(1, Quantity(QuantityKind.AVERAGE, states))], divisor=frequency)
 
+    def _subjects(self, name: str, node: Expr, counters: Counters) -> WeightedSubjects:
+        """Return the states or transitions that a share, a count or a reward is about."""
+        if name in ("availability", "uptime"):
+            return [(1, available(self.structure.layout))]
+        if name in ("unavailability", "downtime"):
+            return [(1, available(self.structure.layout, wanted=False))]
+        if name in ("average", "accumulated"):
+            return self.rewards(node.args[0], counters)
+        if name in ("frequency", "events"):
+            return [(1, self.counted(node.args[0], counters))]
+        return [(1, self.states(node.args[0], counters))]
 
-def _of(kind: str, parts: list[tuple[Any, Subject]]) -> Form:
-    return Form([(factor, Quantity(kind, subject)) for factor, subject in parts])
+    def _at_failure(self, subjects: WeightedSubjects) -> Form:
+        """Return what the first down state is worth, as a count of the transition into it."""
+        layout = self.structure.layout
+        is_down = layout.status == DOWN
+        if is_down[layout.initial]:
+            worth = sum(factor * subject.mask.item(layout.initial) for factor, subject in subjects)
+            return Form([], constant=worth)
+        entries = []
+        for factor, subject in subjects:
+            worth_of_entry = subject.mask[layout.target] * is_down[layout.target]
+            entries.append((factor, Subject(subject.name, worth_of_entry, of_transitions=True)))
+        return _sum_of(QuantityKind.BEFORE, entries)
 
 
 class Measuring(Numeric):
@@ -105,85 +173,98 @@ class Measuring(Numeric):
 
     provides = Needs.SOLUTION | Needs.TIME
 
-    def __init__(
-        self, resolver: Resolver, answer: Callable[[Quantity], Any], t: Array | None = None, clock: Any = None
-    ) -> None:
-        parent: Interpreter = resolver.values
-        super().__init__(parent.scope, parent)
-        self._resolver, self._answer, self._t = resolver, answer, np.ones(1) if t is None else t
+    def __init__(self, resolver: Resolver, answer: Answers, t: Array | None = None, clock: Value | None = None) -> None:
+        super().__init__(resolver.values.scope, resolver.values)
+        self._resolver = resolver
+        self._answer = answer
+        self._t = np.ones(1) if t is None else t
         self._clock = clock
-        self._times = self if clock is None else Measuring(resolver, answer, t)
+        self._for_times = self if clock is None else Measuring(resolver, answer, t)
 
-    def time(self) -> Any:
+    def time(self) -> Result:
         return self._t if self._clock is None else self._clock
 
-    def call(self, node: Expr, counters: Counters) -> Any:
-        if not (name := self.scope.measure_of(node)):
+    def call(self, node: Expr, counters: Counters) -> Result:
+        name = self.scope.measure_of(node)
+        if not name:
             return super().call(node, counters)
         if name == "discounted":
-            rate = self._within(node.args[1], counters, np.inf, "the discount rate", "write 0.05 for 5% a unit of time")
+            rate = self._discount_rate(node.args[1], counters)
             return _Discounting(self._resolver, self._answer, rate).evaluate(node.args[0], counters)
         if name == "derivative":
-            times = tuple(self._t.tolist()) if Needs.TIME in self.scope.needs_of(node) else ()
-            return self._answer(Quantity(name, times=times, argument=self._resolver.derivative(node, counters)))
-        terms, constant, divisor = self._form(node, counters)
-        values = [
-            self._answer(each) if factor == 1 else arithmetic.multiply([factor, self._answer(each)])
-            for factor, each in terms
-        ]
-        value = values[0] if len(values) == 1 and not constant else arithmetic.add([constant, *values])
-        return arithmetic.divide(value, self._answer(divisor)) if divisor else value
+            is_curve = Needs.TIME in self.scope.needs_of(node)
+            times = tuple(self._t.tolist()) if is_curve else ()
+            measure_and_parameter = self._resolver.derivative(node, counters)
+            return self._answer(Quantity(QuantityKind.DERIVATIVE, times=times, argument=measure_and_parameter))
+        return self._form(node, counters).value(self._answer)
 
     def _form(self, node: Expr, counters: Counters) -> Form:
+        """Return the form of a built-in measure, with its times and its other numbers filled in."""
         form = self._resolver.measure(node, counters)
         if node.name == "quantile":
-            share = self._within(node.args[1], counters, 1, "the share", "write 0.1 for the time by which 10% fail")
-            return form.replaced(argument=share)
-        if self._resolver.is_until_failure(node, counters) or not (given := arguments(node, "tT")):
+            return form.replaced(argument=self._share(node.args[1], counters))
+        arguments = time_arguments(node)
+        if not arguments or self._resolver.is_until_failure(node, counters):
             return form
-        columns = np.broadcast_arrays(*(self._checked_times(each, counters) for each in given))
-        times, *lengths = (tuple(each.tolist()) for each in columns)
-        return form.replaced(times=times, argument=lengths[0] if lengths else None)
 
-    def _checked_times(self, expr: Expr, counters: Counters) -> Array:
-        times = np.ravel(inexact(self._times.evaluate(expr, counters)))
-        if not (valid := (times >= 0) & (times < np.inf)).all():
+        columns = np.broadcast_arrays(*(self._times(argument, counters) for argument in arguments))
+        times = tuple(columns[0].tolist())
+        lengths = tuple(columns[1].tolist()) if len(columns) > 1 else None
+        return form.replaced(times=times, argument=lengths)
+
+    def _times(self, expr: Expr, counters: Counters) -> Array:
+        """Evaluate and check a time, or the times of a curve."""
+        times = np.ravel(inexact(self._for_times.evaluate(expr, counters)))
+        is_valid = (times >= 0) & (times < np.inf)
+        if not is_valid.all():
             hint = "a time must be finite and 0 or more; for the long run, leave it out"
-            raise fault(f"the time is {shown(times[valid.argmin()])}", expr.span, hint)
+            raise fault(f"the time is {shown(times[is_valid.argmin()])}", expr.span, hint)
         return times
 
-    def _within(self, expr: Expr, counters: Counters, most: float, what: str, hint: str) -> Any:
-        if not 0 < (value := self.evaluate(expr, counters)) < most:
-            wanted = "more than 0" + " and less than 1" * (most == 1)
-            raise fault(f"{what} is {shown(value)}, but must be {wanted}", expr.span, hint)
-        return value
+    def _discount_rate(self, expr: Expr, counters: Counters) -> Number:
+        """Evaluate and check the second argument of `discounted`."""
+        rate: Number = self.evaluate(expr, counters)
+        if not 0 < rate < np.inf:
+            message = f"the discount rate is {shown(rate)}, but must be more than 0"
+            raise fault(message, expr.span, "write 0.05 for 5% a unit of time")
+        return rate
+
+    def _share(self, expr: Expr, counters: Counters) -> Number:
+        """Evaluate and check the second argument of `quantile`."""
+        share: Number = self.evaluate(expr, counters)
+        if not 0 < share < 1:
+            message = f"the share is {shown(share)}, but must be more than 0 and less than 1"
+            raise fault(message, expr.span, "write 0.1 for the time by which 10% fail")
+        return share
 
 
 class _Discounting(Measuring):
     """Discounting is linear, so in a weighted sum each total stands for its discounted value, and t for 1/rate."""
 
-    def __init__(self, resolver: Resolver, answer: Callable[[Quantity], Any], rate: Any) -> None:
+    def __init__(self, resolver: Resolver, answer: Answers, rate: Number) -> None:
         super().__init__(resolver, answer)
         self._rate = rate
 
-    def time(self) -> Any:
+    def time(self) -> Result:
         return arithmetic.divide(1, self._rate)
 
     def _form(self, node: Expr, counters: Counters) -> Form:
         if Needs.TIME not in self.scope.needs_of(node):
             return super()._form(node, counters)
-        return self._resolver.measure(node, counters).replaced(kind="discounted", argument=float(self._rate))
+        total = self._resolver.measure(node, counters)
+        return total.replaced(kind=QuantityKind.DISCOUNTED, argument=float(self._rate))
 
 
 def quantities_of(resolver: Resolver, measures: Iterable[Expr], t: Array | None = None) -> list[Quantity]:
-    """Every quantity that the measures may need."""
-    found: dict[Quantity, None] = {}
+    """Return every quantity that the measures may need, each once. They are found by evaluating the measures."""
+    needed: dict[Quantity, None] = {}  # A set that keeps its order.
 
     def note(quantity: Quantity) -> Array:
-        found[quantity] = None
-        return np.full((1, 1), np.nan)  # As an array, it makes `if` evaluate both of its branches.
+        """Note a quantity, and stand in for its value. An array makes `if` evaluate both of its branches."""
+        needed[quantity] = None
+        return np.full((1, 1), np.nan)
 
     measuring = Measuring(resolver, note, t)
     for measure in measures:
         measuring.value(measure)
-    return list(found)
+    return list(needed)

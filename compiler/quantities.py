@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regenpoint.compiler.states.layout import Layout
-from regenpoint.dsl.syntax import STATUSES
+from regenpoint.dsl.syntax import STATUSES, Status
 from regenpoint.numerics.arrays import Array
 
 
@@ -91,8 +91,10 @@ class Quantity(NamedTuple):
     kind: QuantityKind
     subject: Subject | None = None
     times: tuple[Any, ...] = ()
+    """Floats or, in algebra, the symbol t."""
     path: tuple[int, ...] = ()
     argument: Any = None
+    """Its type depends on the kind."""
 
 
 UNTIL_FAILURE = (
@@ -111,7 +113,7 @@ PATH_KINDS = (QuantityKind.P, QuantityKind.P_NEXT, QuantityKind.SOJOURN, Quantit
 
 def available(layout: Layout, wanted: bool = True) -> Subject:
     """Return the states that count as available, or those that do not. No tag can have their names."""
-    mask = layout.status < STATUSES.index("paused")
+    mask = layout.status < STATUSES.index(Status.PAUSED)
     if wanted:
         return Subject("", mask)
     return Subject("not up", ~mask)

@@ -2,30 +2,33 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from regenpoint.compiler.names.vocabulary import Needs
-from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.states.checks import endless_choices
+from regenpoint.compiler.processes.process import Kernel, Process
+from regenpoint.compiler.states.checks import MOST_EXAMINED, endless_choices
+from regenpoint.compiler.states.elimination import run_starts
 from regenpoint.compiler.states.layout import INSTANT, KERNEL, RATE
 from regenpoint.compiler.states.passage import Endless
 from regenpoint.compiler.states.structure import Group, Structure
 from regenpoint.compiler.values.arithmetic import inexact
-from regenpoint.compiler.values.interpreter import SymbolicOnly
+from regenpoint.compiler.values.interpreter import Result, SymbolicOnly
 from regenpoint.compiler.values.numeric import Numeric, shown
 from regenpoint.compiler.values.of_time import OfTime
 from regenpoint.compiler.values.variables import InStates
 from regenpoint.dsl.diagnostics import Diagnostic, Report, fault, listed
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl.syntax import Expr, Op
 from regenpoint.numerics.arrays import Array
 
 SUM_TOLERANCE = 1e-9
+"""By how much probabilities may miss the sum of one. It is the accuracy to which kernels are integrated."""
+
+_TERMS_SHOWN = 12  # Of a sum that is not one.
 
 
 def bind(structure: Structure, values: Numeric, rows: int = 1) -> Process:
-    """The process at these values. Raises with every rate, probability and law that is not valid."""
+    """Return the process at so many sets of values. Raise with every rate, probability and law that is not valid."""
     report = Report()
     process = check_values(structure, values, report, rows, excuse_symbols=False)
     report.raise_errors()
@@ -33,13 +36,33 @@ def bind(structure: Structure, values: Numeric, rows: int = 1) -> Process:
 
 
 def check_values(structure: Structure, values: Numeric, report: Report, rows: int, excuse_symbols: bool) -> Process:
-    """With `excuse_symbols`, what cannot be checked for want of a value is passed over."""
-    process = _as_written(structure.written, values, report, rows, excuse_symbols)
-    return passed_through(structure, process, OfTime.scaled)
+    """Report every rate, probability and law that is not valid, and return the process with NaN for such weights.
+
+    With `excuse_symbols`, what cannot be checked for want of a value is passed over, and idle clocks are checked too.
+    """
+    written = structure.written
+    binder = _Binder(written, values, rows)
+    laws = binder.process.laws
+    triggers = {group.trigger for group in written.groups}
+    for clock in written.clocks:
+        if excuse_symbols or clock.number in triggers:
+            with _collecting(report, excuse_symbols):
+                laws[clock.number] = values.law(clock)
+
+    for number, group in enumerate(written.groups):
+        with _collecting(report, excuse_symbols):
+            binder.bind_group(number)
+        law = laws.get(group.trigger)
+        if group.keeps and law and law.support()[1] < np.inf:
+            message = f"`keep` needs a law without a longest duration, and `{law.name}` has one"
+            report.error(message, group.span, "at that age the clock would fire again and again, in no time")
+    if written.complete:
+        _check_sums(written, binder.process.weight, report)
+    return passed_through(structure, binder.process, OfTime.scaled)
 
 
-def passed_through(structure: Structure, process: Process, scaled: Callable[[Any, Any], Any]) -> Process:
-    """The structure's process, from that of its written form. `scaled` multiplies a kernel by a chance."""
+def passed_through(structure: Structure, process: Process, scaled: Callable[[Kernel, Result], Kernel]) -> Process:
+    """Return the structure's process, from that of its written form. `scaled` multiplies a kernel by a chance."""
     if not structure.instants:
         return process
     passage = structure.instants.passage
@@ -47,120 +70,152 @@ def passed_through(structure: Structure, process: Process, scaled: Callable[[Any
         chances = passage.chances(process.weight)
     except Endless as endless:
         raise endless_choices(structure.written, endless.state) from None
-    kernels = {
-        at: scaled(process.kernels[first], chances[0, at])
-        for at in np.flatnonzero(structure.layout.trigger == KERNEL).tolist()
-        if (first := int(passage.first[at])) in process.kernels
-    }
+
+    kernels = {}
+    for transition in np.flatnonzero(structure.layout.trigger == KERNEL).tolist():
+        first = int(passage.first[transition])
+        if first in process.kernels:  # One with a fault is missing.
+            kernels[transition] = scaled(process.kernels[first], chances[0, transition])
     return Process(structure.layout, process.weight[:, passage.first] * chances, process.laws, kernels)
 
 
 def instant_chances(structure: Structure, values: Numeric) -> Array:
-    """Over the written transitions: the probabilities of the instant ones."""
-    written = structure.written
-    process = Process(written.layout, np.zeros((1, len(written.layout.source))), {})
-    for number, group in enumerate(written.groups):
-        if group.trigger == INSTANT and (transitions := range(*written.offsets[number : number + 2])):
-            _bind_weights(written, values, transitions, process)
-    return np.asarray(process.weight[0])
+    """Return for each written transition its probability if it is an instant one, and else 0."""
+    binder = _Binder(structure.written, values, rows=1)
+    weight = binder.process.weight
+    weight[:] = 0
+    for number, group in enumerate(structure.written.groups):
+        if group.trigger == INSTANT:
+            binder.bind_group(number)
+    return np.asarray(weight[0])
 
 
-def _as_written(structure: Structure, values: Numeric, report: Report, rows: int, excuse_symbols: bool) -> Process:
-    @contextmanager
-    def checking() -> Iterator[None]:
-        with report.collecting():
-            try:
-                yield
-            except SymbolicOnly:
-                if not excuse_symbols:
-                    raise
-
-    process = Process(structure.layout, np.full((rows, len(structure.layout.source)), np.nan), {})
-    running = {group.trigger for group in structure.groups}
-    for clock in structure.clocks:
-        if excuse_symbols or clock.number in running:
-            with checking():
-                process.laws[clock.number] = values.law(clock)
-    for number, group in enumerate(structure.groups):
-        transitions = range(*structure.offsets[number : number + 2])
-        if transitions:
-            with checking():
-                (_bind_kernels if group.trigger == KERNEL else _bind_weights)(structure, values, transitions, process)
-        if group.keeps and (law := process.laws.get(group.trigger)) and law.support()[1] < np.inf:
-            message = f"`keep` needs a law without a longest duration, and `{law.name}` has one"
-            report.error(message, group.span, "at that age the clock would fire again and again, in no time")
-    if structure.complete:
-        _check_sums(structure, process.weight, report)
-    return process
+@contextmanager
+def _collecting(report: Report, excuse_symbols: bool) -> Iterator[None]:
+    """Note a fault raised in the block and carry on. With `excuse_symbols`, the lack of a value is no fault."""
+    with report.collecting():
+        try:
+            yield
+        except SymbolicOnly:
+            if not excuse_symbols:
+                raise
 
 
-def _sources(structure: Structure, values: Numeric, group: Group, transitions: range) -> Numeric:
-    """Where to evaluate a group's weight: in the source states, if it depends on them."""
-    if structure.space is None or structure.codes is None or Needs.STATE not in values.scope.needs_of(group.weight):
-        return values
-    sources = structure.layout.source[transitions.start : transitions.stop]
-    return InStates(values, structure.space, structure.codes[sources])
+class _Binder:
+    """Fills in the weights and kernels of a written structure's process, a group at a time."""
 
+    def __init__(self, structure: Structure, values: Numeric, rows: int) -> None:
+        self._structure = structure
+        self._values = values
+        layout = structure.layout
+        self.process = Process(layout, np.full((rows, len(layout.source)), np.nan), {})
 
-def _bind_weights(structure: Structure, values: Numeric, transitions: range, process: Process) -> None:
-    group = structure.group(transitions.start)
-    sources = _sources(structure, values, group, transitions)
+    def bind_group(self, number: int) -> None:
+        """Evaluate and check the weights of one group."""
+        group = self._structure.groups[number]
+        transitions = self._structure.transitions_of(number)
+        if not transitions:
+            return
+        if group.trigger == KERNEL:
+            self._bind_kernels(group, transitions)
+        else:
+            self._bind_weights(group, transitions)
 
-    def checked(expr: Expr, is_rate: bool) -> Array:
-        weight = inexact(sources.value(expr, group.counters))
-        valid = (weight >= 0) & (weight < np.inf if is_rate else weight <= 1 + SUM_TOLERANCE)
-        if not valid.all():
-            row, column = np.argwhere(~np.atleast_2d(valid))[0]
-            kind, wanted = ("rate", "finite and 0 or more") if is_rate else ("probability", "between 0 and 1")
-            arrow, value = structure.arrow(transitions[column]), shown(np.atleast_2d(weight)[row, column])
-            raise fault(f"the {kind} of {arrow} is {value}", expr.span, f"a {kind} must be {wanted}")
-        return np.asarray(weight)
+    def _bind_weights(self, group: Group, transitions: range) -> None:
+        """Fill in a group's rates or probabilities."""
+        sources = self._in_sources(group, transitions)
+        if group.chance:
+            chance = inexact(sources.value(group.chance, group.counters))
+            self._check_range(group.chance, chance, transitions, is_rate=False)
+        weight = inexact(sources.value(group.weight, group.counters))
+        self._check_range(group.weight, weight, transitions, is_rate=group.trigger == RATE)
+        self.process.weight[:, transitions.start : transitions.stop] = weight
 
-    if group.chance:
-        checked(group.chance, False)
-    process.weight[:, transitions.start : transitions.stop] = checked(group.weight, group.trigger == RATE)
+    def _check_range(self, expr: Expr, weight: Array, transitions: range, is_rate: bool) -> None:
+        """Raise at the first value that no rate, or no probability, can have."""
+        is_low_enough = weight < np.inf if is_rate else weight <= 1 + SUM_TOLERANCE
+        is_valid = (weight >= 0) & is_low_enough
+        if is_valid.all():
+            return
+        row, column = np.argwhere(~np.atleast_2d(is_valid))[0]
+        value = np.atleast_2d(weight)[row, column]
+        kind = "rate" if is_rate else "probability"
+        wanted = "finite and 0 or more" if is_rate else "between 0 and 1"
+        message = f"the {kind} of {self._structure.arrow(transitions[column])} is {shown(value)}"
+        raise fault(message, expr.span, f"a {kind} must be {wanted}")
 
+    def _bind_kernels(self, group: Group, transitions: range) -> None:
+        """Fill in a group's kernels and their masses. One serves them all, unless it depends on the state."""
+        kernel = None
+        for transition in transitions:
+            source = self._in_sources(group, range(transition, transition + 1))
+            if kernel is None or source is not self._values:
+                kernel = OfTime(source, group.weight, group.counters)
+                self._check_kernel(kernel, transition)
+            self.process.weight[:, transition] = kernel.integral()
+            self.process.kernels[transition] = kernel
 
-def _bind_kernels(structure: Structure, values: Numeric, transitions: range, process: Process) -> None:
-    group, kernel = structure.group(transitions.start), None
-    for transition in transitions:
-        where = _sources(structure, values, group, range(transition, transition + 1))
-        if kernel is None or where is not values:
-            kernel = OfTime(where, group.weight, group.counters)
-        negative_atom = any(not mass >= 0 for _, mass in kernel.atoms)
-        if objection := kernel.table.objection or "is negative where a deterministic clock fires" * negative_atom:
-            message = f"the kernel of {structure.arrow(transition)} {objection}"
-            raise fault(message, group.weight.span, "a kernel is a density: it must be 0 or more at every time")
-        process.kernels[transition], process.weight[:, transition] = kernel, kernel.integral()
+    def _check_kernel(self, kernel: OfTime, transition: int) -> None:
+        """Raise if a kernel is negative or undefined somewhere."""
+        has_valid_atoms = all(atom.mass >= 0 for atom in kernel.atoms)
+        objection = kernel.table.objection
+        if not objection and not has_valid_atoms:
+            objection = "is negative where a deterministic clock fires"
+        if objection:
+            message = f"the kernel of {self._structure.arrow(transition)} {objection}"
+            raise fault(message, kernel.expr.span, "a kernel is a density: it must be 0 or more at every time")
+
+    def _in_sources(self, group: Group, transitions: range) -> Numeric:
+        """Return where to evaluate a group's weight: in the source states, if it depends on them."""
+        structure = self._structure
+        values = self._values
+        if structure.space is None or structure.codes is None or Needs.STATE not in values.scope.needs_of(group.weight):
+            return values
+        sources = structure.layout.source[transitions.start : transitions.stop]
+        return InStates(values, structure.space, structure.codes[sources])
 
 
 def _check_sums(structure: Structure, weight: Array, report: Report) -> None:
+    """Report where a state's kernels, its instant choices or the ways of one of its clocks do not sum to one."""
     layout = structure.layout
-    shared = np.flatnonzero(layout.trigger != RATE)
-    if not len(shared):
+    ways = np.flatnonzero(layout.trigger != RATE)
+    if not len(ways):
         return
-    keys = layout.source[shared].astype(np.int64) * (layout.clocks + 3) + layout.trigger[shared] - INSTANT
+    # Sort by source and trigger, so that the alternatives stand together. INSTANT is the lowest trigger.
+    trigger_count = layout.clocks - INSTANT
+    keys = layout.source[ways].astype(np.int64) * trigger_count + (layout.trigger[ways] - INSTANT)
     order = np.argsort(keys, kind="stable")
-    shared, starts = shared[order], np.flatnonzero(np.diff(keys[order], prepend=-1))
-    wrong = np.abs(np.add.reduceat(weight[:, shared], starts, axis=1) - 1) > SUM_TOLERANCE
-    edges, told = np.append(starts, len(shared)), set()
-    for row, at in np.argwhere(wrong)[:1000]:
-        members = shared[edges[at] : edges[at + 1]]
-        if (span := structure.group(members[0]).span) not in told:
-            told.add(span)
-            report.add(_sum_fault(structure, members, weight[row]))
+    ways = ways[order]
+    starts = run_starts(keys[order])
+    ends = np.append(starts[1:], len(ways))
+    sums = np.add.reduceat(weight[:, ways], starts, axis=1)
+
+    reported = set()
+    for row, run in np.argwhere(np.abs(sums - 1) > SUM_TOLERANCE)[:MOST_EXAMINED]:
+        alternatives = ways[starts[run] : ends[run]]
+        span = structure.group(alternatives[0]).span
+        if span not in reported:
+            reported.add(span)
+            report.add(_wrong_sum(structure, alternatives, weight[row]))
 
 
-def _sum_fault(structure: Structure, members: Array, weight: Array) -> Diagnostic:
-    first, terms = structure.group(members[0]), []
-    for transition in members[:12]:
-        expr, amount = structure.group(transition).weight, shown(weight[transition])
-        terms.append(amount if expr.op == "number" else f"{amount} (`{expr.span.text}`)")
-    state, total = structure.name(structure.layout.source[members[0]]), shown(weight[members].sum())
+def _wrong_sum(structure: Structure, alternatives: Array, weight: Array) -> Diagnostic:
+    """Return the error for transitions whose weights should sum to one, and do not."""
+    terms = []
+    for transition in alternatives[:_TERMS_SHOWN]:
+        expr = structure.group(transition).weight
+        amount = shown(weight[transition])
+        terms.append(amount if expr.op == Op.NUMBER else f"{amount} (`{expr.span.text}`)")
+
+    first = structure.group(alternatives[0])
+    hint = "give each way a `prob`, and write the last as one minus the others"
     if first.trigger == KERNEL:
-        what, hint = "the masses of the kernels", "every way out needs its kernel, with the survival of the others"
+        summed = "the masses of the kernels"
+        hint = "every way out needs its kernel, with the survival of the others"
+    elif first.trigger == INSTANT:
+        summed = "the probabilities of `instantly`"
     else:
-        cause = "of `instantly`" if first.trigger == INSTANT else f"on {listed(structure.clock_names([first.trigger]))}"
-        what = f"the probabilities {cause}"
-        hint = "give each way a `prob`, and write the last as one minus the others"
-    return Diagnostic(f"in state `{state}`, {what} sum to {total}, not 1: {' + '.join(terms)}", first.span, hint)
+        summed = f"the probabilities on {listed(structure.clock_names([first.trigger]))}"
+    state = structure.name(structure.layout.source[alternatives[0]])
+    total = shown(weight[alternatives].sum())
+    return Diagnostic(f"in state `{state}`, {summed} sum to {total}, not 1: {' + '.join(terms)}", first.span, hint)

@@ -89,7 +89,7 @@ def _warn_of_dead_ends(structure: Structure, report: Report) -> None:
     dead_ends = np.flatnonzero(is_dead_end)
     if structure.space:
         dead_ends = dead_ends[:_DEAD_ENDS_OF_RULES]
-    for state in dead_ends:
+    for state in dead_ends.tolist():
         hint = NEVER_REPAIRED if layout.status[state] == DOWN else "the system stays there for ever"
         report.warn(f"`{structure.name(state)}` is a dead end", structure.state_span(state), hint)
 

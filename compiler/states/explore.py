@@ -147,7 +147,7 @@ class _Exploration:
             self._space.total // max(1, abs(shift)),
             _MOST_GUESSES // len(pattern),
         )
-        shifts = np.arange(1, repeats + 1).astype(self._space.dtype) * shift
+        shifts: Array = np.arange(1, repeats + 1).astype(self._space.dtype) * shift
         guesses = (pattern + shifts[:, None]).ravel()
         return np.asarray(guesses[(guesses >= 0) & (guesses < self._space.total)])
 
@@ -181,7 +181,7 @@ class _Exploration:
             raise self._runaway(excess, frontier)
 
     def _runaway(self, excess: str, frontier: Array) -> RelError:
-        """Return the error for a model that is too large. It shows a late state, where a runaway variable stands out."""
+        """Return the error for a model that is too large. A runaway variable stands out in the state that it shows."""
         latest = self._space.name(int(frontier[-1]))[:_SHOWN_CHARACTERS]
         hint = f"it had got as far as {latest}. Bound the variables, or raise the limit with `--max-states`"
         return fault(f"the model has {excess}", self._span, hint)

@@ -1,0 +1,66 @@
+"""Building a model's structure in whichever way it is written, and checking it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from regenpoint.compiler.names.program import Program
+from regenpoint.compiler.names.uses import references_of
+from regenpoint.compiler.states.checks import check_graph
+from regenpoint.compiler.states.explicit import build_explicit
+from regenpoint.compiler.states.rules import build_from_rules
+from regenpoint.compiler.states.structure import Structure
+from regenpoint.compiler.values.numeric import Numeric
+from regenpoint.dsl import syntax
+from regenpoint.dsl.diagnostics import RelError, Report, fault
+
+
+def build_structure(values: Numeric, most_states: int, report: Report) -> Structure:
+    """Return the structure at these values. Faults are reported, and raised only if the work cannot go on."""
+    program = values.scope.program
+    _check_way_of_writing(program)
+    if program.variables:
+        report.raise_errors()  # Rules cannot be explored with some of them left out.
+        structure = build_from_rules(values, most_states, report)
+    else:
+        structure = build_explicit(values, report)
+    check_graph(structure, report)
+    if structure.layout.is_instant.any():
+        report.raise_errors()
+        structure = structure.passing_through()
+    shaping = structure.shaping | program.sizes | values.scope.parameters(_indices_and_loop_ends(program))
+    return replace(structure, shaping=shaping)
+
+
+def _check_way_of_writing(program: Program) -> None:
+    """Raise unless the model has either `state` lines or variables, and nothing that belongs to the other way."""
+    of_rules: list[syntax.Variable | syntax.Rule | syntax.Marking]
+    of_rules = [*program.variables.values(), *program.rules, *program.markings]
+    if of_rules and (program.states or program.transitions):
+        hint = "write the model with `state` lines and `A -> B`, or with `var` lines and rules"
+        raise fault("a model cannot have both states and rules", of_rules[0].span, hint)
+    if program.states or program.variables:
+        return
+    if not program.complete:
+        raise RelError  # The lines that may declare them have been reported.
+    hint = "declare one, as in `state Working up`; `rel library` lists models to start from"
+    raise fault("the model has no states", of_rules[0].span if of_rules else program.start, hint)
+
+
+def _indices_and_loop_ends(program: Program) -> Iterator[syntax.Expr]:
+    """Yield the indices of clocks, tags and counts, and the ends of `for` loops."""
+    references = [clock.reference for clock in program.clocks.values()]
+    for state in program.states.values():
+        references += state.holds + state.tags
+    for marking in program.markings:
+        references += marking.subjects
+    for trigger in program.triggers:
+        references += references_of(trigger)
+    for reference in references:
+        yield from reference.args
+
+    repeated: list[syntax.Clock | syntax.Marking | syntax.Rule]
+    repeated = [*program.clocks.values(), *program.markings, *program.rules]
+    for statement in repeated:
+        for loop in statement.loops:
+            yield loop.low
+            yield loop.high

@@ -11,82 +11,122 @@ compared with that on a grid eight times coarser, over the second half of a shor
 they agree. If they never do, the curve needs that fine grid all the way.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from regenpoint.numerics.arrays import Array
-from regenpoint.solver.accuracy import TooLarge
-from regenpoint.solver.curves.galerkin import Polynomials, discretised, solve_on_grid
+from regenpoint.solver.accuracy import TOLERANCE, TooLarge
+from regenpoint.solver.curves.alignment import Alignment
+from regenpoint.solver.curves.cells import Polynomials
+from regenpoint.solver.curves.galerkin import discretised, solve_on_grid
 from regenpoint.solver.curves.renewal import RenewalSystem
 
 _RUNG = 8
-_CELLS = 128  # The coarse grid then has eight cells in which to forget its start, before the comparison begins.
+"""The ratio of the widths on two rungs. A smaller one would find the width more exactly, on more rungs."""
+_CELLS = 128
+"""The fine cells in a first span. The coarse grid then has eight in which to forget its start before it is compared."""
+_CELLS_IN_A_RHYTHM = 4
+"""On the lowest rung. The method itself then damps a rhythm by 2e-7 a cell, which no affordable span adds up."""
+
+_LENGTHENING = 4
+"""A span grows by this factor, and to no more than the horizon over this factor."""
 _CHEAP_CELLS = 1024
-_PROBES = 1 - np.arange(64) * 0.6180339887 % 1 / 2  # Steps of the golden ratio fall in with no rhythm.
+"""A grid with no more cells than this up to the horizon costs less than longer spans would."""
+
+_NEGLIGIBLE = TOLERANCE / 10
+"""The relative size of detail that has died away."""
+_WORTH_RESOLVING = 10
+"""Detail needs its grid only if it is this many times larger than what finer rungs had to leave unresolved."""
+_GROWTH_MARGIN = 100
+"""The visits to a node are multiplied by this, since their rate may still grow as a power of time."""
+
+_GOLDEN_STEPS = np.arange(64) * 0.6180339887 % 1
+_PROBES = 1 - _GOLDEN_STEPS / 2
+"""Where the grids are compared, as shares of the span. Steps of the golden ratio fall in with no rhythm."""
 
 
 class Verdict(NamedTuple):
+    """What grid the curves need up to some horizon."""
+
     width: float
     """The widest cells that show all the detail which can be afforded."""
     unresolved: Array
     """For each reward, the relative size of the detail which cannot."""
 
 
+class _Stakes(NamedTuple):
+    """What detail is measured against."""
+
+    horizon: float
+    sizes: Array
+    """About the size of each reward at the horizon."""
+    entry_rates: Array
+    """For each node, a generous estimate of how often it is entered per unit time."""
+
+
 class Ladder:
-    """`aligned(width, span)` gives a width of at most that size on whose grid the breaks within the span lie."""
+    """The test, for one system. It keeps its solutions, since a rung's coarse grid serves the next rung too."""
 
-    def __init__(
-        self, system: RenewalSystem, shortest: float, aligned: Callable[[float, float], float], most_cells: int
-    ) -> None:
-        self._system, self._aligned, self._most_cells = system, aligned, most_cells
-        # With four cells to a rhythm, the method itself damps it by 2e-7 a cell, which no affordable span adds up.
-        self._finest = shortest / 4
-        self._solved: dict[float, tuple[float, Array]] = {}
+    def __init__(self, system: RenewalSystem, alignment: Alignment) -> None:
+        self._system = system
+        self._alignment = alignment
+        self._solved: dict[float, Polynomials] = {}
 
-    def verdict(self, horizon: float, sizes: Array, aim: float) -> Verdict:
-        """For rewards of about these sizes at the horizon."""
-        width, unresolved = self._finest, np.zeros(len(sizes))
-        if horizon <= 2 * _CELLS * width:
-            return Verdict(width * _RUNG / 2, unresolved)
-        # The visits by twice the horizon, times a margin for a rate of visits that still grows as a power of time.
-        entries = 100 * discretised(self._system, 2 * horizon, 1)[0].reach_from(self._system.start) / horizon
+    def verdict(self, horizon: float, sizes: Array) -> Verdict:
+        """Return what is needed for rewards of about these sizes at the horizon."""
+        width = self._alignment.shortest / _CELLS_IN_A_RHYTHM
+        unresolved = np.zeros(len(sizes))
+        stakes = None
         while horizon > 2 * _CELLS * width:
-            span, is_affordable = _CELLS * width, horizon / width <= self._most_cells
-            detail = self._detail(width, span, entries, sizes)
-            while (
-                detail.max() > aim
-                and horizon / width > _CHEAP_CELLS
-                and 16 * span <= min(horizon, self._most_cells * width * 4)
-            ):
-                span *= 4
-                try:
-                    detail = self._detail(width, span, entries, sizes)
-                except TooLarge:
-                    break
-            if detail.max() > max(aim, 10 * unresolved.max()) and is_affordable:
+            stakes = stakes or _Stakes(horizon, sizes, self._entry_rates(horizon))
+            detail = self._lasting_detail(width, stakes)
+            matters = detail.max() > max(_NEGLIGIBLE, _WORTH_RESOLVING * unresolved.max())
+            if matters and horizon / width <= self._alignment.most_cells:
                 return Verdict(width, unresolved)
-            unresolved = np.maximum(unresolved, detail * (detail > aim))
+            unresolved = np.maximum(unresolved, np.where(detail > _NEGLIGIBLE, detail, 0))
             width *= _RUNG
         return Verdict(width * _RUNG / 2, unresolved)
 
-    def _detail(self, width: float, span: float, entries: Array, sizes: Array) -> Array:
-        """For each reward, the relative error that the detail left at the span's end can make at the horizon.
+    def _entry_rates(self, horizon: float) -> Array:
+        """Return how often each node is entered, from its visits within one cell of twice the horizon."""
+        recurrence = discretised(self._system, 2 * horizon, cells=1).recurrence
+        return np.asarray(_GROWTH_MARGIN * recurrence.visits_from(self._system.start) / horizon)
 
-        A node's detail counts with the chance of entering that node within one span, `entries` being the rate. Or it
-        counts relative to the node's own value: the equation is linear and positive, so that ratio never grows either.
+    def _lasting_detail(self, width: float, stakes: _Stakes) -> Array:
+        """Return the `_detail` on one rung, after a span that is long enough for it to die away, or the longest."""
+        span = _CELLS * width
+        detail = self._detail(width, span, stakes)
+        if stakes.horizon / width <= _CHEAP_CELLS:
+            return detail
+
+        longest_span = min(stakes.horizon / _LENGTHENING, self._alignment.most_cells * width)
+        while detail.max() > _NEGLIGIBLE and _LENGTHENING * span <= longest_span:
+            span *= _LENGTHENING
+            try:
+                detail = self._detail(width, span, stakes)
+            except TooLarge:
+                break
+        return detail
+
+    def _detail(self, width: float, span: float, stakes: _Stakes) -> Array:
+        """Return for each reward the relative error that the detail left at the span's end can make at the horizon.
+
+        A node's detail counts with the chance of entering that node within one span. Or it counts relative to the
+        node's own value: the equation is linear and positive, so that ratio never grows either.
         """
-        fine, coarse = (self._probed(each, span) for each in (width, _RUNG * width))
+        fine = self._probed(width, span)
+        coarse = self._probed(_RUNG * width, span)
         detail = np.abs(fine - coarse).max(axis=0)
         with np.errstate(all="ignore"):
-            weighed = detail * np.minimum(1, entries * span)[:, None] / sizes
-            return np.asarray(np.fmin(weighed, detail / np.abs(fine).min(axis=0)).sum(axis=0))
+            entry_chances = np.minimum(1, stakes.entry_rates * span)
+            by_entries = detail * entry_chances[:, None] / stakes.sizes
+            by_own_value = detail / np.abs(fine).min(axis=0)
+            return np.asarray(np.fmin(by_entries, by_own_value).sum(axis=0))
 
     def _probed(self, width: float, span: float) -> Array:
-        """Y over the second half of the span, shaped (time, node, reward). A rung's coarse grid serves the next too."""
-        known, coefficients = self._solved.get(width, (width, np.zeros(0)))
-        if known * len(coefficients) < span:
+        """Return Y over the second half of the span, shaped (time, node, reward)."""
+        if width not in self._solved or self._solved[width].end < span:
             reach = min(max(span, _CELLS * width), self._system.horizon)
-            known, coefficients = self._solved[width] = solve_on_grid(self._system, self._aligned(width, reach), reach)
-        return Polynomials(known, coefficients).at(span * _PROBES, slice(None))
+            self._solved[width] = solve_on_grid(self._system, self._alignment.width(width, reach), reach)
+        return self._solved[width].from_left(span * _PROBES)

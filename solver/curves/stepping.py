@@ -7,181 +7,247 @@ region grows whenever a block of steps loses more than its part of an allowance.
 The steps end early once xP = ρx within δx + e, where x is the probability on the states that can be left. P is
 positive, so n more steps give ρⁿx within about nδx + nΣe, whatever slow modes the chain has. The rest is then an
 exponential decay into the absorbing states, and needs no long-run solution.
+
+Half of the allowance is for what leaves the region, and half for nΣe. Rows of rewards have the lost probability as a
+last entry.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import exprel, hyp1f1
 
-from regenpoint.numerics.arrays import Array, distinct
+from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
+from regenpoint.solver.curves.regions import Region
+from regenpoint.solver.curves.uniformised import (
+    AIM,
+    CUT,
+    SERIES_ERROR,
+    STEP_OVERHEAD,
+    Sums,
+    Task,
+    fewest_steps,
+    mean_beyond,
+    most_steps,
+)
 from regenpoint.solver.regenerative.uniformisation import poisson_weights
 
-CUT = 1e-40
-AIM = 1e-8
+LEAST_ALLOWANCE = CUT / 100
+"""With no more than this, every state is followed, and a value far below CUT is still found."""
+
 _BLOCK = 32
-_ROUNDING = 1e-15  # Of one step, relative.
-STEP_OVERHEAD = 1e4
-"""What Python adds to a step, in transitions."""
+"""The steps between two looks at the loss. A block that loses too much is taken again."""
+_BLOCKS_BETWEEN_TESTS = 4
+"""The test for an early end costs a few steps, so it is not made after every block."""
+
+_STEP_ROUNDING = 1e-15
+"""The relative error of one step."""
+_MOST_TAIL_ERROR = 30 * AIM
+"""The relative error that rounding may give a plain decay over very many steps: under a third of what is promised."""
+_FASTEST_DECAY = 0.5
+"""What loses more than this in a step is not extrapolated."""
+
 LongRunShares = Callable[[], tuple[Array, float]]
+"""It returns the long-run share of each state, and their relative error."""
 
 
-class Sums(NamedTuple):
-    """Shaped (time, reward). The integrals are in steps."""
+def by_stepping(task: Task, most_work: float, long_run: LongRunShares, allowance: float) -> Sums | None:
+    """Return the sums with at most the allowance of probability lost, or None if that takes more work."""
+    walk = _Walk(task, allowance)
+    first_wanted = fewest_steps(task.means.min())
+    needed = most_steps(task.means.max())
+    blocks: list[Array] = []
+    tail = None
+    work = 0.0
 
-    points: Array
-    integrals: Array
-    error: float
-    """Relative."""
-    lost: Array | float = 0.0
-    """For each time, the probability that is not accounted for."""
+    while walk.steps < needed and tail is None:
+        done = walk.steps
+        progress("stepping through time", done / needed)
+        work += walk.work_of_block
+        if work > most_work:
+            return None
+        block = walk.next_block(allowance * _BLOCK / needed / 2, is_early=done + _BLOCK < first_wanted)
+        if block is None:
+            continue
+        blocks.append(block)
+        if len(blocks) % _BLOCKS_BETWEEN_TESTS == 0 and needed - done > _BLOCKS_BETWEEN_TESTS * _BLOCK:
+            tail = walk.tail(needed - done, long_run)
 
-
-def reach(mean: float, side: int) -> int:
-    """Where the Poisson tail on that side is below CUT, by Chernoff's bound."""
-    return max(0, math.ceil(mean + side * (13.5 * math.sqrt(mean) + 60)))
-
-
-def by_stepping(
-    step: Any, start: Array, rewards: Array, means: Array, most_work: float, long_run: LongRunShares, allowance: float
-) -> Sums | None:
-    """At the times with these mean numbers of steps. None if that takes more work, in steps times transitions."""
-    return _Walk(step, start, rewards, allowance).sums(means, most_work, long_run)
+    error = SERIES_ERROR + _STEP_ROUNDING * walk.steps
+    earned = np.concatenate(blocks)
+    if tail is None:
+        points, integrals = _poisson_sums(earned, task.means)
+    else:
+        points, integrals = tail.poisson_sums(earned, task.means)
+        error += tail.error
+    return Sums(points[:, :-1], integrals[:, :-1], error, lost=points[:, -1])
 
 
 class _Tail(NamedTuple):
-    """Rewards from some step on: of the absorbed probability, of the rest, and of what one step absorbs."""
+    """The rewards from the step on at which the chain has settled into a plain decay."""
 
     absorbed: Array
+    """The rewards of the probability that has been absorbed."""
     live: Array
+    """Those of the rest."""
     flow: Array
+    """Those of what the next step absorbs."""
     decay: float
+    """The share of the rest that a step absorbs."""
     error: float
+
+    def poisson_sums(self, earned: Array, means: Array) -> tuple[Array, Array]:
+        """Return the points and the integrals at the means, given the rewards of the steps before the tail.
+
+        The tail is written out step by step up to the time from which it alone counts. From then on it has a formula.
+        """
+        turn = mean_beyond(len(earned))
+        kept = np.exp(np.arange(most_steps(turn) + 1 - len(earned)) * math.log1p(-self.decay))
+        gone = np.cumsum(np.append(0, kept[:-1]))
+        extended = np.vstack([earned, self.absorbed + kept[:, None] * self.live + gone[:, None] * self.flow])
+
+        points, integrals = _poisson_sums(extended, np.minimum(means, turn))
+        is_late = means > turn
+        if is_late.any():
+            steps, weights = _poisson_window(turn, len(extended))
+            own_steps = slice(steps.start - len(earned), steps.stop - len(earned))
+            at_turn = self._later(weights @ kept[own_steps], weights @ gone[own_steps])
+            points[is_late], gains = at_turn._decayed(means[is_late, None] - turn)
+            integrals[is_late] += gains
+        return points, integrals
+
+    def _later(self, kept: float, gone: float) -> "_Tail":
+        """Return the tail when a share of its live probability is kept, and so many times its flow has gone."""
+        return self._replace(absorbed=self.absorbed + gone * self.flow, live=kept * self.live, flow=kept * self.flow)
+
+    def _decayed(self, spans: Array) -> tuple[Array, Array]:
+        """Return the rewards after spans of time, and their integrals over those spans."""
+        exponents = -self.decay * spans
+        # The first and second integrals of the decay, in forms that keep their digits if it is slow.
+        once = spans * exprel(exponents)
+        twice = spans**2 / 2 * hyp1f1(1, 3, exponents)
+        points = self.absorbed + np.exp(exponents) * self.live + once * self.flow
+        return points, spans * self.absorbed + once * self.live + twice * self.flow
 
 
 class _Walk:
-    """The rewards have the lost probability as a last column."""
+    """The chances of the states after some steps, within a region that grows as they spread."""
 
-    def __init__(self, step: Any, start: Array, rewards: Array, allowance: float) -> None:
-        self._step, self._allowance, size = step, allowance, step.shape[0]
-        self._rewards, self._lost = rewards, 0.0
-        self._is_absorbing = np.diff(step.indptr) == 1
-        self._is_inside, self._states, self._row = np.zeros(size, bool), np.flatnonzero(start), start[start > 0]
-        # With next to no allowance, every state is followed, and a value far below CUT is still found.
-        self._widen(self._states if allowance > CUT / 100 else np.arange(size))
+    def __init__(self, task: Task, allowance: float) -> None:
+        self._task = task
+        self._allowance = allowance
+        followed = np.flatnonzero(task.start) if allowance > LEAST_ALLOWANCE else np.arange(task.size)
+        self._region = Region.around(task, followed)
+        self._chances = task.start[self._region.states]
+        self._lost = 0.0
+        self.steps = 0
 
-    def sums(self, means: Array, most_work: float, long_run: LongRunShares) -> Sums | None:
-        needed, earned, work, tail = reach(means.max(), 1), list[Array](), 0.0, None
-        first = reach(means.min(), -1)
-        while (done := _BLOCK * len(earned)) < needed and not tail:
-            progress("stepping through time", done / needed)
-            if (work := work + _BLOCK * (self._matrix.nnz + STEP_OVERHEAD)) > most_work:
-                return None
-            if (block := self._block(self._allowance * _BLOCK / needed / 2, done + _BLOCK < first)) is not None:
-                earned.append(block)
-                if len(earned) % 4 == 0 and needed > done + 4 * _BLOCK:
-                    tail = self._tail(needed - done, long_run)
-        points, integrals = _weighed(np.concatenate(earned), tail, means)
-        error = 1e-11 + _ROUNDING * done + (tail.error if tail else 0)
-        return Sums(points[:, :-1], integrals[:, :-1], error, points[:, -1])
+    @property
+    def work_of_block(self) -> float:
+        """The work that the next block of steps takes."""
+        return _BLOCK * (self._region.matrix.nnz + STEP_OVERHEAD)
 
-    def _widen(self, new: Array) -> None:
-        """By these states, and by what follows them until it is a third larger. Its rim absorbs what leaves it."""
-        step, inside, size = self._step, self._is_inside, len(self._is_inside)
-        wanted = max(3000, int(inside.sum()) // 3)
-        while len(new) and wanted > 0 and size > 10_000:
-            inside[new], wanted = True, wanted - len(new)
-            new = distinct(step[new].indices)
-            new = new[~inside[new]]
-        inside |= size <= 10_000 or np.count_nonzero(inside) > 0.6 * size
-        row = np.zeros(size)
-        row[self._states] = self._row
-        self._states, rows, self._count = np.flatnonzero(inside), step, np.count_nonzero(inside)
-        if self._count < size:
-            rows = step[self._states]
-            self._states = np.append(self._states, distinct(rows.indices[~inside[rows.indices]]))
-            number, rim = np.zeros(size, rows.indices.dtype), np.arange(self._count, len(self._states), dtype=np.int32)
-            number[self._states] = np.arange(len(self._states))
-            pointers = np.append(rows.indptr, rows.nnz + 1 - self._count + rim)
-            parts = np.append(rows.data, np.ones(len(rim))), np.append(number[rows.indices], rim), pointers
-            rows = csr_array(parts, (len(self._states),) * 2)
-        rows = csr_array((rows.data, rows.indices.astype(np.int32), rows.indptr.astype(np.int32)), rows.shape)
-        self._matrix, self._row = rows.T.tocsr(), row[self._states]
-        is_rim = np.arange(len(self._states)) >= self._count
-        self._earning = np.vstack([self._rewards[self._states].T * ~is_rim, is_rim]).copy("C")
-        self._is_live = ~is_rim & ~self._is_absorbing[self._states]
+    def next_block(self, most_loss: float, is_early: bool) -> Array | None:
+        """Take a block of steps, and return the rewards before each. If it loses too much, widen the region instead.
 
-    def _block(self, allowance: float, is_early: bool) -> Array | None:
-        """The rewards of the next steps; or None, after widening the region because they lose too much.
-
-        Of early steps only the sum counts, so each gets their mean. The products avoid BLAS, whose threads would spin.
+        Of early steps only the sum counts, so each gets their mean.
         """
-        row, earned, before = self._row, np.zeros((_BLOCK, len(self._earning))), self._lost
-        total = np.zeros(len(row))
-        for at in range(_BLOCK):
+        region = self._region
+        chances = self._chances
+        earned = np.zeros((_BLOCK, len(region.earning)))
+        early_sum = np.zeros(len(chances))
+        for step in range(_BLOCK):
             if is_early:
-                total += row
+                early_sum += chances
             else:
-                np.einsum("ij,j->i", self._earning[:-1], row, out=earned[at, :-1])
-            row = self._matrix @ row
-        earned[:, :-1] += np.einsum("ij,j->i", self._earning[:-1], total) / _BLOCK
-        if (rim := row[self._count :]).sum() > allowance:
-            self._widen(self._states[self._count :][rim > allowance / len(rim)])
+                earned[step, :-1] = self._rewards_of(chances)
+            chances = region.matrix @ chances
+        if is_early:
+            earned[:, :-1] = self._rewards_of(early_sum) / _BLOCK
+
+        on_rim = chances[region.rim]
+        if on_rim.sum() > most_loss:
+            self._widen(region.states[region.rim][on_rim > most_loss / len(on_rim)])
             return None
-        self._row, self._lost = row, self._lost + rim.sum()
-        earned[1:, -1], earned[0, -1] = self._lost, before
-        rim[:] = 0
+
+        earned[0, -1] = self._lost
+        self._lost += on_rim.sum()
+        earned[1:, -1] = self._lost
+        chances[region.rim] = 0
+        self._chances = chances
+        self.steps += _BLOCK
         return earned
 
-    def _tail(self, remaining: int, long_run: LongRunShares) -> _Tail | None:
-        live, margin = self._row * self._is_live, max(_ROUNDING, AIM / remaining)
-        following = self._matrix @ live
-        flow = following * ~self._is_live
+    def tail(self, remaining: int, long_run: LongRunShares) -> _Tail | None:
+        """Return the rewards for the remaining steps, if the chain has settled."""
+        region = self._region
+        live = self._chances * region.is_live
+        following = region.matrix @ live
+        flow = following * ~region.is_live
         decay = float(flow.sum() / live.sum()) if live.any() else 0.0
-        excess = np.maximum(np.abs(following - flow - (1 - decay) * live) - margin * live, 0).sum()
-        lost, error = np.eye(len(self._earning))[-1], margin * remaining
-        if error <= 30 * AIM and decay < 0.5 and excess * remaining <= self._allowance / 2:
-            absorbed = self._earning @ (self._row - live) + lost * (self._lost + excess * remaining)
-            return _Tail(absorbed, self._earning @ live, self._earning @ flow, decay, error)
-        if error <= 30 * AIM or excess > self._allowance:
+
+        # The margin is δ in the module's text, and the excess is Σe.
+        margin = max(_STEP_ROUNDING, AIM / remaining)
+        residual = np.abs(following - flow - (1 - decay) * live)
+        excess = np.maximum(residual - margin * live, 0).sum()
+        error = margin * remaining
+
+        if error > _MOST_TAIL_ERROR:
+            return self._steady_tail(long_run) if excess <= self._allowance else None
+        if decay >= _FASTEST_DECAY or excess * remaining > self._allowance / 2:
             return None
-        # Too many steps are left for that bound. But P leaves the long-run shares as they are, so once every state is
-        # within AIM of its share, it stays so.
+        absorbed = region.earning @ (self._chances - live)
+        absorbed[-1] += self._lost + excess * remaining
+        return _Tail(absorbed, region.earning @ live, region.earning @ flow, decay, error)
+
+    def _steady_tail(self, long_run: LongRunShares) -> _Tail | None:
+        """Return the long-run rewards, if the chain has reached them. It serves where too many steps are left for nδ.
+
+        P leaves the long-run shares as they are, so once every state is within AIM of its share, it stays so.
+        """
         shares, error = long_run()
-        row = np.bincount(self._states, self._row, len(shares))
-        if (excess := np.maximum(np.abs(row - shares) - (AIM + error) * shares, 0).sum()) > self._allowance / 2:
+        distances = np.abs(self._chances_of_all() - shares)
+        excess = np.maximum(distances - (AIM + error) * shares, 0).sum()
+        if excess > self._allowance / 2:
             return None
-        return _Tail(np.append(shares @ self._rewards, self._lost + excess), 0 * lost, 0 * lost, 0.0, AIM + 2 * error)
+        steady = np.append(shares @ self._task.rewards, self._lost + excess)
+        nothing = np.zeros_like(steady)
+        return _Tail(steady, live=nothing, flow=nothing, decay=0.0, error=AIM + 2 * error)
+
+    def _widen(self, states: Array) -> None:
+        """Follow these states too."""
+        chances = self._chances_of_all()
+        self._region = self._region.widened(states)
+        self._chances = chances[self._region.states]
+
+    def _chances_of_all(self) -> Array:
+        """Return the chance of each of the chain's states."""
+        return np.bincount(self._region.states, self._chances, self._task.size)
+
+    def _rewards_of(self, chances: Array) -> Array:
+        """Return the expected rewards, without the loss. The product avoids BLAS, whose threads would spin."""
+        return np.asarray(np.einsum("ij,j->i", self._region.earning[:-1], chances))
 
 
-def _weighed(values: Array, tail: _Tail | None, means: Array) -> tuple[Array, Array]:
-    """The Poisson sums over the steps' rewards. From the time at which only the tail counts, it is a plain decay."""
-    known, last = len(values), math.inf
-    if tail:
-        last = (6.75 + math.sqrt(106 + known)) ** 2  # The least mean whose lower reach is past the known steps.
-        kept = np.exp(np.arange(reach(last, 1) + 1 - known) * math.log1p(-tail.decay))[:, None]
-        gone = np.cumsum(np.vstack([[0], kept[:-1]]), axis=0)
-        values = np.vstack([values, tail.absorbed + kept * tail.live + gone * tail.flow])
-    before = np.cumsum(np.vstack([0 * values[:1], values]), axis=0)
+def _poisson_sums(earned: Array, means: Array) -> tuple[Array, Array]:
+    """Return the points and the integrals at the means, from rewards shaped (step, reward)."""
+    earned_before = np.cumsum(np.vstack([np.zeros_like(earned[0]), earned]), axis=0)
+    distinct_means, row_of_mean = np.unique(means, return_inverse=True)
+    points = np.empty((len(distinct_means), earned.shape[1]))
+    integrals = np.empty_like(points)
+    for row, mean in enumerate(distinct_means):
+        steps, weights = _poisson_window(mean, len(earned))
+        points[row] = weights @ earned[steps]
+        integrals[row] = weights @ earned_before[steps]
+    return points[row_of_mean], integrals[row_of_mean]
 
-    def weights(mean: float) -> tuple[slice, Array]:
-        first, end = reach(mean, -1), min(reach(mean, 1) + 1, len(values))
-        found = poisson_weights(np.array(mean), first, end - 1)
-        return slice(first, end), found / found.sum()
 
-    points, integrals = np.empty((2, len(means), values.shape[1]))
-    for at in np.flatnonzero(means <= last):
-        part, weight = weights(means[at])
-        points[at], integrals[at] = weight @ values[part], weight @ before[part]
-    if tail and (is_late := means > last).any():
-        part, weight = weights(last)
-        own, spans = slice(part.start - known, part.stop - known), means[is_late, None] - last
-        absorbed, share = tail.absorbed + weight @ gone[own] * tail.flow, weight @ kept[own]
-        once, twice = spans * exprel(-tail.decay * spans), spans**2 / 2 * hyp1f1(1, 3, -tail.decay * spans)
-        points[is_late] = absorbed + share * (np.exp(-tail.decay * spans) * tail.live + once * tail.flow)
-        integrals[is_late] = weight @ before[part] + spans * absorbed + share * (once * tail.live + twice * tail.flow)
-    return points, integrals
+def _poisson_window(mean: float, known_steps: int) -> tuple[slice, Array]:
+    """Return the numbers of steps that count at a mean, and their chances."""
+    first = fewest_steps(mean)
+    end = min(most_steps(mean) + 1, known_steps)
+    weights = poisson_weights(np.array(mean), first, end - 1)
+    return slice(first, end), weights / weights.sum()

@@ -1,7 +1,7 @@
 """Curves of random clocks that start at a tick of a calendar, and may run on over later ticks.
 
-Such a clock keeps its age while the calendar starts afresh, so the two do not share one age. But its age at a tick is no
-secret: it is the sum of the fixed times since the clock began. That age a is made part of the state, and at the tick the
+Such a clock keeps its age while the calendar starts afresh, so the two do not share one age. But its age at a tick is
+known: it is the sum of the fixed times since the clock began. That age a is made part of the state, and at the tick the
 clock is replaced by a new one with the law of the time that it has left,
 
     P(left > u) = S(a + u) / S(a).

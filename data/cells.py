@@ -2,86 +2,144 @@
 
 import math
 import re
+from typing import NamedTuple
 
-from regenpoint.data.tables import Sheet
+from regenpoint.data.tables import Cell, Content, Sheet
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.dsl.names import normal
 
-_NUMBER = re.compile(r"\+?([0-9.,' ]*[0-9][0-9.,' ]*?)([eE][+-]?[0-9]{1,3})?")
-_CLOCK = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?")
+POINT = "."
+COMMA = ","
+
 _MISSING = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "?", "."}
-# For each kind of column, whether each code means that the duration was still running.
-CODES = {
-    "status": dict.fromkeys(["1", "f", "failed"], False)
-    | dict.fromkeys(["0", "c", "s", "censored", "suspended"], True),
-    "censored": dict.fromkeys(["1", "yes", "true"], True) | dict.fromkeys(["0", "no", "false", ""], False),
-}
+_TOO_LONG = 60  # No number that anyone means has so many characters.
+
+_NUMBER = re.compile(r"\+?(?P<digits>[0-9.,' ]*[0-9][0-9.,' ]*?)(?P<exponent>[eE][+-]?[0-9]{1,3})?")
+_WHOLE_PART = re.compile(r"[0-9]*|[1-9][0-9]{0,2}([.,' ][0-9]{3})+")  # Plain, or in groups of three.
+_FRACTION = re.compile("[0-9]*")
+_NOT_A_DIGIT = re.compile("[^0-9]")
+_CLOCK_TIME = re.compile(r"(?P<hours>[0-9]{1,9}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9](?:[.,][0-9]+)?))?")
+_SUPERSCRIPT = re.compile("[¹²³⁰-⁹]")  # Normalising the text would turn 10³ into 103.
+_ZEROS_AFTER_CODE = re.compile(r"(?<=^[01])[.,]0*$")
 
 
-def is_missing(cell: str | float) -> bool:
-    return str(cell).casefold() in _MISSING
+class Bounds(NamedTuple):
+    """The least and the most that a duration can have been."""
+
+    low: float
+    high: float
 
 
-def code(cell: str | float) -> str:
-    return re.sub(r"(?<=^[01])[.,]0*$", "", str(cell).casefold().lstrip("'"))
+def is_missing(content: Content) -> bool:
+    """Tell whether a cell is marked as having no value, as by `NA`. An empty cell is not."""
+    return str(content).casefold() in _MISSING
 
 
-def duration(cell: str | float, mark: str) -> tuple[float, float] | None:
-    """The least and the most that it can have been: `12` is (12, 12), `12+` is (12, inf), and `10..20` is (10, 20)."""
-    if not isinstance(cell, str):
-        return (float(cell), float(cell)) if 0 <= cell < math.inf else None
-    if len(cell) >= 60 or re.search("[¹²³⁰-⁹]", cell):
+def code(content: Content) -> str:
+    """Return a status cell in the form in which codes are listed.
+
+    >>> code("Failed"), code(1.0), code("'0,00")
+    ('failed', '1', '0')
+    """
+    return _ZEROS_AFTER_CODE.sub("", str(content).casefold().lstrip("'"))
+
+
+def duration(content: Content, mark: str) -> Bounds | None:
+    """Return the duration that a cell holds under this decimal mark, or None if it holds none.
+
+    >>> duration("1.200,5", COMMA)
+    Bounds(low=1200.5, high=1200.5)
+    >>> duration("1:30+", POINT)
+    Bounds(low=1.5, high=inf)
+    >>> duration("10..20", POINT)
+    Bounds(low=10.0, high=20.0)
+    """
+    if not isinstance(content, str):
+        return Bounds(float(content), float(content)) if 0 <= content < math.inf else None
+    if len(content) >= _TOO_LONG or _SUPERSCRIPT.search(content):
         return None
-    text = normal(cell).replace("’", "'").lstrip("'")
-    if len(ends := text.split("..")) == 2 and not ends[1].startswith("."):
-        low, high = (_number(each.strip(), mark) for each in ends)
-        return (low, high) if low is not None and high is not None and low <= high else None
+    # A spreadsheet's user types a leading apostrophe to keep a cell as text.
+    text = normal(content).replace("’", "'").lstrip("'")
+
+    ends = text.split("..")
+    if len(ends) == 2 and not ends[1].startswith("."):
+        low = _number(ends[0].strip(), mark)
+        high = _number(ends[1].strip(), mark)
+        if low is None or high is None or low > high:
+            return None
+        return Bounds(low, high)
+
     value = _number(text.removesuffix("+").strip(), mark)
-    return None if value is None else (value, math.inf if text.endswith("+") else value)
+    if value is None:
+        return None
+    return Bounds(value, math.inf if text.endswith("+") else value)
 
 
 def _number(text: str, mark: str) -> float | None:
-    if clock := _CLOCK.fullmatch(text):
-        return int(clock[1]) + int(clock[2]) / 60 + float((clock[3] or "0").replace(",", ".")) / 3600
-    if not (parts := _NUMBER.fullmatch(text)):
+    """Return the finite number without a minus sign that a text spells, or None. The form h:mm gives hours."""
+    clock_time = _CLOCK_TIME.fullmatch(text)
+    if clock_time:
+        seconds = float((clock_time["seconds"] or "0").replace(COMMA, POINT))
+        return int(clock_time["hours"]) + int(clock_time["minutes"]) / 60 + seconds / 3600
+
+    number = _NUMBER.fullmatch(text)
+    if not number:
         return None
-    whole, _, fraction = parts[1].strip().partition(mark)
-    if not re.fullmatch(r"[0-9]*|[1-9][0-9]{0,2}([.,' ][0-9]{3})+", whole) or not re.fullmatch("[0-9]*", fraction):
+    whole, _, fraction = number["digits"].strip().partition(mark)
+    if not _WHOLE_PART.fullmatch(whole) or not _FRACTION.fullmatch(fraction):
         return None
-    value = float(f"0{re.sub('[^0-9]', '', whole)}.{fraction}{parts[2] or ''}")
+    ungrouped = _NOT_A_DIGIT.sub("", whole)
+    exponent = number["exponent"] or ""
+    value = float(f"0{ungrouped}.{fraction}{exponent}")
     return value if value < math.inf else None
 
 
-def decimal_mark(table: Sheet, cells: list[tuple[int, int, str | float]]) -> str:
-    """The mark under which the cells are numbers. Where both would do and they differ, the user must say."""
-    cells = [(row, at, cell) for row, at, cell in cells if isinstance(cell, str) and ":" not in cell]
-    votes, doubtful = {".": 0, ",": 0}, None
-    for row, at, cell in cells:
-        readings = {mark: found for mark in votes if (found := duration(cell, mark))}
-        if len(readings) == 1:
-            votes[next(iter(readings))] += 1
-        elif len(set(readings.values())) == 2 and ("," in str(cell) or table.separator == ";"):
-            doubtful = doubtful or (row, at, cell)
-    is_plain = len(table.rows[cells[0][0]]) == 1 and doubtful and "." in str(doubtful[2]) if cells else False
-    if doubtful and not any(votes.values()) and not is_plain:
-        message = f"`{doubtful[2]}` could have a decimal mark or a thousands separator"
-        raise fault(message, table.span(*doubtful[:2]), "say which with `--decimal point` or `--decimal comma`")
-    mark = max(votes, key=votes.__getitem__)
-    other = "," if mark == "." else "."
-    grouped = [
-        (row, at, cell)
-        for row, at, cell in cells
-        if isinstance(cell, str) and other in cell.replace("..", "") and duration(cell, mark)
-    ]
-    if (
-        grouped
-        and not any(mark in str(cell).replace("..", "") for _, _, cell in grouped)
-        and (mark == "," or table.separator != ",")
-    ):
-        message = f"`{grouped[0][2]}` has another mark than the other numbers"
-        raise fault(
-            message,
-            table.span(*grouped[0][:2]),
-            f"use one decimal mark; if `{other}` groups thousands, name the mark with `--decimal`",
-        )
+def decimal_mark(table: Sheet, cells: list[Cell]) -> str:
+    """Return the mark under which these cells are numbers. Where both would do and they differ, the user must say.
+
+    Each cell that is a number under one mark only votes for that. Without a majority, the mark is the point.
+    """
+    texts = [cell for cell in cells if isinstance(cell.content, str) and ":" not in cell.content]
+    votes = {POINT: 0, COMMA: 0}
+    doubtful = []
+    for cell in texts:
+        with_point = duration(cell.content, POINT)
+        with_comma = duration(cell.content, COMMA)
+        if with_point == with_comma:
+            continue
+        if with_comma is None:
+            votes[POINT] += 1
+        elif with_point is None:
+            votes[COMMA] += 1
+        elif COMMA in cell.text or table.separator == ";":
+            # Nothing else suggests a country in which `1.250` is over a thousand.
+            doubtful.append(cell)
+
+    if doubtful and not any(votes.values()):
+        first = doubtful[0]
+        # A file of one column has no separator, so the semicolon at which it was cut says nothing.
+        has_one_column = len(table.rows[texts[0].row]) == 1
+        if not (has_one_column and POINT in first.text):
+            message = f"`{first.text}` could have a decimal mark or a thousands separator"
+            raise fault(message, table.span_of(first), "say which with `--decimal point` or `--decimal comma`")
+
+    mark = COMMA if votes[COMMA] > votes[POINT] else POINT
+    _refuse_mixed_marks(table, texts, mark)
     return mark
+
+
+def _refuse_mixed_marks(table: Sheet, cells: list[Cell], mark: str) -> None:
+    """Refuse numbers such as `1.250` among others such as `2,5`, unless one such as `1.250,5` shows them as grouped."""
+    if mark == POINT and table.separator == COMMA:
+        return  # There a comma within a cell was quoted on purpose.
+    other = COMMA if mark == POINT else POINT
+    grouped = [cell for cell in cells if _has_mark(cell, other) and duration(cell.content, mark)]
+    if grouped and not any(_has_mark(cell, mark) for cell in grouped):
+        message = f"`{grouped[0].text}` has another mark than the other numbers"
+        hint = f"use one decimal mark; if `{other}` groups thousands, name the mark with `--decimal`"
+        raise fault(message, table.span_of(grouped[0]), hint)
+
+
+def _has_mark(cell: Cell, mark: str) -> bool:
+    """Tell whether a cell has this mark, other than in the two points between bounds."""
+    return mark in cell.text.replace("..", "")

@@ -1,29 +1,47 @@
-"""Observed durations from a table as people save it: a column for each rate or clock, and columns that qualify them."""
+"""Observed durations from a table as people save it: a column for each rate or clock, and columns that qualify them.
+
+A file is read in these steps:
+
+1. delimited.py or workbooks.py cuts it into the cells of a `Sheet`.
+2. layout.py finds the row of headings and the `Place` of each rate or clock; headings.py knows what one heading means.
+3. cells.py finds the decimal mark, and knows what one cell means.
+4. observations.py reads each row at each place. The observations of a place make a `Column`.
+"""
 
 import math
-import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from regenpoint.data.cells import CODES, code, decimal_mark, duration, is_missing
-from regenpoint.data.headings import Names, Place, find_header, places
-from regenpoint.data.tables import Sheet, read_sheets
-from regenpoint.dsl.diagnostics import Report, Span, listed, wrong_call
+from regenpoint.data.cells import COMMA, POINT, decimal_mark, is_missing
+from regenpoint.data.delimited import delimited_sheets
+from regenpoint.data.headings import Names
+from regenpoint.data.layout import Header, Place, check_rows, find_header, find_places
+from regenpoint.data.observations import CODES, Observation, RowReader
+from regenpoint.data.tables import Cell, Sheet
+from regenpoint.data.workbooks import worksheets
+from regenpoint.dsl import limits
+from regenpoint.dsl.diagnostics import Report, Span, fault, wrong_call
+from regenpoint.dsl.source import file_start, read_bytes
 from regenpoint.numerics.arrays import Array
 
-_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|median|count|min|max|sd|std\w*", re.IGNORECASE)
-_HOURS = ("", "h", "hr", "hrs", "hour", "hours", "h:mm", "hh:mm", "h:mm:ss", "hh:mm:ss")
-_MARKS = {"point": ".", "comma": ","}
+_MARKS = {"point": POINT, "comma": COMMA}
+
+# The first bytes of a zip archive, which an xlsx file is, and of the container of xls files and encrypted workbooks.
+_ZIP_SIGNATURE = b"PK"
+_COMPOUND_FILE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 class Column(NamedTuple):
-    """So many `copies` of a duration lie between `low` and `high`, which are equal if complete, and were watched from
-    `entry` on."""
+    """The observations of one rate or clock, as arrays with an element for each.
+
+    So many `copies` of a duration lie between `low` and `high`, and were watched from the age `entry` on.
+    """
 
     name: str
     span: Span | None
+    """Where its heading stands."""
     low: Array
     high: Array
     entry: Array
@@ -31,132 +49,122 @@ class Column(NamedTuple):
     in_hours: bool = False
     """Whether some were written as h:mm."""
 
+    @classmethod
+    def of_complete(cls, name: str, durations: Array) -> Self:
+        """Return a column of durations that were each watched from start to end."""
+        count = len(durations)
+        return cls(name, None, low=durations, high=durations, entry=np.zeros(count), copies=np.ones(count))
+
+    @property
+    def is_complete(self) -> Array:
+        """For each observation, whether its duration is known exactly."""
+        return np.asarray(self.low == self.high)
+
+    @property
+    def has_ended(self) -> Array:
+        """For each observation, whether it ended, at a known time or between two. The others are censored."""
+        return self.high < math.inf
+
+    @property
+    def is_between(self) -> Array:
+        """For each observation, whether it is only known to have ended between two times."""
+        return (self.low < self.high) & self.has_ended
+
+    @property
+    def is_late(self) -> Array:
+        """For each observation, whether its start was not watched."""
+        return self.entry > 0
+
     @property
     def ended(self) -> int:
-        return int(self.copies[self.high < math.inf].sum())
+        """The number of durations that ended."""
+        return int(self.copies[self.has_ended].sum())
+
+    def rough_times(self) -> Array:
+        """Return one time for each observation: the midpoint of its bounds, or how long it has run."""
+        return np.where(self.has_ended, (self.low + self.high) / 2, self.low)
+
+    def merged(self) -> Self:
+        """Return the column with equal observations counted together, in rising order."""
+        observations = np.stack([self.low, self.high, self.entry])
+        (low, high, entry), positions = np.unique(observations, axis=1, return_inverse=True)
+        return self._replace(low=low, high=high, entry=entry, copies=np.bincount(positions.ravel(), self.copies))
+
+    def with_copies(self, copies: Array) -> Self:
+        """Return the same observations with other counts, leaving out those that have none."""
+        kept = copies > 0
+        return self._replace(low=self.low[kept], high=self.high[kept], entry=self.entry[kept], copies=copies[kept])
 
     def summary(self) -> str:
-        """How many were read of each kind."""
-        kinds = {
-            "censored": self.high == math.inf,
-            "between two bounds": (self.low < self.high) & (self.high < math.inf),
-            "with a late entry": self.entry > 0,
-        }
-        parts = [f"{self.copies[chosen].sum():.0f} {kind}" for kind, chosen in kinds.items() if chosen.any()]
-        parts += ["h:mm read as hours"] * self.in_hours
-        return f"{self.name} {self.copies.sum():.0f}" + f" ({', '.join(parts)})" * bool(parts)
+        """Say how many were read of each kind, as in `life 17 (3 censored)`."""
+        kinds = {"censored": ~self.has_ended, "between two bounds": self.is_between, "with a late entry": self.is_late}
+        details = [f"{self.copies[chosen].sum():.0f} {kind}" for kind, chosen in kinds.items() if chosen.any()]
+        if self.in_hours:
+            details.append("h:mm read as hours")
+        total = f"{self.name} {self.copies.sum():.0f}"
+        return f"{total} ({', '.join(details)})" if details else total
 
 
 def read_durations(
     path: Path, names: Names, report: Report, sheet: str | None = None, decimal: str | None = None
 ) -> list[Column]:
-    """The columns headed by one of the names. Whatever is passed over is warned of."""
-    if decimal not in (None, *_MARKS):
+    """Return the columns of a file that are headed by one of the names. Whatever is passed over is warned of.
+
+    `sheet` is the title of a worksheet, and `decimal` is `point` or `comma`. Each is needed only where the file leaves
+    it open.
+    """
+    if decimal is not None and decimal not in _MARKS:
         raise wrong_call("the decimal mark is `point` or `comma`")
-    table, top = find_header(read_sheets(path), names, sheet, str(path))
-    found = places(table, top, names, report)
-    cells = [
-        (row, at, cell)
-        for row in range(top + 1, len(table.rows))
-        for at, cell in enumerate(table.rows[row])
-        if cell != ""
-    ]
-    numeric = {*found, *(at for each in found.values() for kind, at in each.qualifiers.items() if kind not in CODES)}
-    mark = _MARKS[decimal] if decimal else decimal_mark(table, [each for each in cells if each[1] in numeric])
-    _check_layout(table, top, found, cells, report)
-    columns = [_Reader(table, at, place, mark, report).column(top) for at, place in found.items()]
-    if missing := [(row, at) for row, at, cell in cells if at in found and is_missing(cell)]:
-        report.warn(f"{len(missing)} cells marked as missing are left out, this one first", table.span(*missing[0]))
+    header = find_header(_read_sheets(path), names, sheet, str(path))
+    places = find_places(header, names, report)
+    cells = list(header.sheet.filled_cells(header.row + 1))
+    mark = _MARKS[decimal] if decimal else decimal_mark(header.sheet, _numeric_cells(cells, places))
+    check_rows(header, places, cells, report)
+
+    columns = [_read_column(header, place, mark, report) for place in places]
+    _warn_of_missing(header.sheet, places, cells, report)
     report.raise_errors()
-    for column in (each for each in columns if not each.copies.sum()):
-        report.error(f"`{column.name}` has no durations", column.span, "fill the column, or delete it")
+    for column in columns:
+        if not column.copies.sum():
+            report.error(f"`{column.name}` has no durations", column.span, "fill the column, or delete it")
     report.raise_errors()
     return columns
 
 
-def _check_layout(
-    table: Sheet, top: int, found: dict[int, Place], cells: list[tuple[int, int, str | float]], report: Report
-) -> None:
-    """Refuse the layouts in which a duration could land in the wrong column, or a sum pass for one."""
-    header = table.rows[top]
-    for row, some in enumerate(table.rows[top:], top) if table.separator == " " else ():
-        if 0 < sum(map(bool, some)) < sum(map(bool, header)):
-            message = "with only spaces between the columns, this short row could belong to any of them"
-            report.error(message, table.span(row, 0), "separate the columns by commas, semicolons or tabs")
-    for row, at, cell in (each for each in cells if each[1] not in found):
-        if _SUMMARY.fullmatch(str(cell).rstrip(":")):
-            report.error(f"the row marked `{cell}` looks like a summary", table.span(row, at), "keep only observations")
-        elif at >= len(header) or (header[at] == "" and at > min(found, default=0)):
-            commas = "; with decimal commas, separate the columns by semicolons" * (table.separator == ",")
-            report.error("this cell is under no heading", table.span(row, at), "head its column, or delete it" + commas)
+def _read_sheets(path: Path) -> list[Sheet]:
+    """Return the ways to see a file as rows. Its first bytes tell its format, whatever it is called."""
+    data = read_bytes(path, limits.DATA_BYTES)
+    if data.startswith(_ZIP_SIGNATURE):
+        return worksheets(data, str(path))
+    if data.startswith(_COMPOUND_FILE_SIGNATURE):
+        raise fault("this is an old Excel file, or a protected one", file_start(str(path)), "save it as xlsx or CSV")
+    return delimited_sheets(data, str(path))
 
 
-class _Reader:
-    def __init__(self, table: Sheet, at: int, place: Place, mark: str, report: Report) -> None:
-        self._table, self._at, self._place, self._mark, self._report = table, at, place, mark, report
-        self._in_hours = False
+def _numeric_cells(cells: list[Cell], places: list[Place]) -> list[Cell]:
+    """Return the cells that should hold numbers: the durations, and their qualifiers other than codes."""
+    columns = set()
+    for place in places:
+        columns.add(place.column)
+        columns.update(column for qualifier, column in place.qualifiers.items() if qualifier not in CODES)
+    return [cell for cell in cells if cell.column in columns]
 
-    def column(self, top: int) -> Column:
-        rows = [found for row in range(top + 1, len(self._table.rows)) if (found := self._observation(row))]
-        low, high, entry, count = np.array([each for each in rows if each[3]], float).reshape(-1, 4).T
-        return Column(self._place.name, self._table.span(top, self._at), low, high, entry, count, self._in_hours)
 
-    def _cell(self, row: int, at: int) -> str | float:
-        return self._table.rows[row][at] if at < len(self._table.rows[row]) else ""
+def _read_column(header: Header, place: Place, mark: str, report: Report) -> Column:
+    """Read every row at one place. Those with a count of 0 are left out."""
+    reader = RowReader(header.sheet, place, mark, report)
+    observations = []
+    for row in range(header.row + 1, len(header.sheet.rows)):
+        observation = reader.observation(row)
+        if observation and observation.copies:
+            observations.append(observation)
+    low, high, entry, copies = np.array(observations, float).reshape(-1, len(Observation._fields)).T
+    return Column(place.name, header.span(place.column), low, high, entry, copies, reader.has_read_hours)
 
-    def _refuse(self, row: int, at: int, message: str, hint: str) -> None:
-        text = str(self._cell(row, at))[:40]
-        span = self._table.span(row, min(at, len(self._table.rows[row]) - 1))
-        self._report.error(f"`{text}` {message}" if text else f"an empty cell {message}", span, hint)
 
-    def _observation(self, row: int) -> tuple[float, float, float, float] | None:
-        cell, mark, name = self._cell(row, self._at), self._mark, self._place.name
-        if cell == "" or is_missing(cell):
-            for at in self._place.qualifiers.values() if cell == "" else ():
-                if self._cell(row, at) != "" and not is_missing(self._cell(row, at)):
-                    self._refuse(
-                        row, at, f"has no duration of `{name}` beside it", "add the duration, or clear the cell"
-                    )
-            return None
-        if not (ends := self._duration(row, self._at)):
-            example = (
-                f"write a number that is 0 or more, such as 12{mark}5; 12{mark}5+ if still running; 10..20; or 1:30"
-            )
-            self._refuse(row, self._at, "is not a duration", example)
-            return None
-        (low, high), entry, count, said = ends, 0.0, 1.0, {True} if ends[1] == math.inf else set()
-        for kind, at in self._place.qualifiers.items():
-            if kind in CODES:
-                if (is_running := CODES[kind].get(code(self._cell(row, at)))) is None:
-                    ended, running = (
-                        listed(each for each, says in CODES[kind].items() if says == side and each)
-                        for side in (False, True)
-                    )
-                    self._refuse(
-                        row,
-                        at,
-                        "is not a code that this column can have",
-                        f"write {ended} if complete, and {running} if still running, as 12{mark}5+ says too",
-                    )
-                elif (said - {is_running} and self._cell(row, at) != "") or (is_running and low < high < math.inf):
-                    self._refuse(row, at, "contradicts the duration beside it", "make the two agree")
-                said |= {bool(is_running)}
-            elif kind == "count":
-                count, most = duration(self._cell(row, at), mark) or (-1, -1)
-                if count != most or count < 0 or count % 1 or count > 1e15 or ":" in str(self._cell(row, at)):
-                    self._refuse(row, at, "is not a count", "write a whole number")
-            elif self._cell(row, at) != "":
-                entry, most = self._duration(row, at) or (-1, -1)
-                if entry != most or not 0 <= entry <= low:
-                    self._refuse(row, at, "is not an age at entry", "it is at most the duration, which counts from new")
-        return low, math.inf if True in said else high, entry, count
-
-    def _duration(self, row: int, at: int) -> tuple[float, float] | None:
-        found = duration(self._cell(row, at), self._mark)
-        if found and ":" in str(self._cell(row, at)):
-            self._in_hours = True
-            if self._place.unit not in _HOURS:
-                self._refuse(
-                    row, at, f"is read as hours, but the heading says `{self._place.unit}`", "write it as a number"
-                )
-        return found
+def _warn_of_missing(sheet: Sheet, places: list[Place], cells: list[Cell], report: Report) -> None:
+    """Warn, once for all, of the durations that are marked as missing."""
+    columns = {place.column for place in places}
+    missing = [cell for cell in cells if cell.column in columns and is_missing(cell.content)]
+    if missing:
+        report.warn(f"{len(missing)} cells marked as missing are left out, this one first", sheet.span_of(missing[0]))

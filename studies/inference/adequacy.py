@@ -1,4 +1,4 @@
-"""Is the law right? The candidates ranked by AIC, and the survival that the data show by themselves."""
+"""Whether a law fits: the candidates ranked by AIC, and the survival that the data show by themselves."""
 
 import math
 from pathlib import Path
@@ -9,15 +9,20 @@ import numpy as np
 from regenpoint.compiler.driver import compile_program
 from regenpoint.compiler.names.program import read_program
 from regenpoint.data.durations import Column
-from regenpoint.dsl.diagnostics import RelError, Report
+from regenpoint.dsl.diagnostics import Report
 from regenpoint.dsl.source import text_source
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
-from regenpoint.stdlib.law import WHOLE
+from regenpoint.stdlib.law import WHOLE, Law
 from regenpoint.stdlib.laws import LAWS
+from regenpoint.studies.inference.blocks import Unfittable
 from regenpoint.studies.inference.fitting import fit
-from regenpoint.studies.inference.likelihood import Likelihood, merged
+from regenpoint.studies.inference.likelihood import Likelihood
 from regenpoint.studies.inference.unknowns import Unknowns
+
+_CLOCK = "c"  # The name of the one clock in a candidate's model.
+_SHOWN_DIGITS = 6
+_SHOWN_DIGITS_OF_UNIFORM = 12  # Enough that the law as it is written still holds the extremes of the data.
 
 
 class Candidate(NamedTuple):
@@ -30,50 +35,67 @@ class Candidate(NamedTuple):
 
 
 def ranked(column: Column) -> list[Candidate]:
-    """Every law with a density and free arguments, each fitted to the column alone; the best first."""
-    found = []
+    """Fit every law with a density and free arguments to the column alone, and return them with the best first."""
+    merged = column.merged()
+    candidates = []
     for name, law in LAWS.items():
-        if (
-            not law.has_density
-            or WHOLE in law.arguments.values()
-            or not (starts := law.starts(np.array([1.0, 2.0]), 1.5))
-        ):
-            continue
-        text = f"clock c ~ {name}({', '.join(map(str, starts[0]))})\nstate A up\nA -> A on c"
-        compiled = compile_program(read_program(text_source(text, "<candidate>"), Path(), Report()), 1, Report())
-        likelihood = Likelihood(Unknowns(compiled, {"c": None}, (), Notes()), [merged(column)])
-        try:
-            free = fit(likelihood).free
-        except RelError as error:
-            found.append(
-                Candidate(name, math.nan, math.nan, error.diagnostics[0].message.partition(": ")[2].replace("`c.", "`"))
-            )
-            continue
-        # With enough digits that a uniform law still holds its extremes.
-        arguments = ", ".join(
-            f"{value:.{12 if name == 'uniform' else 6}g}" for value in likelihood.unknowns.given(free).values()
-        )
-        height = float(likelihood(free[None])[0])
-        found.append(Candidate(f"{name}({arguments})", height, 2 * len(free) - 2 * height))
-    return sorted(found, key=lambda each: np.nan_to_num(each.aic, nan=np.inf))
+        arguments = _valid_arguments(law)
+        if arguments:
+            candidates.append(_fitted(name, arguments, merged))
+    return sorted(candidates, key=lambda candidate: math.inf if candidate.remark else candidate.aic)
+
+
+def _valid_arguments(law: type[Law]) -> tuple[float, ...] | None:
+    """Return any arguments with which to declare a law, or None if it is no candidate. The fit guesses its own."""
+    if not law.has_density or WHOLE in law.arguments.values():
+        return None
+    guesses = law.starts(np.array([1.0, 2.0]), 1.5)
+    return guesses[0] if guesses else None
+
+
+def _fitted(name: str, declared: tuple[float, ...], column: Column) -> Candidate:
+    """Fit the law with this name, as that of the only clock in a model of one state."""
+    text = f"clock {_CLOCK} ~ {name}({', '.join(map(str, declared))})\nstate A up\nA -> A on {_CLOCK}"
+    program = read_program(text_source(text, "<candidate>"), Path(), Report())
+    unknowns = Unknowns(compile_program(program, 1, Report()), {_CLOCK: None}, fix=(), notes=Notes())
+    likelihood = Likelihood(unknowns, [column])
+    try:
+        free = fit(likelihood).free
+    except Unfittable as refusal:
+        without_clock = refusal.reason.replace(f"`{_CLOCK}.", "`")
+        return Candidate(name, math.nan, math.nan, remark=without_clock)
+
+    digits = _SHOWN_DIGITS_OF_UNIFORM if name == "uniform" else _SHOWN_DIGITS
+    arguments = ", ".join(f"{value:.{digits}g}" for value in unknowns.given(free).values())
+    height = likelihood.at(free)
+    return Candidate(f"{name}({arguments})", height, aic=2 * len(free) - 2 * height)
 
 
 def kaplan_meier(column: Column) -> tuple[Array, Array]:
-    """The corners of the steps of ∏(1 − failures/at risk). A duration between two bounds stands at their midpoint.
+    """Return the times and the levels of the corners of the step curve ∏(1 − failures/at risk).
 
-    With late entries it is the survival given that at the first entry.
+    A duration between two bounds stands at their midpoint. With late entries, the curve is the survival given that at
+    the first entry.
     """
-    has_ended = column.high < math.inf
-    ends = np.where(has_ended, (column.low + column.high) / 2, column.low)
-    times, back = np.unique(ends[has_ended], return_inverse=True)
+    has_ended = column.has_ended
+    ends = column.rough_times()
+    failure_times, positions = np.unique(ends[has_ended], return_inverse=True)
+    failures = np.bincount(positions, column.copies[has_ended], len(failure_times))
 
-    def count_from(values: Array) -> Array:
-        order = np.argsort(values)
-        return np.asarray(
-            np.append(np.cumsum(column.copies[order][::-1])[::-1], 0)[np.searchsorted(values[order], times)]
-        )
+    # What was watched from new is at risk even at the time 0.
+    entries = np.where(column.is_late, column.entry, -np.inf)
+    not_yet_ended = _count_from(failure_times, ends, column.copies)
+    not_yet_entered = _count_from(failure_times, entries, column.copies)
+    at_risk = np.maximum(not_yet_ended - not_yet_entered, failures)
 
-    failures = np.bincount(back, column.copies[has_ended], len(times))
-    at_risk = np.maximum(count_from(ends) - count_from(np.where(column.entry > 0, column.entry, -1)), failures)
     levels = np.append(1, np.cumprod(1 - failures / at_risk))
-    return np.concatenate([[column.entry.min()], np.repeat(times, 2), [ends.max()]]), np.repeat(levels, 2)
+    corners = np.concatenate([[column.entry.min()], np.repeat(failure_times, 2), [ends.max()]])
+    return corners, np.repeat(levels, 2)
+
+
+def _count_from(times: Array, values: Array, copies: Array) -> Array:
+    """Return for each time how many of the values, each counted with its copies, are at least that time."""
+    order = np.argsort(values)
+    from_each_on = np.cumsum(copies[order][::-1])[::-1]
+    first_reached = np.searchsorted(values[order], times)
+    return np.asarray(np.append(from_each_on, 0)[first_reached])

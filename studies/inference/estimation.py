@@ -1,184 +1,251 @@
-"""Measures with intervals from observed durations."""
+"""Measures with intervals from observed durations: the fit, and the choice among the kinds of interval."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from regenpoint.compiler.values.arithmetic import inexact
+from regenpoint.compiler.values.arithmetic import Number, inexact
 from regenpoint.data.durations import Column
 from regenpoint.dsl.diagnostics import RelError, fault, listed
 from regenpoint.numerics.arrays import Array
-from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import Notes
+from regenpoint.solver.evaluation import Outcome
 from regenpoint.solver.slopes import slope
+from regenpoint.studies.inference.bayes import Posterior
+from regenpoint.studies.inference.bootstrap import is_mostly_ties, percentile_intervals, resampled_values
 from regenpoint.studies.inference.fitting import Fit, fit
-from regenpoint.studies.inference.likelihood import Likelihood, merged
-from regenpoint.studies.inference.measures import Measures
-from regenpoint.studies.inference.profile import Profile
+from regenpoint.studies.inference.likelihood import Likelihood
+from regenpoint.studies.inference.measures import Ends, Measures
+from regenpoint.studies.inference.profile import profile_intervals
+from regenpoint.studies.inference.scales import free_point
+from regenpoint.studies.inference.unknowns import Unknowns
 
-INTERVALS = ("transformed", "wald", "bootstrap", "profile", "bayes")
-Ends = list[tuple[float, float]]
+_FEW_DURATIONS = 10  # A rule of thumb: with fewer that have ended, results for large samples are only rough.
+_LONGEST_FIRST_STEP = 0.04  # Of a derivative on the free scale. Where the standard error is less, that is the step.
+
+_HEAVY_TAILED_LAWS = ("lomax", "loglogistic")  # Their mean is infinite for a shape up to 1.
+_REACH_FOR_INFINITE_MEAN = 1.3  # It is sought somewhat beyond the interval, whose normal shape is only rough.
+
+# The points of the posterior for each resample asked for. Constant rates are solved many at once, and can afford more.
+_DRAWS_PER_RESAMPLE = 2
+_DRAWS_PER_RESAMPLE_OF_RATES = 8
+
+
+class Interval(StrEnum):
+    """The kinds of interval, by the words that `--interval` takes."""
+
+    TRANSFORMED = "transformed"
+    """The delta method, on a scale that keeps the measure within its range."""
+    WALD = "wald"
+    """The delta method on the measure's own scale."""
+    BOOTSTRAP = "bootstrap"
+    PROFILE = "profile"
+    BAYES = "bayes"
+
+
+INTERVALS = tuple(kind.value for kind in Interval)
 
 
 class Request(NamedTuple):
+    """The intervals that the user asks for."""
+
     interval: str
+    """The word for an Interval."""
     level: float
     resamples: int
+    """Of the bootstrap. It also sets the number of points of a posterior."""
     seed: int
+
+    @property
+    def is_by_delta_method(self) -> bool:
+        """Whether the intervals come from the measures' gradients."""
+        return self.interval in (Interval.TRANSFORMED, Interval.WALD)
 
 
 class Estimated(NamedTuple):
+    """What the data say. For Bayes, the values and errors are posterior means and deviations."""
+
     values: list[float]
-    intervals: Ends
+    """For each measure, as are the intervals."""
+    intervals: list[Ends]
     estimates: dict[str, float]
+    """For each unknown by its label, on its own scale, as are the standard errors."""
     standard_errors: dict[str, float]
     free: Array
+    """The estimates on the free scale."""
     log_likelihood: float
     how: str
+    """The method, in a sentence or two."""
 
 
 def estimated(measures: Measures, columns: Sequence[Column], request: Request, notes: Notes) -> Estimated:
-    likelihood = Likelihood(measures.unknowns, list(map(merged, columns)))
-    if request.interval == "bayes":
+    """Estimate the unknowns and the measures from a column for each source."""
+    likelihood = Likelihood(measures.unknowns, [column.merged() for column in columns])
+    if request.interval == Interval.BAYES:
         return _by_bayes(likelihood, measures, request, notes)
-    for column in (each for each in columns if 0 < each.ended < 10):
-        notes.warn(f"`{column.name}` has only {column.ended} completed durations, so the intervals are rough")
-    return _Estimation(likelihood, measures, request, notes).result()
+    for column in columns:
+        if 0 < column.ended < _FEW_DURATIONS:
+            notes.warn(f"`{column.name}` has only {column.ended} completed durations, so the intervals are rough")
+    return _by_maximum_likelihood(likelihood, measures, request, notes)
 
 
-def _by_bayes(likelihood: Likelihood, measures: Measures, request: Request, notes: Notes) -> Estimated:
-    from regenpoint.studies.inference.bayes import Posterior
+def normal_quantile(level: float) -> float:
+    """Return the z for which a standard normal value lies within ±z with this chance.
 
-    posterior, unknowns = Posterior(likelihood), measures.unknowns
-    # Constant rates are solved many at once, and so can afford more points.
-    is_cheap = unknowns.are_parameters and not any(each.clock for each in unknowns.sources)
-    draws = 2 ** int(np.ceil(np.log2(request.resamples * (8 if is_cheap else 2))))
-    found, count = posterior.summaries(measures, request.level, draws, request.seed, notes), len(unknowns.all)
-    own = dict(zip((each.label for each in unknowns.all), found[:count], strict=True))
-    free = np.array([each.free(own[each.label].mean) for each in unknowns.all])
-    measures.outcomes(free, notes)  # For what the solver has to say, and for its refusal where it must simulate.
-    how = f"Posterior means, with {request.level * 100:g}% highest-density intervals "
-    how += f"from {draws:,} points, seed {request.seed}."
-    if posterior.without_prior:
-        how += f" Without a `prior`, {listed(posterior.without_prior)} had a flat one; if positive, in the logarithm."
-    means, deviations = ({label: each[at] for label, each in own.items()} for at in (0, 1))
-    values, ends = [each.mean for each in found[count:]], [each.interval for each in found[count:]]
-    return Estimated(values, ends, means, deviations, free, float(likelihood(free[None])[0]), how)  # type: ignore[arg-type]
+    >>> round(normal_quantile(0.95), 2)
+    1.96
+    """
+    return float(ndtri((1 + level) / 2))
 
 
-def needs_profile(likelihood: Likelihood, found: Fit, level: float) -> str:
-    """Why the normal approximation fails at this fit, if it does."""
-    unknowns = likelihood.unknowns
-    if found.unbounded.any():
-        names = [
-            each.name
-            for each, own in zip(unknowns.sources, unknowns.of_source, strict=True)
-            if found.unbounded[own].any()
-        ]
+def why_not_normal(unknowns: Unknowns, best: Fit, level: float) -> str:
+    """Return why only the profile likelihood gives intervals at this fit, or an empty text if others do too."""
+    if best.unbounded.any():
+        sources = zip(unknowns.sources, unknowns.of_source, strict=True)
+        names = [source.name for source, positions in sources if best.unbounded[positions].any()]
         return f"{listed(names)} has no completed duration, which gives a one-sided bound"
-    if found.edges.any():
-        names = [each.label for each, edge in zip(unknowns.all, found.edges, strict=True) if edge]
-        return f"the estimate of {listed(names)} is at an extreme of the data"
-    steps = 1.3 * ndtri((1 + level) / 2) * np.linalg.cholesky(found.covariance).T
-    for at, source in enumerate(unknowns.sources):
-        if source.definition.name in ("lomax", "loglogistic") or source.definition.takes_formula():
-            with np.errstate(all="ignore"), suppress(RelError):
-                points = found.free + np.vstack([0 * steps[:1], steps, -steps])
-                if any(
-                    unknowns.law(at, unknowns.arguments(at, unknowns.given(each))).expectation() == np.inf
-                    for each in points
-                ):
-                    return f"the data leave it open whether the mean of `{source.name}` is finite"
+    if best.edges.any():
+        labels = [unknowns.labels[position] for position in np.flatnonzero(best.edges)]
+        return f"the estimate of {listed(labels)} is at an extreme of the data"
+
+    steps = _REACH_FOR_INFINITE_MEAN * normal_quantile(level) * np.linalg.cholesky(best.covariance).T
+    likely_points = np.vstack([best.free, best.free + steps, best.free - steps])
+    for number, source in enumerate(unknowns.sources):
+        may_be_infinite = source.definition.name in _HEAVY_TAILED_LAWS or source.is_formula
+        if may_be_infinite and _has_infinite_mean(unknowns, number, likely_points):
+            return f"the data leave it open whether the mean of `{source.name}` is finite"
     return ""
 
 
-class _Estimation:
-    def __init__(self, likelihood: Likelihood, measures: Measures, request: Request, notes: Notes) -> None:
-        self._likelihood, self._measures, self._request, self._notes = likelihood, measures, request, notes
-        self._fit = fit(likelihood)
+def _has_infinite_mean(unknowns: Unknowns, source: int, points: Array) -> bool:
+    """Tell whether a source's law has an infinite mean at one of the points, up to the first that is not valid."""
+    with np.errstate(all="ignore"), suppress(RelError):
+        for free in points:
+            law = unknowns.law(source, unknowns.arguments(source, unknowns.given(free)))
+            if law.expectation() == math.inf:
+                return True
+    return False
 
-    def result(self) -> Estimated:
-        found, measures, (kind, level, _, _) = self._fit, self._measures, self._request
-        centre = [
-            each.value for each in measures.outcomes(found.free, Notes() if found.unbounded.any() else self._notes)
-        ]
-        values = (
-            measures.limits(found.free, found.unbounded)
-            if found.unbounded.any()
-            else [float(inexact(each)) for each in centre]
-        )
-        if reason := needs_profile(self._likelihood, found, level):
-            self._notes.warn(reason + ", so the intervals are by the profile likelihood" * (kind != "profile"))
-            kind = "profile"
-        ends = self._bootstrap() if kind == "bootstrap" else None
-        if kind == "bootstrap" and ends is None:
-            kind = "transformed"
-        if kind == "profile":
-            ends = Profile(self._likelihood, found, measures, level).intervals()
-        elif ends is None:
-            ends = [
-                measures.interval(at, centre[at], margin, kind == "wald") for at, margin in enumerate(self._margins())
-            ]
-        estimates, errors = {}, {}
-        for each, x, error, side in zip(
-            measures.unknowns.all, found.free, np.sqrt(found.covariance.diagonal()), found.unbounded, strict=True
-        ):
-            estimates[each.label] = float(each.value(side * np.inf if side else x))
-            errors[each.label] = np.nan if side else float(each.slope(x) * error)
-        how = f"Maximum likelihood, with {level * 100:g}% {kind} intervals."
-        return Estimated(values, ends, estimates, errors, found.free, float(self._likelihood(found.free[None])[0]), how)
 
-    def _margins(self) -> list[float]:
-        """By the delta method: z times the square root of g′Σg, with the measure's gradient g."""
-        found, gradient = self._fit, []
-        for at, each in enumerate(self._measures.unknowns.all):
-            moved = np.arange(len(found.free)) == at
-            result = slope(
-                lambda x, moved=moved: self._measures.outcomes(np.where(moved, float(x), found.free), Notes()),  # type: ignore[misc]
-                found.free[at],
-                min(0.04, found.covariance[at, at] ** 0.5),
-            )
-            if result is None:
-                raise fault(f"the model is not valid near the estimate of `{each.label}`")
-            gradient.append(np.broadcast_to(result.value, len(self._measures.exprs)))
-        variances = np.einsum("im,ij,jm->m", gradient, found.covariance, gradient)
-        return (ndtri((1 + self._request.level) / 2) * np.sqrt(variances)).tolist()  # type: ignore[no-any-return]
+def _by_maximum_likelihood(likelihood: Likelihood, measures: Measures, request: Request, notes: Notes) -> Estimated:
+    """Return the measures at the fit, with the intervals asked for or with those that must replace them."""
+    best = fit(likelihood)
+    if best.unbounded.any():
+        # The fit only stands in for a limit, so the solver's remarks about it would mislead. Its refusal still counts.
+        outcomes = measures.outcomes(best.free, Notes())
+        values = measures.limits(best.free, best.unbounded)
+    else:
+        outcomes = measures.outcomes(best.free, notes)
+        values = [float(inexact(outcome.value)) for outcome in outcomes]
 
-    def _bootstrap(self) -> Ends | None:
-        """Percentiles over resamples of each column, censoring marks and all. None where the data are mostly ties."""
-        (_, level, resamples, seed), columns = self._request, self._likelihood.columns
-        if tied := [
-            each.name
-            for each in columns
-            if len(each.copies) < 3 or np.sort(each.copies[each.high < np.inf])[-1] > 0.8 * each.copies.sum()
-        ]:
-            self._notes.warn(
+    kind = _usable_kind(likelihood, best, request, notes)
+    if kind is Interval.PROFILE:
+        intervals = profile_intervals(likelihood, best, measures, request.level)
+    elif kind is Interval.BOOTSTRAP:
+        resampled = resampled_values(likelihood, best, measures, request.resamples, request.seed, notes)
+        intervals = percentile_intervals(resampled, request.level)
+    else:
+        intervals = _delta_intervals(measures, best, outcomes, request.level, is_plain=kind is Interval.WALD)
+
+    estimates, standard_errors = _on_own_scales(measures.unknowns, best)
+    how = f"Maximum likelihood, with {request.level * 100:g}% {kind} intervals."
+    return Estimated(values, intervals, estimates, standard_errors, best.free, likelihood.at(best.free), how)
+
+
+def _usable_kind(likelihood: Likelihood, best: Fit, request: Request, notes: Notes) -> Interval:
+    """Return the kind of interval that was asked for; or, with a warning, another where that kind would mislead."""
+    asked = Interval(request.interval)
+    reason = why_not_normal(likelihood.unknowns, best, request.level)
+    if reason:
+        notes.warn(reason if asked is Interval.PROFILE else f"{reason}, so the intervals are by the profile likelihood")
+        return Interval.PROFILE
+    if asked is Interval.BOOTSTRAP:
+        tied = [column.name for column in likelihood.columns if is_mostly_ties(column)]
+        if tied:
+            notes.warn(
                 f"{listed(tied)} has too few different durations to resample, so the intervals are transformed ones"
             )
-            return None
-        random, fits = np.random.default_rng(seed), []
-        for number in range(resamples):
-            progress("resampling", number / resamples)
-            with suppress(RelError):
-                again = Likelihood(self._measures.unknowns, [_resampled(each, random) for each in columns])
-                fits.append(fit(again, self._fit.free).free)
-        values = self._measures.at_points(np.array(fits)) if fits else np.zeros((0, 1))
-        if len(values := values[~np.isnan(values).all(axis=1)]) < resamples / 2:
-            raise fault(
-                "most resamples could not be fitted or solved", None, "give more data, or use the default interval"
-            )
-        if len(values) < resamples:
-            self._notes.warn(
-                f"{resamples - len(values)} of {resamples} resamples could not be fitted or solved and are left out"
-            )
-        low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf").tolist()
-        return list(zip(low, high, strict=True))
+            return Interval.TRANSFORMED
+    return asked
 
 
-def _resampled(column: Column, random: np.random.Generator) -> Column:
-    count = random.multinomial(int(column.copies.sum()), column.copies / column.copies.sum()).astype(float)
-    low, high, entry, count = (each[count > 0] for each in (column.low, column.high, column.entry, count))
-    return column._replace(low=low, high=high, entry=entry, copies=count)
+def _delta_intervals(
+    measures: Measures, best: Fit, outcomes: list[Outcome], level: float, *, is_plain: bool
+) -> list[Ends]:
+    """Return intervals around the outcomes at the fit, whose margin is z·√(g′Σg) for a measure with the gradient g."""
+    gradients = np.array([_slopes(measures, best, position) for position in range(len(best.free))])
+    variances = np.einsum("im,ij,jm->m", gradients, best.covariance, gradients)
+    margins = normal_quantile(level) * np.sqrt(variances)
+    return [
+        scale.interval(outcome.value, margin, is_plain=is_plain)
+        for scale, outcome, margin in zip(measures.scales, outcomes, margins.tolist(), strict=True)
+    ]
+
+
+def _slopes(measures: Measures, best: Fit, position: int) -> Array:
+    """Return the derivative of each measure by one free coordinate, at the fit."""
+
+    def outcomes_at(coordinate: Number) -> list[Outcome]:
+        """Solve the model with that coordinate moved."""
+        free = best.free.copy()
+        free[position] = float(coordinate)
+        return measures.outcomes(free, Notes())
+
+    first_step = min(_LONGEST_FIRST_STEP, best.standard_errors[position])
+    result = slope(outcomes_at, best.free[position], first_step)
+    if result is None:
+        raise fault(f"the model is not valid near the estimate of `{measures.unknowns.labels[position]}`")
+    return np.broadcast_to(result.value, len(measures.exprs))
+
+
+def _on_own_scales(unknowns: Unknowns, best: Fit) -> tuple[dict[str, float], dict[str, float]]:
+    """Return each unknown's estimate and its standard error. An unbounded one is at its limit, and has no error."""
+    estimates = {}
+    errors = {}
+    for unknown, free, error, side in zip(unknowns.all, best.free, best.standard_errors, best.unbounded, strict=True):
+        if side:
+            estimates[unknown.label] = float(unknown.scale.to_value(side * np.inf))
+            errors[unknown.label] = np.nan
+        else:
+            estimates[unknown.label] = float(unknown.scale.to_value(free))
+            errors[unknown.label] = float(unknown.scale.slope(free) * error)
+    return estimates, errors
+
+
+def _by_bayes(likelihood: Likelihood, measures: Measures, request: Request, notes: Notes) -> Estimated:
+    """Return the posterior means, with highest-density intervals."""
+    unknowns = measures.unknowns
+    posterior = Posterior(likelihood)
+    draws = _posterior_draws(unknowns, request.resamples)
+    summaries = posterior.summaries(measures, request.level, draws, request.seed, notes)
+    by_label = dict(zip(unknowns.labels, summaries.unknowns, strict=True))
+    free = free_point(unknowns.all, [summary.mean for summary in summaries.unknowns])
+    measures.outcomes(free, notes)  # For what the solver has to say, and for its refusal where it must simulate.
+
+    how = (
+        f"Posterior means, with {request.level * 100:g}% highest-density intervals "
+        f"from {draws:,} points, seed {request.seed}."
+    )
+    if posterior.without_prior:
+        how += f" Without a `prior`, {listed(posterior.without_prior)} had a flat one; if positive, in the logarithm."
+    return Estimated(
+        values=[summary.mean for summary in summaries.measures],
+        intervals=[summary.interval for summary in summaries.measures],
+        estimates={label: summary.mean for label, summary in by_label.items()},
+        standard_errors={label: summary.deviation for label, summary in by_label.items()},
+        free=free,
+        log_likelihood=likelihood.at(free),
+        how=how,
+    )
+
+
+def _posterior_draws(unknowns: Unknowns, resamples: int) -> int:
+    """Return how many points to draw. A Sobol sequence is balanced only at a power of two, so it is rounded up."""
+    is_cheap = unknowns.are_parameters and unknowns.are_of_rates
+    wanted = resamples * (_DRAWS_PER_RESAMPLE_OF_RATES if is_cheap else _DRAWS_PER_RESAMPLE)
+    return 1 << math.ceil(math.log2(wanted))

@@ -5,70 +5,100 @@ With the density f and the cumulative hazard H, a complete duration t adds log f
 leaves the logarithms, so an outlier or a poor start costs no digits.
 """
 
-import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from regenpoint.data.durations import Column
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.numerics.arrays import Array
-from regenpoint.stdlib.law import PROBABILITY, REAL, Law
+from regenpoint.stdlib.law import PROBABILITY, REAL, Law, Operand
+from regenpoint.studies.inference.sources import Source
 from regenpoint.studies.inference.unknowns import Unknowns
+
+_MOST_TERMS = 2_000_000  # Points times observations in one array: a rough limit on the memory.
+_JUST_AFTER_ZERO = 1e-300  # Laws are written for positive times only.
 
 
 def log_likelihood(law: Law, column: Column) -> Array:
-    """For a law whose arguments are numbers, or columns of them."""
-    low, high, entry, count = column[2:6]
-    is_complete, is_between, is_late = low == high, (low < high) & (high < math.inf), entry > 0
+    """Return the log-likelihood of a column under a law; for a law whose arguments are columns, one for each row."""
     if not law.has_density:
-        return np.where(((low <= law.value) & (law.value <= high)).all(axis=-1), 0.0, -np.inf)
-    total = law.log_pdf(low[is_complete]) @ count[is_complete]
-    if (is_open := ~is_complete & (low > 0)).any():
-        total = total - law.cumulative_hazard(low[is_open]) @ count[is_open]
+        is_possible = ((column.low <= law.value) & (law.value <= column.high)).all(axis=-1)
+        return np.where(is_possible, 0.0, -np.inf)
+
+    is_complete = column.is_complete
+    total = law.log_pdf(column.low[is_complete]) @ column.copies[is_complete]
+
+    has_survived = ~is_complete & (column.low > 0)
+    if has_survived.any():
+        total = total - law.cumulative_hazard(column.low[has_survived]) @ column.copies[has_survived]
+
+    is_between = column.is_between
     if is_between.any():
-        before = law.cumulative_hazard(np.maximum(low[is_between], 1e-300))
-        total = total + np.log(-np.expm1(before - law.cumulative_hazard(high[is_between]))) @ count[is_between]
-    return np.asarray(total + (law.cumulative_hazard(entry[is_late]) @ count[is_late] if is_late.any() else 0))
+        before = law.cumulative_hazard(np.maximum(column.low[is_between], _JUST_AFTER_ZERO))
+        after = law.cumulative_hazard(column.high[is_between])
+        total = total + np.log(-np.expm1(before - after)) @ column.copies[is_between]
 
-
-def merged(column: Column) -> Column:
-    """With equal observations counted together, in rising order."""
-    rows, back = np.unique(np.stack(column[2:5]), axis=1, return_inverse=True)
-    return column._replace(low=rows[0], high=rows[1], entry=rows[2], copies=np.bincount(back.ravel(), column.copies))
+    is_late = column.is_late
+    if is_late.any():
+        total = total + law.cumulative_hazard(column.entry[is_late]) @ column.copies[is_late]
+    return np.asarray(total)
 
 
 class Likelihood:
-    def __init__(self, unknowns: Unknowns, columns: Sequence[Column]) -> None:
-        self.unknowns, self.columns = unknowns, columns
+    """The log-likelihood as a function of points shaped (point, unknown). It is −inf where a law is not valid.
 
-    def of_source(self, at: int, free: Array) -> Array:
-        """At points shaped (point, unknown); −inf where the law is not valid."""
-        unknowns, column = self.unknowns, self.columns[at]
-        if len(free) > 1 and (unknowns.sources[at].definition.takes_formula() or len(free) * len(column.low) > 2e6):
-            return np.concatenate([self.of_source(at, each) for each in np.array_split(free, 2)])
-        with np.errstate(all="ignore"):
-            try:
-                arguments = unknowns.arguments(at, unknowns.given(free if len(free) > 1 else free[0]))
-                law, valid = unknowns.law(at, arguments), np.ones((len(free), 1), bool)
-                if unknowns.sources[at].definition.takes_formula() and getattr(law, "law", law).objection():
-                    return np.array([-np.inf])
-                found = log_likelihood(law, column)
-            except RelError:
-                return np.full(len(free), -np.inf)
-            for (_, domain, _, _), value in zip(unknowns.sources[at].arguments, arguments, strict=True):
-                valid = valid & _is_within(domain, value)
-        return np.where(valid[:, 0] & ~np.isnan(found), found, -np.inf)
+    There is one of the `columns` for each source of the unknowns, in their order.
+    """
+
+    def __init__(self, unknowns: Unknowns, columns: Sequence[Column]) -> None:
+        self.unknowns = unknowns
+        self.columns = columns
 
     def __call__(self, free: Array, sources: Sequence[int] | None = None) -> Array:
-        chosen = range(len(self.columns)) if sources is None else sources
+        """Return the log-likelihood of the columns with these numbers, or of all."""
+        if sources is None:
+            sources = range(len(self.columns))
+        total = np.zeros(len(free))
         with np.errstate(invalid="ignore"):
-            total = sum((self.of_source(at, free) for at in chosen), np.zeros(len(free)))
+            for number in sources:
+                total += self.of_source(number, free)
         return np.where(np.isnan(total), -np.inf, total)
 
+    def at(self, free: Array) -> float:
+        """Return the log-likelihood of all the columns at a single point."""
+        return float(self(free[None])[0])
 
-def _is_within(domain: Any, value: Any) -> Any:
-    if domain is REAL or not isinstance(value, np.ndarray | float):
-        return True
-    return (value >= 0) & (value <= 1 if domain is PROBABILITY else True)
+    def of_source(self, number: int, free: Array) -> Array:
+        """Return the log-likelihood of one column."""
+        source = self.unknowns.sources[number]
+        column = self.columns[number]
+        count = len(free)
+        if count > 1 and (source.is_formula or count * len(column.low) > _MOST_TERMS):
+            return np.concatenate([self.of_source(number, half) for half in np.array_split(free, 2)])
+
+        with np.errstate(all="ignore"):
+            try:
+                values = self.unknowns.arguments(number, self.unknowns.given(free if count > 1 else free[0]))
+                if source.is_formula and source.unshifted_law(values).objection():
+                    return np.full(count, -np.inf)
+                heights = log_likelihood(source.law(values), column)
+            except RelError:
+                return np.full(count, -np.inf)
+            is_valid = _are_within_domains(source, values, count)
+        return np.where(is_valid & ~np.isnan(heights), heights, -np.inf)
+
+
+def _are_within_domains(source: Source, values: list[Operand], count: int) -> Array:
+    """Tell for each of so many points whether no argument is negative, nor a probability above 1.
+
+    The free scales ensure that of an unknown itself, but not of an argument such as `1 - a`.
+    """
+    is_valid = np.ones((count, 1), bool)
+    for argument, value in zip(source.arguments, values, strict=True):
+        is_number = isinstance(value, np.ndarray | float)
+        if is_number and argument.domain is not REAL:
+            is_valid &= value >= 0
+        if is_number and argument.domain is PROBABILITY:
+            is_valid &= value <= 1
+    return is_valid[:, 0]

@@ -1,7 +1,12 @@
-"""The constant rate whose waits a column holds, from the column's name."""
+"""The constant rate whose waits a column holds, from the column's name.
+
+A column headed `lambda` holds waits at the rate `lambda`, and one headed by a mean time `m` those at the rate `1 / m`.
+A factor in the model, as in `3 * lambda`, is taken for a number of units that each fail at that rate. But in
+`1e-6 * lambda` it converts a unit, and the waits may well be those of the whole product. Then the user must say.
+"""
 
 import math
-from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,130 +19,214 @@ from regenpoint.compiler.values.interpreter import Counters, SymbolicOnly
 from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.data.headings import Names
 from regenpoint.dsl.diagnostics import RelError, Span, fault, listed
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl.syntax import DefinitionKind, Expr, Op
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
 
 # A whole factor up to this is taken for a number of units. The least that converts a unit of time in practice is 24.
 _MOST_UNITS = 20
+_WHOLE_TOLERANCE = 1e-9
+_LARGEST_WHOLE = 1e15  # Not far beyond this, every float is a whole number.
+
+# A factor is measured as a slope, by lowering the name to this share of its value.
+_LOWERED = 0.999
+_LEAST_SHARE_OF_TOTAL = 1e-9  # A smaller part of a state's total rate may be the rounding of that difference.
+_FACTOR_DIGITS = 6  # What the difference leaves.
+_MOST_FACTORS = 10_000  # A rough limit on the work of rounding them.
+
+
+class _Factor(NamedTuple):
+    """A part of a rate, with the power 1 if it multiplies that rate and −1 if it divides it."""
+
+    expr: Expr
+    power: int
 
 
 def column_names(compiled: Compiled, renamed: dict[str, str]) -> Names:
-    program, structure = compiled.program, compiled.structure
-    released = list(dict.fromkeys([clock.name for clock in structure.clocks] + program.named("param")))
-    lets = [name for name in program.named("let") if not compiled.scope.needs.get(name) and _power(compiled, name)]
-    counts = [each for group in structure.groups if group.trigger == RATE for each in group.counts]
-    return Names(released, list(dict.fromkeys(counts + lets)), renamed)
+    """Return what a column of durations can be headed by in this model."""
+    program = compiled.program
+    clocks = [clock.name for clock in compiled.structure.clocks]
+    released = clocks + program.named(DefinitionKind.PARAM)
 
-
-def rate_of(compiled: Compiled, name: str, span: Span | None, notes: Notes) -> tuple[Expr, Counters]:
-    """For a parameter or a `let` that is a rate or the mean of one, for a counted event, or for a rate written out."""
-    program, structure = compiled.program, compiled.structure
-    if name in program.definitions and (name not in structure.counts or name in program.named("param")):
-        if not (power := _power(compiled, name)) or compiled.is_whole(name):
-            hint = "durations estimate a constant rate, or a clock: head the column with the clock's name"
-            raise fault(f"the parameter `{name}` is not a rate in this model", span, hint)
-        if doubt := doubtful_factor(compiled, name):
-            written = f"{doubt:.6g} {'*' if power > 0 else '/'} {name}"
-            plain = f"1 {'*' if power > 0 else '/'} {name}"
-            message = (
-                f"the model's rate is `{written}`, so the column `{name}` could hold the waits of that or of `{plain}`"
-            )
-            hint = (
-                f"say which, as with `--column '{written}={name}'`; or `count` the transition, and head the column so"
-            )
-            if not 1 / _MOST_UNITS <= doubt <= _MOST_UNITS:
-                raise fault(message, span, hint)
-            notes.warn(f"{message}. The second is assumed; {hint}")
-        return compiled.measure(name if power > 0 else f"1 / {name}", "--column"), {}
-    if name not in structure.counts:
-        expr = compiled.measure(name, "--column")
-        if compiled.scope.needs_of(expr) or not compiled.scope.parameters([expr]):
-            raise fault(
-                f"`{name}` is not a rate made of parameters", expr.span, "name a clock, a rate or a counted event"
-            )
-        return expr, {}
-    groups = [each for each in structure.groups if name in each.counts]
-    texts = {each.weight.span.text for each in groups}
-    counters = {
-        each.counters.get(node.name) for each in groups for node in each.weight.walk() if node.name in each.counters
-    }
-    if (
-        any(each.trigger != RATE or Needs.STATE in compiled.scope.needs_of(each.weight) for each in groups)
-        or len(texts) > 1
-        or len(counters) > 1
-    ):
-        hint = "head the column with the parameter or the clock of one unit"
-        raise fault(f"`{name}` is not counted at one constant rate, but at {listed(sorted(texts))}", span, hint)
-    return groups[0].weight, groups[0].counters
-
-
-def doubtful_factor(compiled: Compiled, name: str) -> float:
-    """The factor with which the name enters the rates, unless it is plainly a number of units; else 0."""
-    factors = _factors(compiled, name)
-    if not len(factors) or np.isclose(factors, 1).any():
-        return 0
-    whole = np.round(factors[np.isclose(factors, np.round(factors), rtol=1e-9, atol=0) & (factors < 1e15)]).astype(int)
-    return (
-        0
-        if len(whole) and math.gcd(*whole.tolist()) <= _MOST_UNITS
-        else float(factors[np.abs(np.log(factors)).argmin()])
-    )
-
-
-def _factors(compiled: Compiled, name: str) -> Array:
-    """For each state that it helps to leave, the slope of the total rate by the name, or by its inverse."""
-    declared, given = Parameters(compiled.scope), {}
-    for each in [*compiled.program.named("param"), name]:
-        try:
-            value = float(inexact(declared.definition(each))) or 1.0
-        except SymbolicOnly:
-            value = given[each] = 1.0
-    with suppress(RelError, ValueError):
-        totals = []
-        for moved in (value, 0.999 * value):
-            process = compiled.instance(given | {name: moved}).process.memoryless()
-            layout, by_rate = process.layout, process.layout.trigger == RATE
-            totals.append(np.bincount(layout.source[by_rate], process.weight[0, by_rate], layout.size))
-        power = _power(compiled, name)
-        slopes = (totals[0] - totals[1]) / (value**power - (0.999 * value) ** power)
-        noise = 1e-12 * totals[0] / value**power
-        # Rounded to the digits that the difference leaves.
-        found = slopes[slopes > 1e3 * noise]
-        return np.unique([float(f"{each:.6g}") for each in np.unique(found)[:10_000].tolist()])
-    return np.zeros(0)
-
-
-def _power(compiled: Compiled, name: str) -> int:
-    """1 if the name is a factor of some rate, else −1 if it divides one as a mean time does, else 0."""
-    definitions, clocks = compiled.program.definitions, compiled.program.clocks.values()
-    rates = [group.weight for group in compiled.structure.groups if group.trigger in (RATE, KERNEL)]
-    rates += [law_arguments(each.law)[0] for each in clocks if each.law.name == "exponential"]
-    pending, seen = [(each, 1) for each in set(rates)], set()
-    while pending:
-        node, power = pending.pop()
-        is_member = node.op == "index" and node.name in compiled.program.members
-        for each in compiled.scope.members_meant(node) if is_member else [node.name] * (node.op == "name"):
-            if (each, power) not in seen and each in definitions:
-                seen.add((each, power))
-                pending += [(value, power)] if (value := definitions[each].value) else []
-        is_factor = node.op == "multiply" or (node.op == "add" and power > 0)
-        parts = node.args if is_factor or node.op == "invert" else node.args[1:] if node.op == "if" else ()
-        pending += [(each, -power if node.op == "invert" else power) for each in parts]
-    return 1 if (name, 1) in seen else -1 if (name, -1) in seen else 0
+    newer: list[str] = []
+    for group in compiled.structure.groups:
+        if group.trigger == RATE:
+            newer.extend(group.counts)
+    powers = _powers(compiled)
+    newer += [
+        name for name in program.named(DefinitionKind.LET) if name in powers and not compiled.scope.needs.get(name)
+    ]
+    return Names(list(dict.fromkeys(released)), list(dict.fromkeys(newer)), renamed)
 
 
 def plain_rates(compiled: Compiled) -> list[str]:
-    """The parameters that are beyond doubt a rate or the mean of one, and that no clock or other parameter speaks
-    for."""
-    scope, program = compiled.scope, compiled.program
-    taken = scope.parameters(value for each in program.clocks.values() for _, value in each.law.arguments)
-    candidates = [name for name in program.named("param") if name not in taken and not scope.refers[name]]
-    return [
-        name
-        for name in candidates
-        if _power(compiled, name)
-        and not compiled.is_whole(name)
-        and len(_factors(compiled, name))
-        and not doubtful_factor(compiled, name)
-    ]
+    """Return the parameters that are beyond doubt a rate or the mean of one.
+
+    Left out are those that a clock's law uses, and those that are defined by others.
+    """
+    scope = compiled.scope
+    in_clocks: set[str] = set()
+    for clock in compiled.program.clocks.values():
+        in_clocks |= scope.parameters(value for _, value in clock.law.arguments)
+
+    powers = _powers(compiled)
+    names = []
+    for name in compiled.program.named(DefinitionKind.PARAM):
+        if name in in_clocks or scope.refers[name] or name not in powers or compiled.is_whole(name):
+            continue
+        factors = _factors(compiled, name, powers[name])
+        if len(factors) and _doubtful_factor(factors) is None:
+            names.append(name)
+    return names
+
+
+def rate_of(compiled: Compiled, name: str, span: Span | None, notes: Notes) -> tuple[Expr, Counters]:
+    """Return the rate that a column's name means, with the values of the loop counters in it.
+
+    The name is a parameter or a `let` that is a rate or the mean of one, a counted event, or a rate written out.
+    """
+    program = compiled.program
+    if name in compiled.structure.counts and name not in program.named(DefinitionKind.PARAM):
+        return _counted_rate(compiled, name, span)
+    if name in program.definitions:
+        return _named_rate(compiled, name, span, notes), {}
+
+    expr = compiled.measure(name, "--column")
+    if compiled.scope.needs_of(expr) or not compiled.scope.parameters([expr]):
+        raise fault(f"`{name}` is not a rate made of parameters", expr.span, "name a clock, a rate or a counted event")
+    return expr, {}
+
+
+def _counted_rate(compiled: Compiled, event: str, span: Span | None) -> tuple[Expr, Counters]:
+    """Return the rate of the transitions that count an event, which must be the same for all."""
+    groups = [group for group in compiled.structure.groups if event in group.counts]
+    texts = set()
+    counter_values: set[int] = set()
+    is_constant = True
+    for group in groups:
+        texts.add(group.weight.span.text)
+        counter_values.update(group.counters[node.name] for node in group.weight.walk() if node.name in group.counters)
+        if group.trigger != RATE or Needs.STATE in compiled.scope.needs_of(group.weight):
+            is_constant = False
+    if not is_constant or len(texts) > 1 or len(counter_values) > 1:
+        hint = "head the column with the parameter or the clock of one unit"
+        raise fault(f"`{event}` is not counted at one constant rate, but at {listed(sorted(texts))}", span, hint)
+    return groups[0].weight, groups[0].counters
+
+
+def _named_rate(compiled: Compiled, name: str, span: Span | None, notes: Notes) -> Expr:
+    """Return a parameter or a `let` as a rate, or its inverse if it is a mean time. A doubtful factor is reported."""
+    power = _powers(compiled).get(name)
+    if power is None or compiled.is_whole(name):
+        hint = "durations estimate a constant rate, or a clock: head the column with the clock's name"
+        raise fault(f"the parameter `{name}` is not a rate in this model", span, hint)
+
+    factor = _doubtful_factor(_factors(compiled, name, power))
+    if factor is not None:
+        operator = "*" if power > 0 else "/"
+        written = f"{factor:.6g} {operator} {name}"
+        plain = f"1 {operator} {name}"
+        message = (
+            f"the model's rate is `{written}`, so the column `{name}` could hold the waits of that or of `{plain}`"
+        )
+        hint = f"say which, as with `--column '{written}={name}'`; or `count` the transition, and head the column so"
+        if not 1 / _MOST_UNITS <= factor <= _MOST_UNITS:
+            raise fault(message, span, hint)
+        notes.warn(f"{message}. The second is assumed; {hint}")
+    return compiled.measure(name if power > 0 else f"1 / {name}", "--column")
+
+
+def _doubtful_factor(factors: Array) -> float | None:
+    """Return the factor that is closest to 1, or None if the factors are plainly numbers of units.
+
+    >>> _doubtful_factor(np.array([2.0, 3.0])), _doubtful_factor(np.array([24.0, 48.0]))
+    (None, 24.0)
+    """
+    if not len(factors) or np.isclose(factors, 1).any():
+        return None
+    rounded = np.round(factors)
+    is_whole = np.isclose(factors, rounded, rtol=_WHOLE_TOLERANCE, atol=0) & (factors < _LARGEST_WHOLE)
+    if is_whole.any() and math.gcd(*map(int, rounded[is_whole])) <= _MOST_UNITS:
+        return None
+    return float(factors[np.abs(np.log(factors)).argmin()])
+
+
+def _factors(compiled: Compiled, name: str, power: int) -> Array:
+    """Return the distinct factors with which a name, raised to its power, enters the states' total rates.
+
+    There are none if the model is not valid at its own values.
+    """
+    declared = Parameters(compiled.scope)
+    stand_ins = {}
+    for other in [*compiled.program.named(DefinitionKind.PARAM), name]:
+        try:
+            declared.definition(other)
+        except SymbolicOnly:
+            stand_ins[other] = 1.0
+    value = stand_ins.get(name) or float(inexact(declared.definition(name))) or 1.0
+    lowered = _LOWERED * value
+    try:
+        totals = _total_rates(compiled, stand_ins | {name: value})
+        lowered_totals = _total_rates(compiled, stand_ins | {name: lowered})
+        slopes = (totals - lowered_totals) / (value**power - lowered**power)
+    except (RelError, ValueError):  # The latter if the lowered value gives other states.
+        return np.zeros(0)
+
+    clear_slopes = np.unique(slopes[slopes > _LEAST_SHARE_OF_TOTAL * totals / value**power])
+    return np.unique([float(f"{slope:.{_FACTOR_DIGITS}g}") for slope in clear_slopes[:_MOST_FACTORS].tolist()])
+
+
+def _total_rates(compiled: Compiled, given: dict[str, float]) -> Array:
+    """Return the sum of the constant rates out of each state, those of exponential clocks included."""
+    process = compiled.instance(given).process.memoryless()
+    layout = process.layout
+    is_rate = layout.trigger == RATE
+    return np.bincount(layout.source[is_rate], process.weight[0, is_rate], layout.size)
+
+
+def _powers(compiled: Compiled) -> dict[str, int]:
+    """Return 1 for each name that is a factor of some rate, and −1 for any other that divides one, as a mean does."""
+    definitions = compiled.program.definitions
+    pending = [_Factor(rate, 1) for rate in _written_rates(compiled)]
+    seen: set[tuple[str, int]] = set()
+    while pending:
+        factor = pending.pop()
+        pending += _parts(factor)
+        for name in _names_meant(compiled, factor.expr):
+            if name not in definitions or (name, factor.power) in seen:
+                continue
+            seen.add((name, factor.power))
+            value = definitions[name].value
+            if value:
+                pending.append(_Factor(value, factor.power))
+    return {name: 1 if (name, 1) in seen else -1 for name, _ in seen}
+
+
+def _written_rates(compiled: Compiled) -> set[Expr]:
+    """Return the rates and kernels of the transitions, and the rates of the exponential clocks."""
+    rates = {group.weight for group in compiled.structure.groups if group.trigger in (RATE, KERNEL)}
+    for clock in compiled.program.clocks.values():
+        if clock.law.name == "exponential":
+            rates.add(law_arguments(clock.law)[0])
+    return rates
+
+
+def _names_meant(compiled: Compiled, node: Expr) -> list[str]:
+    """Return the name that a node is, or the members of a row that it can be."""
+    if node.op == Op.NAME:
+        return [node.name]
+    if node.op == Op.INDEX and node.name in compiled.program.members:
+        return list(compiled.scope.members_meant(node))
+    return []
+
+
+def _parts(factor: _Factor) -> list[_Factor]:
+    """Return the operands that are factors of a rate in their turn. Rates add up, but the terms of a divisor do not."""
+    node, power = factor
+    if node.op == Op.MULTIPLY or (node.op == Op.ADD and power > 0):
+        return [_Factor(operand, power) for operand in node.args]
+    if node.op == Op.INVERT:
+        return [_Factor(operand, -power) for operand in node.args]
+    if node.op == Op.IF:
+        return [_Factor(branch, power) for branch in node.args[1:]]
+    return []

@@ -1,0 +1,74 @@
+"""Parameters that no data could tell apart, as a and b in the rate `a * b`.
+
+The data show only the arguments of the laws. So take the matrix of the arguments' relative slopes by the unknowns: any
+direction in its null space moves the unknowns without changing a law.
+"""
+
+import numpy as np
+
+from regenpoint.compiler.driver import Compiled
+from regenpoint.compiler.names.scope import Scope
+from regenpoint.dsl.diagnostics import fault, listed
+from regenpoint.numerics.arrays import Array
+from regenpoint.solver.accuracy import Notes
+from regenpoint.studies.inference.scales import Unknown, as_start, declared_point, values_by_label
+from regenpoint.studies.inference.selection import Selection, Selector
+from regenpoint.studies.inference.sources import Source
+
+_OFFSET = 0.01  # The slopes are taken a little off the declared values, at which a 0 could hide a dependence.
+_STEP = 1e-5  # Of the forward differences, whose error is about as large.
+_LEAST_SLOPE = 1e-4  # A singular value below ten times that error counts as 0.
+_LEAST_PART = 1e-3  # An unknown with a larger part in a null direction moves along it.
+
+
+def tangled_arguments(
+    compiled: Compiled, sources: list[Source], selector: Selector, selection: Selection, notes: Notes
+) -> set[str]:
+    """Return the labels of the arguments that must be fitted whole, since their parameters cannot be told apart.
+
+    That is warned of. A rate that is neither a clock's nor counted has no place in the model for such a fit, and is
+    refused.
+    """
+    names = _tangled_unknowns(compiled.scope, sources, selection)
+    if not names:
+        return set()
+
+    labels = set()
+    for source in sources:
+        own = {argument.label for argument in source.arguments if set(selector.roots(argument.expr)) & set(names)}
+        if own and not source.clock and source.name not in compiled.structure.counts:
+            message = f"the column `{source.name}` shows only a combination of {listed(names)}"
+            raise fault(message, source.span, "hold all but one with `--fix`")
+        labels |= own
+    notes.warn(
+        f"the data cannot tell {listed(names)} apart, so {listed(sorted(labels))} is fitted as a whole and "
+        "they keep their declared values elsewhere; to estimate one, hold the others with `--fix`"
+    )
+    return labels
+
+
+def _tangled_unknowns(scope: Scope, sources: list[Source], selection: Selection) -> list[str]:
+    """Return the labels of the unknowns that can move without changing any law. A written formula is not examined."""
+    in_laws = sorted(set().union(*selection.of_source))
+    if not in_laws or any(source.is_formula for source in sources):
+        return []
+    slopes = _relative_slopes(scope, sources, selection.unknowns)[:, in_laws]
+    _, singular_values, directions = np.linalg.svd(slopes)
+    rank = np.count_nonzero(singular_values > _LEAST_SLOPE)
+    is_tangled = np.abs(directions[rank:]).max(axis=0, initial=0) > _LEAST_PART
+    return [selection.unknowns[in_laws[column]].label for column in np.flatnonzero(is_tangled)]
+
+
+def _relative_slopes(scope: Scope, sources: list[Source], unknowns: list[Unknown]) -> Array:
+    """Return each argument's slope by each free coordinate, over its own size; shaped (argument, unknown)."""
+    centre = as_start(declared_point(unknowns), near_end=1) + _OFFSET
+    points = np.vstack([centre, centre + _STEP * np.eye(len(centre))])
+    slopes = []
+    with np.errstate(all="ignore"):
+        given = values_by_label(unknowns, points)
+        for source in sources:
+            for value in source.values(scope, given):
+                at_points = np.broadcast_to(value, (len(points), 1))[:, 0]
+                at_centre = at_points[0]
+                slopes.append((at_points[1:] - at_centre) / _STEP / (abs(at_centre) or 1))
+    return np.asarray(np.nan_to_num(slopes))

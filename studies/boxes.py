@@ -71,6 +71,10 @@ class Box:
         point[self.is_free] = free_values
         return point
 
+    def of_free_values(self, cost: Cost, start: Array) -> Cost:
+        """Return a cost as a function of the free parameters alone, with the others as they are in `start`."""
+        return lambda free_values: cost(self.placed(start, free_values))
+
     def free_ends(self) -> tuple[Array, Array]:
         """Return the lowest and the highest value of each free parameter."""
         return self.lows[self.is_free], self.highs[self.is_free]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl.diagnostics import RelError, fault, listed
@@ -24,7 +24,9 @@ _FLOAT_ERROR = 1e-15
 _CLOSE_SHARES = 10.0 ** np.arange(-12, 0)  # The shares of the way back that are tried first from a point near an edge.
 
 _SLSQP_RUNS = 3  # Each run forgets the curvature that the one before has guessed.
-_SLSQP_OPTIONS = {"ftol": 1e-13, "maxiter": 60, "finite_diff_rel_step": 1e-5}
+_SLSQP_TOLERANCE = 1e-13  # Of the scaled cost, and close to its rounding.
+_SLSQP_STEPS = 60  # A rough limit on the work of one run.
+_SLSQP_DIFFERENCE = 1e-5  # About the cube root of the rounding error, which suits central differences.
 _SLSQP_LARGEST = 1e6  # Scaled costs and rooms are cut off here, so that an invalid point does not wreck its slopes.
 _VALID_CHANGE = 1e100  # A larger change of the cost comes from a point where the model is not valid.
 
@@ -163,10 +165,7 @@ class Feasible:
         if box.free_count == 1:
             return box.least_along(shortfall, start, below[0], above[0])
         result = minimize(
-            lambda values: shortfall(box.placed(start, values)),
-            start[box.is_free],
-            method="Nelder-Mead",
-            bounds=list(zip(below, above, strict=True)),
+            box.of_free_values(shortfall, start), start[box.is_free], method="Nelder-Mead", bounds=Bounds(below, above)
         )
         return box.placed(start, result.x)
 
@@ -238,14 +237,15 @@ class Feasible:
             """Return the rooms, which SLSQP keeps from becoming negative."""
             return np.clip(self._rooms(point(steps)), -_SLSQP_LARGEST, _SLSQP_LARGEST)
 
-        result = minimize(
+        # The stubs do not know that a constraint's function may give a vector.
+        result = minimize(  # type: ignore[call-overload]
             scaled_cost,
             np.zeros(box.free_count),
             method="SLSQP",
             jac="3-point",
-            bounds=np.column_stack([(lows - origin) / unit, (highs - origin) / unit]),
+            bounds=Bounds((lows - origin) / unit, (highs - origin) / unit),
             constraints={"type": "ineq", "fun": scaled_rooms},
-            options=_SLSQP_OPTIONS,
+            options={"ftol": _SLSQP_TOLERANCE, "maxiter": _SLSQP_STEPS, "finite_diff_rel_step": _SLSQP_DIFFERENCE},
         )
         return point(result.x)
 

@@ -160,17 +160,25 @@ def _by_simplex(cost: Cost, box: Box, start: Array) -> Array:
         """Return the point of the box that the angles stand for."""
         return box.placed(start, lows + widths * (1 + np.sin(angles)) / 2)
 
+    def cost_at(angles: Array) -> float:
+        """Return the cost of that point."""
+        return cost(point(angles))
+
     first_angles = np.arcsin(2 * (start[box.is_free] - lows) / widths - 1)
     below, above = box.cell_around(start)
     # At a wall, x moves with the square of the angle. The root gives a first step that stays within the cell there.
     first_steps = np.sqrt((above - below) / widths) / 4
-    options = {
-        "initial_simplex": np.vstack([first_angles, first_angles + np.diag(first_steps)]),
-        "xatol": _ANGLE_TOLERANCE,
-        "fatol": np.inf,
-        "maxfev": _EVALUATIONS_PER_PARAMETER * box.free_count,
-    }
-    result = minimize(lambda angles: cost(point(angles)), first_angles, method="Nelder-Mead", options=options)
+    result = minimize(
+        cost_at,
+        first_angles,
+        method="Nelder-Mead",
+        options={
+            "initial_simplex": np.vstack([first_angles, first_angles + np.diag(first_steps)]),
+            "xatol": _ANGLE_TOLERANCE,
+            "fatol": np.inf,
+            "maxfev": _EVALUATIONS_PER_PARAMETER * box.free_count,
+        },
+    )
     return point(result.x)
 
 

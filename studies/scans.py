@@ -128,8 +128,13 @@ def margin_of(function: Callable[[float], float], x: float, error: float, widest
 
 def least(function: Callable[[float], float], left: float, right: float) -> float:
     """Return where a function has a local minimum between two ends, by Brent's method. The ends are not tried."""
-    options = {"xatol": 10.0**-_SEARCH_DIGITS * (right - left)}
-    result = minimize_scalar(lambda x: capped(function(x)), bounds=(left, right), method="bounded", options=options)
+
+    def finite(x: float) -> float:
+        """Return the function as a finite number."""
+        return float(capped(function(x)))
+
+    tolerance = 10.0**-_SEARCH_DIGITS * (right - left)
+    result = minimize_scalar(finite, bounds=(left, right), method="bounded", options={"xatol": tolerance})
     return float(result.x)
 
 

@@ -10,9 +10,22 @@ from helpers import UNIT, close, example
 
 import regenpoint
 
-CLEAN = "lambda,mu\n" + "".join(f"{at}.5,0.{at}5\n" for at in range(10)) + "12.5+,\n1000.25,\n"
+CLEAN = "lambda,mu\n" + "".join(f"{digit}.5,0.{digit}5\n" for digit in range(10)) + "12.5+,\n1000.25,\n"
 RATES = {"lambda": 11 / 1062.75, "mu": 10 / 5}
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def quoted(text):
+    """Return a table with semicolons as one with commas, and with every cell in quotes."""
+    lines = ['"' + line.replace(";", '","') + '"\n' for line in text.splitlines()]
+    return "".join(lines)
+
+
+def as_typed(cell):
+    """Return what a spreadsheet holds after this text is typed into a cell."""
+    if not cell:
+        return None
+    return float(cell) if cell[-1].isdigit() else cell
 
 
 SAVED = {
@@ -23,11 +36,12 @@ SAVED = {
     "semicolons and decimal commas": SEMICOLONS,
     "separator line": "sep=;\n" + SEMICOLONS,
     "thousands": SEMICOLONS.replace("1000,25", "1.000,25"),
-    "quoted": "".join(",".join(f'"{cell}"' for cell in row.split(";")) + "\n" for row in SEMICOLONS.splitlines()),
+    "quoted": quoted(SEMICOLONS),
     "header case and spaces": CLEAN.replace("lambda,mu", " LAMBDA (h) , Mu (h)"),
     "title and empty rows": "Pump data, 2024\n\n" + CLEAN.replace("\n3.5", "\n,\n\n3.5"),
     "Windows-1252": CLEAN.replace("mu", "µ").encode("cp1252"),
-    **{encoding: CLEAN.replace("lambda", "λ").encode(encoding) for encoding in ("utf-8-sig", "utf-16")},
+    "utf-8-sig": CLEAN.replace("lambda", "λ").encode("utf-8-sig"),
+    "utf-16": CLEAN.replace("lambda", "λ").encode("utf-16"),
 }
 
 
@@ -44,10 +58,11 @@ def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Pump data"])
     for row in CLEAN.splitlines():
-        book.active.append([float(cell) if cell[-1:].isdigit() else cell or None for cell in row.split(",")])
+        book.active.append([as_typed(cell) for cell in row.split(",")])
     book.create_sheet("notes").append(["nothing"])
     book.save(tmp_path / "data.xlsx")
     assert UNIT.estimate(tmp_path / "data.xlsx").estimates == close(RATES)
+
     book.active["B14"] = "=B3*2"
     book.save(tmp_path / "data.xlsx")
     with pytest.raises(regenpoint.RelError, match=r"xlsx\[Sheet\]:14:.*`=B3\*2` is not a duration"):
@@ -93,12 +108,10 @@ def test_what_is_ambiguous_or_wrong_is_named(estimate, data, shown):
 
 def test_nothing_is_left_out_silently(estimate):
     with pytest.warns(regenpoint.RelWarning) as caught:
-        found = estimate("id,mu\n" + "a,0.5\n" * 10 + "b,NA\n")
-    assert found.estimates == close({"mu": 2})
-    assert ["`id` is left out" in str(caught[0].message), "1 cells marked as missing" in str(caught[1].message)] == [
-        True,
-        True,
-    ]
+        result = estimate("id,mu\n" + "a,0.5\n" * 10 + "b,NA\n")
+    assert result.estimates == close({"mu": 2})
+    assert "`id` is left out" in str(caught[0].message)
+    assert "1 cells marked as missing" in str(caught[1].message)
 
 
 def test_a_parameter_that_is_no_rate_is_not_estimated_as_one(estimate):
@@ -146,8 +159,8 @@ def test_durations_between_two_bounds(estimate):
 
 def test_a_heading_of_ones_own(estimate):
     data = "Hours to failure,Repair (h)\n" + "8,2\n" * 10
-    found = estimate(data, columns={"lambda": "hours to failure", "mu": "Repair (h)"})
-    assert found.estimates == close({"lambda": 1 / 8, "mu": 1 / 2})
+    result = estimate(data, columns={"lambda": "hours to failure", "mu": "Repair (h)"})
+    assert result.estimates == close({"lambda": 1 / 8, "mu": 1 / 2})
     with pytest.raises(regenpoint.RelError, match="no column is headed `hours`"):
         estimate(data, columns={"lambda": "hours", "mu": "Repair"})
 
@@ -166,6 +179,7 @@ def test_excels_times_and_blank_formulas(tmp_path):
         for name in made.namelist():  # As Excel stores a formula that has given an empty text.
             saved.writestr(name, made.read(name).replace(b'<c r="A12">', b'<c r="A12" t="str">'))
     assert UNIT.estimate(tmp_path / "data.xlsx").estimates == close({"mu": 10 / 40})
+
     book.active["A12"] = datetime.datetime(2024, 5, 1)
     book.save(tmp_path / "data.xlsx")
     with pytest.raises(regenpoint.RelError, match="is not a duration"):

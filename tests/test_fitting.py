@@ -13,11 +13,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::regenpoint.RelWarning")
 
 
 def unit(head, failure="on life"):
+    """Return one repairable unit with these declarations, which fails as `failure` says."""
     return regenpoint.loads(f"{head}\n{TWO_STATES}U -> D {failure}\nD -> U rate 1")
 
 
 def column(name, times, end=np.inf):
-    return name + "\n" + "\n".join(f"{end}+" if each > end else str(each) for each in times)
+    """Return the text of a file of one column, in which the times after `end` are censored."""
+    cells = [f"{end}+" if time > end else str(time) for time in times]
+    return "\n".join([name, *cells])
 
 
 @pytest.mark.parametrize(
@@ -31,33 +34,44 @@ def column(name, times, end=np.inf):
 )
 def test_a_clocks_law_is_fitted_as_scipy_fits_it(estimate, law, reference, fixed, arguments):
     times = np.random.default_rng(2).weibull(2, 60) * 5
-    fitted = reference.fit(stats.CensoredData.right_censored(np.minimum(times, 7), times > 7), floc=0, **fixed)
-    found = estimate(
-        "repair\n" + "\n".join("7+" if each > 7 else str(each) for each in times),
-        example("cold_standby", repair=law),
-        "mean(repair)",
-    )
-    assert list(found.estimates.values()) == close(arguments(*fitted), 1e-3)
-    assert found["mean(repair)"] == close(reference.mean(*fitted), 1e-3)
+    censored = stats.CensoredData.right_censored(np.minimum(times, 7), times > 7)
+    by_scipy = reference.fit(censored, floc=0, **fixed)
+    result = estimate(column("repair", times, end=7), example("cold_standby", repair=law), "mean(repair)")
+    assert list(result.estimates.values()) == close(arguments(*by_scipy), 1e-3)
+    assert result["mean(repair)"] == close(reference.mean(*by_scipy), 1e-3)
 
 
-def mixture(*parts):
-    class Mixed:
-        def logpdf(self, t):
-            return np.log(sum(share * law.pdf(t) for share, law in parts))
+class Mixture:
+    """A weighted sum of scipy's laws, from pairs of a share and a law. A share may be negative."""
 
-        def logsf(self, t):
-            return np.log(sum(share * law.sf(t) for share, law in parts))
+    def __init__(self, *parts):
+        self.parts = parts
 
-        def ppf(self, chances):
-            times = np.geomspace(1e-4, 1e4, 4000)
-            return np.interp(chances, sum(share * law.cdf(times) for share, law in parts), times)
+    def logpdf(self, t):
+        return np.log(sum(share * law.pdf(t) for share, law in self.parts))
 
-    return Mixed()
+    def logsf(self, t):
+        return np.log(sum(share * law.sf(t) for share, law in self.parts))
+
+    def ppf(self, chances):
+        times = np.geomspace(1e-4, 1e4, 4000)
+        return np.interp(chances, sum(share * law.cdf(times) for share, law in self.parts), times)
 
 
 def exponential(rate):
     return stats.expon(scale=1 / rate)
+
+
+def lindley(rate):
+    return Mixture((rate / (1 + rate), exponential(rate)), (1 / (1 + rate), stats.gamma(2, scale=1 / rate)))
+
+
+def hyperexponential(chance, first, second):
+    return Mixture((chance, exponential(first)), (1 - chance, exponential(second)))
+
+
+def hypoexponential(first, second):
+    return Mixture((second / (second - first), exponential(first)), (first / (first - second), exponential(second)))
 
 
 # As declared, which is far from the truth; the true arguments; and the same law in scipy.
@@ -69,48 +83,42 @@ LAWS = {
     "rayleigh(1)": ([200], lambda scale: stats.rayleigh(scale=scale)),
     "lognormal(0, 1)": ([6, 0.7], lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu))),
     "inverse_gaussian(1, 1)": ([100, 400], lambda mean, shape: stats.invgauss(mean / shape, scale=shape)),
-    "lindley(1)": ([0.3], lambda x: mixture((x / (1 + x), exponential(x)), (1 / (1 + x), stats.gamma(2, scale=1 / x)))),
+    "lindley(1)": ([0.3], lindley),
     "normal(1, 1)": ([300, 80], lambda mean, sd: stats.truncnorm(-mean / sd, np.inf, mean, sd)),
     "loglogistic(1, 1)": ([3, 200], lambda shape, scale: stats.fisk(shape, scale=scale)),
     "gompertz(1, 1)": ([0.05, 1e-4], lambda shape, rate: stats.gompertz(rate / shape, scale=1 / shape)),
     "lomax(3, 1)": ([0.4, 1], lambda shape, scale: stats.lomax(shape, scale=scale)),
-    "hyperexponential(0.5, 1, 2)": (
-        [0.05, 2, 0.005],
-        lambda p, first, second: mixture((p, exponential(first)), (1 - p, exponential(second))),
-    ),
-    "hypoexponential(1, 2)": (
-        [0.01, 0.5],
-        lambda a, b: mixture((b / (b - a), exponential(a)), (a / (a - b), exponential(b))),
-    ),
+    "hyperexponential(0.5, 1, 2)": ([0.05, 2, 0.005], hyperexponential),
+    "hypoexponential(1, 2)": ([0.01, 0.5], hypoexponential),
     "weibull(1, 1, shift = 0.1)": ([2, 30, 50], lambda shape, scale, shift: stats.weibull_min(shape, shift, scale)),
 }
 
 
-@pytest.mark.parametrize("failed", [1, 0.08])
+@pytest.mark.parametrize(("count", "failed_share"), [(150, 1), (700, 0.08)])
 @pytest.mark.parametrize("law", LAWS)
-def test_the_maximum_is_as_high_as_scipy_climbs_from_the_truth(estimate, law, failed):
+def test_the_maximum_is_as_high_as_scipy_climbs_from_the_truth(estimate, law, count, failed_share):
     truth, reference = LAWS[law]
-    times = reference(*truth).ppf(np.random.default_rng(5).random(150 if failed == 1 else 700))
-    end = np.quantile(times, failed)
+    times = reference(*truth).ppf(np.random.default_rng(5).random(count))
+    end = np.quantile(times, failed_share)
+    failures = times[times <= end]
+    survivors = count - len(failures)
 
     def height(arguments):
         with np.errstate(all="ignore"):
-            found = reference(*arguments)
-            return np.nan_to_num(
-                found.logpdf(times[times <= end]).sum() + (times > end).sum() * found.logsf(end), nan=-1e9
-            )
+            candidate = reference(*arguments)
+            return np.nan_to_num(candidate.logpdf(failures).sum() + survivors * candidate.logsf(end), nan=-1e9)
 
     best = optimize.minimize(lambda x: -height(np.exp(x)), np.log(truth), method="Nelder-Mead", tol=1e-7)
-    found = estimate(column("life", times, end), unit(f"clock life ~ {law}"), "reliability(1)")
-    assert height(list(found.estimates.values())) == close(found.log_likelihood, 1e-9)
-    assert found.log_likelihood > -best.fun - 1e-6
-    assert found.aic == close(2 * len(truth) - 2 * found.log_likelihood)
+    result = estimate(column("life", times, end), unit(f"clock life ~ {law}"), "reliability(1)")
+    assert height(list(result.estimates.values())) == close(result.log_likelihood, 1e-9)
+    assert result.log_likelihood > -best.fun - 1e-6
+    assert result.aic == close(2 * len(truth) - 2 * result.log_likelihood)
 
 
 def test_an_outlier_does_not_sink_a_fit(estimate):
     times = np.append(np.random.default_rng(1).lognormal(0, 0.01, 2000), 1e9)
-    found = estimate(column("life", times), unit("clock life ~ lognormal(0, 1)"), "mtsf")
-    assert list(found.estimates.values()) == close([np.log(times).mean(), np.log(times).std()], 1e-6)
+    result = estimate(column("life", times), unit("clock life ~ lognormal(0, 1)"), "mtsf")
+    assert list(result.estimates.values()) == close([np.log(times).mean(), np.log(times).std()], 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -123,9 +131,9 @@ def test_an_outlier_does_not_sink_a_fit(estimate):
     ],
 )
 def test_laws_with_ends_and_written_densities(estimate, head, expected):
-    found = estimate(column("life", range(3, 15)), unit(head), "mtsf")
-    assert list(found.estimates.values()) == close(expected, 1e-6)
-    assert found.intervals["mtsf"][0] < found.intervals["mtsf"][1]
+    result = estimate(column("life", range(3, 15)), unit(head), "mtsf")
+    assert list(result.estimates.values()) == close(expected, 1e-6)
+    assert result.intervals["mtsf"][0] < result.intervals["mtsf"][1]
 
 
 @pytest.mark.parametrize(
@@ -150,8 +158,8 @@ TIMES = np.arange(1.0, 13)
 
 @pytest.mark.parametrize("held", [{"values": {"k": 3}}, {"fix": "k"}, {"fix": "life.shape"}])
 def test_a_held_shape_is_not_fitted(estimate, held):
-    found = estimate(column("life", TIMES), unit("param k = 3\nparam s = 1\nclock life ~ weibull(k, s)"), **held)
-    assert found.estimates == close({"s": np.mean(TIMES**3) ** (1 / 3)}, 1e-7)
+    result = estimate(column("life", TIMES), unit("param k = 3\nparam s = 1\nclock life ~ weibull(k, s)"), **held)
+    assert result.estimates == close({"s": np.mean(TIMES**3) ** (1 / 3)}, 1e-7)
 
 
 @pytest.mark.parametrize(
@@ -168,9 +176,9 @@ def test_a_held_shape_is_not_fitted(estimate, held):
     ],
 )
 def test_the_models_own_parameters_are_estimated(estimate, head, failure, heading, expected):
-    found = estimate(column(heading, TIMES), unit(head, failure), "mtsf")
-    assert found.estimates == close(expected, 1e-7)
-    assert found["mtsf"] == close(6.5, 1e-7)
+    result = estimate(column(heading, TIMES), unit(head, failure), "mtsf")
+    assert result.estimates == close(expected, 1e-7)
+    assert result["mtsf"] == close(6.5, 1e-7)
 
 
 def test_a_unit_that_the_heading_leaves_open_is_asked_for(estimate):
@@ -182,23 +190,25 @@ def test_a_unit_that_the_heading_leaves_open_is_asked_for(estimate):
 
 def test_the_laws_are_ranked_and_plotted(estimate, tmp_path):
     times = np.random.default_rng(3).lognormal(2, 1.2, 400)
-    found = estimate(column("life", times), unit("clock life ~ exponential(1)"), rank="life")
-    best = found.rankings["life"][0]
+    result = estimate(column("life", times), unit("clock life ~ exponential(1)"), rank="life")
+    best = result.rankings["life"][0]
     assert best.law.startswith("lognormal(")
     assert best.aic == close(4 - 2 * stats.lognorm.logpdf(times, *stats.lognorm.fit(times, floc=0)).sum())
-    found.plot(tmp_path / "fit.svg")
+    result.plot(tmp_path / "fit.svg")
     assert "Kaplan" in (tmp_path / "fit.svg").read_text()
 
 
 def test_kaplan_meier_is_scipys():
     random = np.random.default_rng(3)
-    times, is_running = random.integers(1, 20, 60) * 1.0, random.random(60) < 0.3
-    corners, levels = kaplan_meier(Column("c", None, times, np.where(is_running, np.inf, times), 0 * times, times**0))
+    times = random.integers(1, 20, 60).astype(float)
+    is_running = random.random(60) < 0.3
+    censored = Column.of_complete("c", times)._replace(high=np.where(is_running, np.inf, times))
+    corners, levels = kaplan_meier(censored)
     expected = stats.ecdf(stats.CensoredData.right_censored(times, is_running)).sf
     assert levels[2::2] == close(expected.evaluate(corners[2::2]))
 
 
 def test_a_hazard_is_fitted_through_its_parameters(estimate):
     times = np.random.default_rng(3).rayleigh(20, 40)
-    found = estimate(column("life", times), unit("param a = 1\nclock life ~ hazard(a * t)"), "mtsf")
-    assert found.estimates == close({"a": 80 / (times**2).sum()}, 1e-6)
+    result = estimate(column("life", times), unit("param a = 1\nclock life ~ hazard(a * t)"), "mtsf")
+    assert result.estimates == close({"a": 80 / (times**2).sum()}, 1e-6)

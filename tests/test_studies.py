@@ -5,7 +5,6 @@ import math
 from concurrent.futures import ProcessPoolExecutor
 
 import mpmath as mp
-import numpy as np
 import pytest
 from helpers import EXAMPLES, TWO_STATES, close, covers, example, standby_measures
 
@@ -14,18 +13,22 @@ import regenpoint
 UNIT = "param a = 1\nparam b = 2\n" + TWO_STATES + "U -> D rate a\nD -> U rate b\n"
 
 
+def fixed_repair_measures(rate, repair_time):
+    """Return the closed forms of the cold standby whose repair takes a fixed time."""
+    return standby_measures(rate, mp.exp(-rate * repair_time), repair_time)
+
+
 def test_a_sweep_keeps_full_accuracy_at_every_point():
-    rates, times = [1e-9, 1e-3, 0.1, 50], [0.5, 2]
+    rates = [1e-9, 1e-3, 0.1, 50]
+    times = [0.5, 2]
+    points = list(itertools.product(rates, times))
     table = example("cold_standby").sweep({"lambda": rates, "d": times}, ["mtsf", "unavailability", "1 - availability"])
-    assert list(zip(table["lambda"], table["d"], strict=True)) == list(itertools.product(rates, times))
+    assert list(zip(table["lambda"], table["d"], strict=True)) == points
     with mp.workdps(50):
-        expected = [
-            standby_measures(mp.mpf(rate), mp.exp(-mp.mpf(rate) * time), time)
-            for rate, time in itertools.product(rates, times)
-        ]
-        assert table["mtsf"] == close([float(each["mtsf"]) for each in expected])
+        expected = [fixed_repair_measures(mp.mpf(rate), time) for rate, time in points]
+        assert table["mtsf"] == close([float(measures["mtsf"]) for measures in expected])
         for name in ("unavailability", "1 - availability"):
-            assert table[name] == close([float(1 - each["availability"]) for each in expected])
+            assert table[name] == close([float(1 - measures["availability"]) for measures in expected])
 
 
 @pytest.mark.parametrize(
@@ -39,11 +42,14 @@ def test_a_sweep_keeps_full_accuracy_at_every_point():
     ],
 )
 def test_a_batch_gives_what_its_points_give_alone(name, vary):
-    model, measures = example(name), ["availability", "mtsf"] + ["uptime(3)"] * (name != "spares")
+    model = example(name)
+    measures = ["availability", "mtsf"]
+    if name != "spares":
+        measures.append("uptime(3)")
     table = model.sweep(vary, measures)
     for row, point in enumerate(itertools.product(*vary.values())):
         alone = model.solve(dict(zip(vary, point, strict=True)), measures)
-        assert [table[each][row] for each in measures] == close(list(alone.values()))
+        assert [table[measure][row] for measure in measures] == close(list(alone.values()))
 
 
 def test_a_swept_probability_of_almost_one_keeps_its_complement():
@@ -74,13 +80,15 @@ def test_laws_and_models_side_by_side():
 
 def test_a_sweep_simulates_where_it_must():
     table = example("rare_line", {"scale": 300}).sweep({"n": [2, 5]}, "failure_frequency", precision=0.05)
-    assert table["failure_frequency"][0] == 0 and "simulation at 1 of 2 points" in repr(table)
+    assert table["failure_frequency"][0] == 0
+    assert "simulation at 1 of 2 points" in repr(table)
     low, high = (end[1] for end in table.intervals["failure_frequency"])
     assert 0 < low < table["failure_frequency"][1] < high
 
 
 def test_any_executor_gives_the_same_sweep():
-    model, vary = example("two_repairmen"), {"alpha": [0.1, 0.2], "theta": [3, 4, 5]}
+    model = example("two_repairmen")
+    vary = {"alpha": [0.1, 0.2], "theta": [3, 4, 5]}
     with ProcessPoolExecutor(2) as pool:
         assert model.sweep(vary, "profit", executor=pool)["profit"][2] == close(131.48813843657)
 
@@ -88,26 +96,18 @@ def test_any_executor_gives_the_same_sweep():
 def test_a_dask_cluster_on_the_loopback_address(rel, tmp_path):
     from distributed import Client, LocalCluster
 
+    output = tmp_path / "out.csv"
+    sweep = ["sweep", EXAMPLES / "two_repairmen.rel", "--vary", "theta=4,5", "--measure", "profit", "-o", output]
     with LocalCluster(
         n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
-        words = [
-            "--vary",
-            "theta=4,5",
-            "--measure",
-            "profit",
-            "--scheduler",
-            cluster.scheduler_address,
-            "-o",
-            tmp_path / "out.csv",
-        ]
-        assert rel("sweep", EXAMPLES / "two_repairmen.rel", *words).status == 0
+        assert rel(*sweep, "--scheduler", cluster.scheduler_address).status == 0
         with Client(cluster) as client:
-            found = example("independent_pair").solve(
-                method="simulate", precision=0.02, executor=client.get_executor(pure=False)
-            )
-    assert float((tmp_path / "out.csv").read_text().split(",")[-1]) == close(131.48813843657)
-    assert covers(found, "unavailability", 0.075696103674853)
+            executor = client.get_executor(pure=False)
+            simulated = example("independent_pair").solve(method="simulate", precision=0.02, executor=executor)
+    last_profit = float(output.read_text().split(",")[-1])
+    assert last_profit == close(131.48813843657)
+    assert covers(simulated, "unavailability", 0.075696103674853)
 
 
 def test_the_break_even_point_of_two_repairmen():
@@ -135,57 +135,67 @@ def test_a_pole_is_no_crossing():
 
 def test_the_best_replacement_age():
     best = example("age_replacement").optimize({"T": (1, 200)}, minimize="cost")
-    assert (best.value, best.on_boundary) == (close(4.34799528, 2e-9), [])
+    assert best.value == close(4.34799528, 2e-9)
+    assert best.on_boundary == []
     assert best.at["T"] == close(37.1025, 2e-6)
 
 
 def test_an_optimum_in_two_parameters_inside_and_on_the_boundary():
-    model, measure = regenpoint.loads(UNIT), "mtsf + a + 4 * mdt + b"
+    model = regenpoint.loads(UNIT)
+    measure = "mtsf + a + 4 * mdt + b"
     inside = model.optimize({"a": (0.1, 9), "b": (0.1, 9)}, minimize=measure)
-    assert (inside.at, inside.value) == (close({"a": 1, "b": 2}, 1e-6), close(6))
+    assert inside.at == close({"a": 1, "b": 2}, 1e-6)
+    assert inside.value == close(6)
+
     edge = model.optimize({"a": (0.1, 9), "b": (3, 9)}, minimize=measure)
-    assert (edge.at, edge.on_boundary) == (close({"a": 1, "b": 3}, 1e-6), ["b"])
+    assert edge.at == close({"a": 1, "b": 3}, 1e-6)
+    assert edge.on_boundary == ["b"]
     assert "on the boundary for b" in repr(edge)
 
 
-def test_the_higher_of_two_peaks_and_an_availability_of_almost_one():
-    model = regenpoint.loads(UNIT)
-    assert model.optimize({"a": (0, 10)}, maximize="exp(-(a - 2)^2) + 2 * exp(-9 * (a - 8)^2)").at["a"] == close(
-        8, 1e-6
-    )
+def test_the_higher_of_two_peaks_is_the_optimum():
+    best = regenpoint.loads(UNIT).optimize({"a": (0, 10)}, maximize="exp(-(a - 2)^2) + 2 * exp(-9 * (a - 8)^2)")
+    assert best.at["a"] == close(8, 1e-6)
+
+
+def test_an_availability_of_almost_one_has_an_optimum():
     reliable = regenpoint.loads(UNIT.replace("rate a", "rate 1e-18 * (1 + (a - 3)^2)"))
     assert reliable.optimize({"a": (0, 10)}, maximize="availability").at["a"] == close(3, 1e-5)
 
 
 def test_a_whole_parameter_is_searched_over_whole_numbers():
-    best = regenpoint.loads("extends cold_standby\nclock repair ~ exponential(0.5)").optimize(
-        {"n": (0, 6)}, maximize="100 * availability - n"
-    )
-    assert (best.at, best.value) == ({"n": 2}, close(100 * (1 - 0.008 / 1.248) - 2))
+    model = regenpoint.loads("extends cold_standby\nclock repair ~ exponential(0.5)")
+    best = model.optimize({"n": (0, 6)}, maximize="100 * availability - n")
+    assert best.at == {"n": 2}
+    assert best.value == close(100 * (1 - 0.008 / 1.248) - 2)
 
 
 @pytest.mark.parametrize("rate", [0.1, 1e-9])
 @pytest.mark.parametrize("measure", ["availability", "mtsf"])
 def test_derivatives_against_the_closed_form(rate, measure):
-    found = example("cold_standby", {"lambda": rate}).sensitivity(measure)
+    def exact(failure_rate, repair_time):
+        return fixed_repair_measures(failure_rate, repair_time)[measure]
+
     with mp.workdps(60):
-
-        def exact(x, d):
-            return standby_measures(x, mp.exp(-x * d), d)[measure]
-
-        expected = {"lambda": float(mp.diff(exact, (rate, 2), (1, 0))), "d": float(mp.diff(exact, (rate, 2), (0, 1)))}
-    assert found.derivatives == close(expected, 1e-6)
-    assert found.elasticities["d"] == close(expected["d"] * 2 / found.value, 1e-6)
+        by_rate = float(mp.diff(exact, (rate, 2), (1, 0)))
+        by_time = float(mp.diff(exact, (rate, 2), (0, 1)))
+    result = example("cold_standby", {"lambda": rate}).sensitivity(measure)
+    assert result.derivatives == close({"lambda": by_rate, "d": by_time}, 1e-6)
+    assert result.elasticities["d"] == close(by_time * 2 / result.value, 1e-6)
 
 
-def test_derivatives_at_the_edge_of_validity_and_over_time():
+def test_derivatives_at_the_edge_of_validity():
     text = UNIT.replace("rate a", "rate a * (1 - p) + 1") + "param p = 1\nU -> U rate 1 - p"
     assert regenpoint.loads(text).sensitivity("mtsf").derivatives == pytest.approx({"p": 1, "a": 0, "b": 0}, abs=1e-7)
-    found = example("one_unit").sensitivity("availability(2)").derivatives["d"]
-    assert found == close(0.4 * math.exp(-0.2) * (0.2 - 1), 1e-6)
+
+
+def test_the_derivative_of_a_measure_over_time():
+    derivative = example("one_unit").sensitivity("availability(2)").derivatives["d"]
+    assert derivative == close(0.4 * math.exp(-0.2) * (0.2 - 1), 1e-6)
 
 
 def test_elasticities_are_ranked_and_an_irrelevant_parameter_has_none():
-    found = example("two_repairmen").sensitivity("mtsf")
-    assert (np.diff(np.abs(list(found.elasticities.values()))) <= 0).all()
-    assert found.derivatives["K0"] == 0
+    result = example("two_repairmen").sensitivity("mtsf")
+    sizes = [abs(elasticity) for elasticity in result.elasticities.values()]
+    assert sizes == sorted(sizes, reverse=True)
+    assert result.derivatives["K0"] == 0

@@ -1,9 +1,10 @@
 """The results that are mathematics, as sympy objects."""
 
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Mapping
+from functools import cached_property
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from regenpoint._results import Shown
 from regenpoint.algebra.closed_forms.formulas import ClosedForm
@@ -18,88 +19,160 @@ from regenpoint.render.latex import as_latex
 
 
 class _Mathematics(Shown):
+    """A result that can be typeset."""
+
     def latex(self) -> str:
-        """A whole document for pdflatex, with long lines broken."""
+        """Return a whole document for pdflatex, with long lines broken."""
         return as_latex(self._blocks())
 
 
-def _without_lets(lets: dict[Any, Any], equations: list[Any]) -> list[Any]:
-    """Programs put in the parameters alone, so only the printed form keeps the `let` names."""
+def _without_lets(equations: list[sympy.Eq], lets: Mapping[sympy.Symbol, sympy.Expr]) -> list[sympy.Eq]:
+    """Write equations in the parameters alone, which is what a program has values for."""
+    # One `let` may use another, so it can take as many rounds as there are of them.
     for _ in lets:
-        equations = [equal(*(side.xreplace(lets) for side in each.args)) for each in equations]
+        equations = [equal(equation.lhs.xreplace(lets), equation.rhs.xreplace(lets)) for equation in equations]
     return equations
 
 
 class Equations(_Mathematics):
-    """What an author derives by hand. The attributes are lists of sympy equations, and `systems` has four such
-    lists for each measure: `convolution` with its `terms`, and `laplace` with its `term_transforms`."""
+    """The result of `Model.equations`: what an author derives by hand.
 
-    def __init__(self, title: str, found: EquationSet) -> None:
-        self._title, self._found = title, found
-        self.states: dict[str, str] = found.states
-        plain = partial(_without_lets, found.lets)
-        self.where: list[Any] = plain(found.where)
-        self.kernels: list[Any] = plain(found.kernels)
-        self.kernel_transforms: list[Any] = plain(found.kernel_transforms)
-        self.probabilities: list[Any] = plain(found.probabilities)
-        self.row_sums: list[Any] = found.row_sums
-        self.sojourn_times: list[Any] = plain(found.sojourn_times)
-        self.systems: dict[str, System] = {
-            name: each._replace(terms=plain(each.terms), term_transforms=plain(each.term_transforms))
-            for name, each in found.systems.items()
-        }
+    The lists hold sympy equations in the parameters alone. Only the printed form keeps the names of `let` lines.
+
+    Attributes
+    ----------
+    states : dict
+        The name of the state that each subscript stands for.
+    kernels, kernel_transforms : list
+        The densities q_ij(t) of the transitions between regeneration points, and their Laplace transforms.
+    probabilities, row_sums : list
+        The transition probabilities p_ij, and that those of each state sum to one.
+    sojourn_times : list
+        The mean stays in the states, and the mean times to the next regeneration.
+    where : list
+        The definitions of further symbols that the other lists use.
+    systems : dict
+        For each measure, the renewal equations as a `convolution` with its `terms`, in `laplace` form with its
+        `term_transforms`, the `unknown` of the initial state, and the `result` as a limit.
+    """
+
+    def __init__(self, title: str, derived: EquationSet) -> None:
+        self._title = title
+        self._derived = derived
+        lets = derived.lets
+        self.states: dict[str, str] = derived.states
+        self.where = _without_lets(derived.where, lets)
+        self.kernels = _without_lets(derived.kernels, lets)
+        self.kernel_transforms = _without_lets(derived.kernel_transforms, lets)
+        self.probabilities = _without_lets(derived.probabilities, lets)
+        self.row_sums: list[sympy.Eq] = derived.row_sums
+        self.sojourn_times = _without_lets(derived.sojourn_times, lets)
+        self.systems: dict[str, System] = {}
+        for measure, system in derived.systems.items():
+            self.systems[measure] = system._replace(
+                terms=_without_lets(system.terms, lets),
+                term_transforms=_without_lets(system.term_transforms, lets),
+            )
 
     def _blocks(self) -> list[Block]:
-        parts = (derivations.notation_blocks, derivations.kernel_blocks, derivations.system_blocks)
-        return [Heading(self._title, 0), *(block for part in parts for block in part(self._found))]
+        return [
+            Heading(self._title, 0),
+            *derivations.notation_blocks(self._derived),
+            *derivations.kernel_blocks(self._derived),
+            *derivations.system_blocks(self._derived),
+        ]
 
 
 class StateEquations(_Mathematics):
-    """The equations for the states' probabilities. The attributes are lists of sympy equations; those that a form does
-    not have are empty."""
+    """The result of `Model.equations` with a `form`: the equations for the states' probabilities.
 
-    def __init__(self, title: str, found: StateSet) -> None:
-        self._title, self._found, plain = title, found, partial(_without_lets, found.lets)
-        self.states: dict[str, str] = found.states
-        self.equations: list[Any] = plain(found.equations)
-        self.boundary: list[Any] = plain(found.boundary)
-        self.initial: list[Any] = plain(found.initial)
-        self.solution: list[Any] = plain(found.solution)
-        self.measures: list[Any] = plain(found.measures)
-        self.where: list[Any] = plain(found.where)
+    The lists hold sympy equations in the parameters alone. Those that a form does not have are empty.
+
+    Attributes
+    ----------
+    states : dict
+        The name of the state that each subscript stands for.
+    equations, boundary, initial : list
+        The equations themselves, their conditions at age 0, and their conditions at time 0.
+    solution : list
+        Each long-run probability as a multiple of one of them.
+    measures : list
+        The measures in terms of the probabilities.
+    where : list
+        The definitions of further symbols that the other lists use.
+    """
+
+    def __init__(self, title: str, derived: StateSet) -> None:
+        self._title = title
+        self._derived = derived
+        lets = derived.lets
+        self.states: dict[str, str] = derived.states
+        self.equations = _without_lets(derived.equations, lets)
+        self.boundary = _without_lets(derived.boundary, lets)
+        self.initial = _without_lets(derived.initial, lets)
+        self.solution = _without_lets(derived.solution, lets)
+        self.measures = _without_lets(derived.measures, lets)
+        self.where = _without_lets(derived.where, lets)
 
     def _blocks(self) -> list[Block]:
-        return [Heading(self._title, 0), *derivations.state_blocks(self._found)]
+        return [Heading(self._title, 0), *derivations.state_blocks(self._derived)]
 
 
 class Formula(_Mathematics):
-    """A closed form: `expression`, in symbols that the equations in `where` define, valid under `conditions`.
+    """The result of `Model.formula`: a closed form.
 
-    For a measure in `t` it is the Laplace transform, in `variable`.
+    Attributes
+    ----------
+    expression : sympy.Expr
+        The measure; for a measure in `t`, its Laplace transform.
+    where : list
+        Sympy equations that define the symbols in the expression.
+    conditions : list
+        The sympy relations under which it holds.
+    variable : sympy.Symbol or None
+        The variable of a transform or a curve.
+    remarks : list of str
+        What else a reader must know.
     """
 
-    def __init__(self, name: str, found: ClosedForm) -> None:
-        self._name, self._found = name, found
-        self.where: list[Any] = found.where
-        self.conditions: list[Any] = found.conditions
-        self.variable: Any = found.variable
-        self.remarks: list[str] = found.remarks
+    def __init__(self, name: str, closed_form: ClosedForm) -> None:
+        self._name = name
+        self._closed_form = closed_form
+        self.where = closed_form.where
+        self.conditions = closed_form.conditions
+        self.variable = closed_form.variable
+        self.remarks = closed_form.remarks
 
     @cached_property
-    def expression(self) -> Any:
-        value = self._found.value
-        return value.expression() if isinstance(value, Factored) else value
+    def expression(self) -> sympy.Expr:
+        """The closed form as a sympy expression. A long one takes time to build, so that waits until it is used."""
+        value = self._closed_form.value
+        if isinstance(value, Factored):
+            return value.expression()
+        return value
 
     def python(self) -> str:
-        """One Python expression in the parameters and `exp`, `sqrt`, `log` and `gamma`, for a substituted formula."""
-        value = self._found.value
-        if not isinstance(value, Factored) and value.has(t):  # A sum of exponentials, with names for its roots.
-            return mathematics.python(value.xreplace({each.lhs: each.rhs for each in self.where}))
-        variables = value.used() if isinstance(value, Factored) else [value]
-        if self.where or any(each.atoms(sympy.core.function.AppliedUndef) for each in variables):
+        """Return a substituted formula as one Python expression in the parameters and the functions of `math`.
+
+        A parameter whose name Python reserves gets an underscore, as `lambda_` does.
+
+        Raises
+        ------
+        RelError
+            If the formula names integrals over the clocks' laws.
+        """
+        value = self._closed_form.value
+        if not isinstance(value, Factored) and value.has(t):
+            # It is a sum of exponentials, and `where` only names its roots.
+            roots = {definition.lhs: definition.rhs for definition in self.where}
+            return mathematics.python(value.xreplace(roots))
+
+        ingredients = value.used() if isinstance(value, Factored) else [value]
+        has_unknown_function = any(ingredient.atoms(AppliedUndef) for ingredient in ingredients)
+        if self.where or has_unknown_function:
             message = "the formula is not one expression in the parameters: it names integrals over the clocks' laws"
             raise fault(message, None, "the text and LaTeX formats show them; or choose laws with closed transforms")
         return mathematics.python(value)
 
     def _blocks(self) -> list[Block]:
-        return derivations.formula_blocks(self._name, self._found)
+        return derivations.formula_blocks(self._name, self._closed_form)

@@ -1,73 +1,141 @@
-"""Loading a model, and everything that can be asked of it."""
+"""Loading a model, and everything that can be asked of it.
+
+The examples use the library's cold standby: one unit works and `n` = 1 waits, a unit fails at the rate `lambda` = 0.1,
+and a repair takes a gamma time with the mean 1/`mu` = 2.
+"""
 
 import dataclasses
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, overload
 
-from regenpoint import _estimating, _solving
-from regenpoint._arguments import Measures, Values, one_measure, overridden, parameter_ranges
+from regenpoint import _estimating, _replicating, _searches, _solving
+from regenpoint._arguments import Clocks, File, Measures, Names, Ranges, Values, Variations, overridden
 from regenpoint._curves import Table
-from regenpoint._estimating import Estimate, Study
-from regenpoint._results import BreakEven, Optimum, Sensitivity, Solution, Verdicts, warned
+from regenpoint._estimating import DataFile, Estimate
+from regenpoint._replicating import Study
+from regenpoint._results import Solution, warned
+from regenpoint._searches import BreakEven, Optimum, Sensitivity
+from regenpoint._verdicts import Verdicts, verdicts
 from regenpoint.compiler.driver import Compiled, compile_program
 from regenpoint.compiler.names.program import read_program
 from regenpoint.compiler.processes.binding import bind
 from regenpoint.compiler.states.graph import graph_of
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, Source, for_console, listed, suggestion, wrong_call
+from regenpoint.dsl.console import for_console
+from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, Source, listed, suggestion, wrong_call
 from regenpoint.dsl.source import read_source, text_source
 from regenpoint.render.files import format_of, write_file
-from regenpoint.solver.accuracy import Notes
 from regenpoint.solver.settings import Settings
 from regenpoint.stdlib.library import library_paths
 
 if TYPE_CHECKING:
+    from networkx import MultiDiGraph
+
     from regenpoint._algebra import Equations, Formula, StateEquations
     from regenpoint.studies.sweeps import Variant
 
-File = str | os.PathLike[str]
-Clocks = Mapping[str, str]
 _USUAL = Settings()
 
 
 def load(
     path: File, values: Values | None = None, *, clocks: Clocks | None = None, max_states: int = limits.STATES
 ) -> "Model":
-    """Read and check a .rel file. `values` and `clocks` are the command's `--set` and `--clock`."""
-    return model_of(read_source(Path(path)), Path(path).parent, values, clocks, max_states)
+    """Read and check a .rel file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    values : dict, optional
+        Other values for some parameters, each a number or an expression as text. This is the command's `--set`.
+    clocks : dict, optional
+        Other laws for some clocks, as text such as "weibull(2, 10)". This is the command's `--clock`.
+    max_states : int, optional
+        The most states that rules may generate.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    RelError
+        If the file cannot be read or the model has faults. Its `diagnostics` list them all, with their lines.
+
+    Examples
+    --------
+    >>> import pathlib, regenpoint
+    >>> _ = pathlib.Path("pumps.rel").write_text("extends cold_standby")
+    >>> regenpoint.load("pumps.rel", {"n": 2})
+    Cold standby with n spares: 4 states, 6 transitions
+    """
+    path = Path(path)
+    return model_of(read_source(path), path.parent, values, clocks, max_states)
 
 
 def loads(
     text: str, values: Values | None = None, *, clocks: Clocks | None = None, max_states: int = limits.STATES
 ) -> "Model":
-    """As `load`, from the text of a model. Paths after `extends` start from the working folder."""
+    """Read and check the text of a model. Paths after `extends` start from the working folder.
+
+    Parameters
+    ----------
+    text : str
+        What a .rel file would hold.
+    values, clocks, max_states
+        As for `load`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import regenpoint
+    >>> regenpoint.loads("extends cold_standby", clocks={"repair": "deterministic(2)"})
+    Cold standby with n spares: 3 states, 4 transitions
+    """
     return model_of(text_source(text, "<model>"), Path(), values, clocks, max_states)
 
 
 def library() -> dict[str, str]:
-    """The title of each library model, by the name that `extends` takes."""
-    return {
-        name: read_program(read_source(path), path.parent, Report()).title for name, path in library_paths().items()
-    }
+    """Return the title of each library model, by the name that `extends` takes.
+
+    Examples
+    --------
+    >>> import regenpoint
+    >>> regenpoint.library()["cold_standby"]
+    'Cold standby with n spares'
+    """
+    titles = {}
+    for name, path in library_paths().items():
+        program = read_program(read_source(path), path.parent, Report())
+        titles[name] = program.title
+    return titles
 
 
 def model_of(source: Source, folder: Path, values: Values | None, clocks: Clocks | None, max_states: int) -> "Model":
+    """Compile a source whose `extends` paths start from the folder."""
     if max_states < 1:
         raise wrong_call("the limit on states must be 1 or more")
     report = Report()
     program = read_program(source, folder, report)
+    # Where a line could not be read, its parameter would wrongly be called unknown.
     if program.complete:
         program = overridden(program, values, clocks)
     return Model(compile_program(program, max_states, report))
 
 
 class Model:
-    """A checked model, from `load` or `loads`. It never changes. In every method, `values` sets parameters for
-    that call alone. Faults raise RelError; docs/api.md has the details."""
+    """A checked model, from `load` or `loads`. It never changes.
+
+    A measure is given as text, as it would stand in a .rel file: "mtsf", "busy(repairman)" or "1 - reliability(100)".
+    Every method raises RelError for a fault in the model or the call, and issues a RelWarning for a result that is
+    less accurate than was asked.
+    """
 
     def __init__(self, compiled: Compiled) -> None:
         self._compiled = compiled
@@ -75,7 +143,8 @@ class Model:
     @property
     def title(self) -> str:
         """The model's title, or else the name of its file."""
-        return self._compiled.program.title or Path(self._compiled.program.source.name).stem
+        program = self._compiled.program
+        return program.title or Path(program.source.name).stem
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
@@ -83,20 +152,50 @@ class Model:
         return self._compiled.warnings
 
     @cached_property
-    def graph(self) -> Any:
-        """The states and transitions as a networkx MultiDiGraph, built on first use."""
-        declared, written = self._compiled.declared, self._compiled.structure.written
-        if declared and declared.structure.instants:
-            return graph_of(written, bind(written, declared.values).weight[0])
-        return graph_of(written, declared.process.weight[0] if declared else None)
+    def graph(self) -> "MultiDiGraph[str]":
+        """The states and transitions as a networkx MultiDiGraph, built on first use. docs/api.md lists its attributes.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> graph = regenpoint.loads("extends cold_standby").graph
+        >>> [status for _, status in graph.nodes(data="status")]
+        ['up', 'up', 'down']
+        """
+        written = self._compiled.structure.written
+        declared = self._compiled.declared
+        if declared is None:
+            return graph_of(written, None)
+        # The solver's process has passed through the instant states, but the graph shows them.
+        process = bind(written, declared.values) if declared.structure.instants else declared.process
+        return graph_of(written, process.weight[0])
 
     def replace(
         self, values: Values | None = None, *, clocks: Clocks | None = None, regenerative: bool | None = None
     ) -> "Model":
-        """A model with other values for some parameters, other laws for some clocks, and with or without the line
-        `assume regenerative`."""
+        """Return a variant of this model.
+
+        Parameters
+        ----------
+        values, clocks : dict, optional
+            Other values for some parameters, and other laws for some clocks, as for `load`.
+        regenerative : bool, optional
+            Whether the variant has the line `assume regenerative`. By default that stays as it is.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> model = regenpoint.loads("extends cold_standby")
+        >>> variant = model.replace(clocks={"repair": "exponential(0.5)"})
+        >>> round(variant.solve()["mtsf"], 6)
+        70.0
+        """
         compiled = self._with(values, clocks)
-        if regenerative not in (None, compiled.program.is_regenerative):
+        if regenerative is not None and regenerative != compiled.program.is_regenerative:
             program = dataclasses.replace(compiled.program, is_regenerative=bool(regenerative))
             compiled = compile_program(program, compiled.most_states, Report())
         return Model(compiled)
@@ -113,10 +212,43 @@ class Model:
         budget: float = _USUAL.budget,
         executor: Executor | None = None,
     ) -> Solution:
-        """The measures, by default every long-run one and MTSF; with `states`, each state's share of time too."""
-        return warned(
-            _solving.solution(self._with(values), measures, Settings(method, seed, precision, budget, executor), states)
-        )
+        """Compute measures that are single numbers, such as the MTSF and the long-run availability.
+
+        Parameters
+        ----------
+        values : dict, optional
+            Other values for some parameters, for this call alone.
+        measures : str or list of str, optional
+            By default the MTSF, every usual long-run measure, and the model's own.
+        states : bool, optional
+            Whether to give each state's long-run share of time too.
+        method : {"auto", "exact", "simulate"}, optional
+            "auto" simulates only where no exact method applies, and "exact" raises RelError there.
+        seed : int, optional
+            The seed of a simulation.
+        precision : float, optional
+            The half-width of the 95% interval, relative to the value, at which a simulation stops.
+        budget : float, optional
+            The most seconds that a simulation may take.
+        executor : concurrent.futures.Executor, optional
+            Workers that share a simulation.
+
+        Returns
+        -------
+        Solution
+            A mapping from each measure to its value, with the `method`, `errors`, `intervals` and `states`.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> model = regenpoint.loads("extends cold_standby")
+        >>> solution = model.solve({"lambda": 0.25}, ["mtsf", "availability"])
+        >>> round(solution["mtsf"], 4), round(solution["availability"], 4), solution.method
+        (15.1111, 0.8772, 'exact')
+        """
+        compiled = self._with(values)
+        settings = Settings(method, seed, precision, budget, executor)
+        return warned(_solving.solution(compiled, measures, settings, states))
 
     def transient(
         self,
@@ -124,25 +256,47 @@ class Model:
         measures: Measures | None = None,
         *,
         values: Values | None = None,
-        vary: Mapping[str, Iterable[float] | Iterable[str]] | None = None,
+        vary: Variations | None = None,
         method: str = _USUAL.method,
         seed: int = _USUAL.seed,
         precision: float = _USUAL.precision,
         budget: float = _USUAL.budget,
         executor: Executor | None = None,
     ) -> Table:
-        """Measures in `t` at the given times; by default R(t), A(t) and the model's own curves.
+        """Compute curves over time, such as the reliability R(t).
 
-        With `vary`, as in `sweep`, there is a curve for each of its values and laws.
+        Parameters
+        ----------
+        at : list of float
+            The times.
+        measures : str or list of str, optional
+            Measures in `t`. By default "reliability(t)", "availability(t)" and the model's own curves.
+        vary : dict, optional
+            As for `sweep`. There is then a curve for each of its values and laws.
+        values, method, seed, precision, budget, executor
+            As for `solve`.
+
+        Returns
+        -------
+        Table
+            A mapping from "t" and each measure to a numpy column.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> one_unit = regenpoint.loads("extends cold_standby", {"n": 0})
+        >>> one_unit.transient([0, 10])["reliability(t)"].round(4).tolist()
+        [1.0, 0.3679]
         """
         settings = Settings(method, seed, precision, budget, executor)
-        if vary:
-            return warned(_solving.sweep([("", partial(self._with, values))], vary, measures, settings, at))
-        return warned(_solving.curves(self._with(values), at, measures, settings))
+        if not vary:
+            return warned(_solving.curves(self._with(values), at, measures, settings))
+        variant: Variant = partial(self._with, values)
+        return warned(_solving.sweep([(self.title, variant)], vary, measures, settings, at))
 
     def sweep(
         self,
-        vary: Mapping[str, Iterable[float] | Iterable[str]],
+        vary: Variations,
         measures: Measures | None = None,
         *,
         values: Values | None = None,
@@ -153,93 +307,132 @@ class Model:
         budget: float = _USUAL.budget,
         executor: Executor | None = None,
     ) -> Table:
-        """The measures over a grid of parameter values and clocks' laws, for this model and those `beside` it."""
+        """Compute measures over a grid of parameter values and clocks' laws.
+
+        Parameters
+        ----------
+        vary : dict
+            For each parameter a list of values, and for each clock a list of laws. Every combination is solved.
+        beside : list of Model, optional
+            Other models to solve at the same points. The table then has a column "model".
+        measures, values, method, seed, precision, budget, executor
+            As for `solve`. The executor's workers share the points.
+
+        Returns
+        -------
+        Table
+            A mapping from each varied name and each measure to a numpy column. A point that is not valid is warned
+            of, and has NaN.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> model = regenpoint.loads("extends cold_standby")
+        >>> model.sweep({"lambda": [0.25, 1]}, "mtsf")["mtsf"].round(4).tolist()
+        [15.1111, 2.3333]
+        """
         models = [self, *beside]
-        titles = [model.title for model in models]
-        if len(set(titles)) < len(titles):
-            titles = [f"{at}: {model._compiled.program.source.name}" for at, model in enumerate(models, 1)]
-        variants: list[Variant] = [partial(model._with, values) for model in models]
+        variants: list[tuple[str, Variant]] = []
+        for title, model in zip(_distinct_titles(models), models, strict=True):
+            variants.append((title, partial(model._with, values)))
         settings = Settings(method, seed, precision, budget, executor)
-        return warned(_solving.sweep(list(zip(titles, variants, strict=True)), vary, measures, settings))
+        return warned(_solving.sweep(variants, vary, measures, settings))
 
-    def breakeven(
-        self, measure: str, vary: Mapping[str, tuple[float, float]], *, values: Values | None = None
-    ) -> BreakEven:
-        """Every value of one parameter, within its range, at which the measure is zero."""
-        from regenpoint.studies.roots import crossings
+    def breakeven(self, measure: str, vary: Ranges, *, values: Values | None = None) -> BreakEven:
+        """Find every value of one parameter, within its range, at which a measure is zero.
 
-        compiled, notes = self._with(values), Notes()
-        (name, (low, high)), *others = parameter_ranges(compiled.program, vary).items()
-        if others:
-            raise wrong_call("a break-even point is found along one parameter")
-        roots = crossings(compiled, one_measure(compiled, measure), name, low, high, notes)
-        remark = f"For {name} from {low:g} to {high:g}, `{measure}` " + (
-            "is zero at:" if roots else "does not reach zero."
-        )
-        return warned(
-            BreakEven(
-                roots=list(roots),
-                _errors=list(roots.values()),
-                warnings=tuple(notes.warnings),
-                _parameter=name,
-                _remark=remark,
-            )
-        )
+        Parameters
+        ----------
+        measure : str
+            For instance a profit, or the difference between a measure and its target.
+        vary : dict
+            One parameter, with its range (low, high).
+        values : dict, optional
+            As for `solve`.
+
+        Returns
+        -------
+        BreakEven
+            Its `roots` are those values.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> one_unit = regenpoint.loads("extends cold_standby", {"n": 0})
+        >>> [root] = one_unit.breakeven("availability - 0.8", {"lambda": (0.01, 1)}).roots
+        >>> round(root, 6)
+        0.125
+        """
+        return warned(_searches.break_even(self._with(values), measure, vary))
 
     def optimize(
         self,
-        vary: Mapping[str, tuple[float, float]],
+        vary: Ranges,
         *,
         minimize: str | None = None,
         maximize: str | None = None,
         subject_to: str | Sequence[str] = (),
         values: Values | None = None,
     ) -> Optimum:
-        """The point within the ranges at which a measure is least, or greatest, among those that meet `subject_to`."""
-        from regenpoint.studies.constraints import constraints_in
-        from regenpoint.studies.optima import optimum
+        """Find the values of some parameters at which a measure is least, or greatest.
 
-        if bool(minimize) == bool(maximize):
+        Parameters
+        ----------
+        vary : dict
+            Each parameter to choose, with its range (low, high).
+        minimize, maximize : str
+            The measure. Give one of the two.
+        subject_to : str or list of str, optional
+            Constraints, such as "availability >= 0.99".
+        values : dict, optional
+            As for `solve`.
+
+        Returns
+        -------
+        Optimum
+            It has the best point `at`, the `value` there, and what holds it back: `on_boundary` and `binding`.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> one_unit = regenpoint.loads("extends cold_standby", {"n": 0})
+        >>> best = one_unit.optimize({"mu": (0.1, 5)}, maximize="10 * availability - mu")
+        >>> round(best.at["mu"], 4), round(best.value, 4)
+        (0.9, 8.1)
+        """
+        measure = minimize or maximize
+        if not measure or (minimize and maximize):
             raise wrong_call("give one measure, either to minimize or to maximize")
-        compiled, notes, measure = self._with(values), Notes(), minimize or maximize or ""
-        texts = [subject_to] if isinstance(subject_to, str) else subject_to
-        constraints = [
-            each for text in texts for each in constraints_in(compiled, one_measure(compiled, text, "--subject-to"))
-        ]
-        ranges = parameter_ranges(compiled.program, vary)
-        best = optimum(compiled, one_measure(compiled, measure), ranges, bool(maximize), constraints, notes)
-        return warned(
-            Optimum(
-                at=best.at,
-                value=best.value,
-                on_boundary=best.on_boundary,
-                binding=best.binding,
-                _error=best.error,
-                _margins=best.margins,
-                warnings=tuple(notes.warnings),
-                _measure=measure,
-            )
-        )
+        return warned(_searches.optimum(self._with(values), vary, measure, subject_to, maximise=bool(maximize)))
 
     def sensitivity(self, measure: str, *, values: Values | None = None) -> Sensitivity:
-        """The derivative and the elasticity of a measure by each parameter."""
-        from regenpoint.studies.derivatives import sensitivities
+        """Find how strongly a measure depends on each parameter.
 
-        compiled, notes = self._with(values), Notes()
-        found, rows = sensitivities(compiled, one_measure(compiled, measure), notes)
-        at, derivatives, elasticities, errors = ({name: row[at] for name, row in rows.items()} for at in range(4))
-        return warned(
-            Sensitivity(
-                value=float(found.value),
-                derivatives=derivatives,
-                elasticities=elasticities,
-                warnings=tuple(notes.warnings),
-                _measure=measure,
-                _at=at,
-                _error=float(found.error),
-                _errors=errors,
-            )
-        )
+        Parameters
+        ----------
+        measure : str
+            Any measure that is a single number and can be solved exactly.
+        values : dict, optional
+            As for `solve`.
+
+        Returns
+        -------
+        Sensitivity
+            It has the measure's `value`, and its `derivatives` and `elasticities` by parameter.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> model = regenpoint.loads('''
+        ... param lambda = 0.1
+        ... state Working up
+        ... state Failed down
+        ... Working -> Failed rate lambda
+        ... ''')
+        >>> round(model.sensitivity("mtsf").derivatives["lambda"], 4)
+        -100.0
+        """
+        return warned(_searches.sensitivity(self._with(values), measure))
 
     def estimate(
         self,
@@ -253,28 +446,54 @@ class Model:
         seed: int = _USUAL.seed,
         sheet: str | None = None,
         decimal: str | None = None,
-        fix: str | Sequence[str] = (),
+        fix: Names = (),
         columns: Mapping[str, str] | None = None,
-        rank: str | Sequence[str] = (),
+        rank: Names = (),
     ) -> Estimate:
-        """Measures with intervals, from a CSV or xlsx file of observed durations.
+        """Fit the model to observed durations, and give its measures with intervals.
 
-        `fix` holds parameters, `columns` gives the heading of a name's column, and `rank` compares laws for columns.
+        Parameters
+        ----------
+        data : str or path
+            A CSV or xlsx file, with a column of durations for each clock or rate to fit. docs/estimation.md
+            describes it.
+        measures, values
+            As for `solve`.
+        interval : {"transformed", "wald", "profile", "bootstrap", "bayes"}, optional
+            How the intervals are found.
+        level : float, optional
+            Their confidence level.
+        resamples, seed : int, optional
+            The number of draws, and their seed, for intervals that need random ones.
+        sheet : str, optional
+            The sheet of a workbook.
+        decimal : str, optional
+            The file's decimal mark, where that is not plain from the file.
+        fix : str or list of str, optional
+            Parameters that keep the model's values.
+        columns : dict, optional
+            For a clock or rate, the heading of its column, where that is not its name.
+        rank : str or list of str, optional
+            Columns for which every suitable law is fitted and ranked.
+
+        Returns
+        -------
+        Estimate
+            A mapping from each measure to its value, with `intervals`, `estimates` and `standard_errors`.
+
+        Examples
+        --------
+        >>> import pathlib, regenpoint
+        >>> lines = "lambda 3 12 20 45 8 31 1 17 26 37".split()
+        >>> _ = pathlib.Path("lives.csv").write_text("\\n".join(lines))
+        >>> one_unit = regenpoint.loads("extends cold_standby", {"n": 0})
+        >>> fit = one_unit.estimate("lives.csv", "mtsf")
+        >>> round(fit.estimates["lambda"], 4), round(fit["mtsf"], 4)
+        (0.05, 20.0)
         """
         request = _estimating.requested(interval, level, resamples, seed)
-        return warned(
-            _estimating.estimate(
-                self._with(values),
-                Path(data),
-                measures,
-                request,
-                fix,
-                columns or {},
-                rank,
-                sheet=sheet,
-                decimal=decimal,
-            )
-        )
+        data_file = DataFile(Path(data), sheet, decimal, columns or {})
+        return warned(_estimating.estimate(self._with(values), data_file, measures, request, fix, rank))
 
     def study(
         self,
@@ -287,27 +506,76 @@ class Model:
         level: float = 0.95,
         resamples: int = 1000,
         seed: int = _USUAL.seed,
-        fix: str | Sequence[str] = (),
-        observe: str | Sequence[str] = (),
+        fix: Names = (),
+        observe: Names = (),
         executor: Executor | None = None,
     ) -> Study:
-        """How well samples of each size estimate the measures, by default MTSF and availability.
+        """Find by simulation how well samples of each size would estimate the measures.
 
-        Samples are drawn of each name in `observe`, by default every random clock and rate parameter.
-        `values` are the truth, and are estimated like the rest; only those in `fix` are known.
+        Parameters
+        ----------
+        sizes : list of int
+            The numbers of durations in a sample.
+        replicates : int, optional
+            How many samples of each size are drawn.
+        measures : str or list of str, optional
+            By default the MTSF and the availability.
+        values : dict, optional
+            The true values of some parameters. They are estimated like the rest; only those in `fix` are known.
+        observe : str or list of str, optional
+            What samples are drawn of. By default every random clock and every rate parameter.
+        interval, level, resamples, seed, fix
+            As for `estimate`.
+        executor : concurrent.futures.Executor, optional
+            Workers that share the replicates.
+
+        Returns
+        -------
+        Study
+            A mapping from names to numpy columns, such as the bias and the intervals' coverage, with a row for each
+            size and measure.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> one_unit = regenpoint.loads("extends cold_standby", {"n": 0})
+        >>> study = one_unit.study([10, 30], 200, "mtsf", observe="lambda")
+        >>> study["size"].tolist(), bool(study["coverage"].min() > 0.85)
+        ([10.0, 30.0], True)
         """
-        request, settings = _estimating.requested(interval, level, resamples, seed), Settings(executor=executor)
-        return warned(
-            _estimating.study(self._with(values), sizes, replicates, measures, request, fix, observe, settings)
-        )
+        request = _estimating.requested(interval, level, resamples, seed)
+        settings = Settings(executor=executor)
+        compiled = self._with(values)
+        return warned(_replicating.study(compiled, sizes, replicates, measures, request, fix, observe, settings))
 
     def verify(self, *, values: Values | None = None, seed: int = _USUAL.seed) -> Verdicts:
-        """Test each claim at the model's values and at random ones. Parameters that were set keep their values."""
-        from regenpoint.studies.claims import verify
+        """Test each of the model's claims, at the model's values and at random ones.
 
-        notes = Notes()
-        verdicts = verify(self._with(values), Settings(seed=seed).seed, notes)
-        return warned(Verdicts(_items=verdicts, warnings=tuple(notes.warnings)))
+        Parameters
+        ----------
+        values : dict, optional
+            Parameters that keep the given values in every test.
+        seed : int, optional
+            The seed of the random values.
+
+        Returns
+        -------
+        Verdicts
+            A mapping from each claim's label to its verdict, which has `holds` and may have a `counterexample`.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> model = regenpoint.loads('''
+        ... extends cold_standby
+        ... claim "7" mtsf == 2 / lambda
+        ... ''')
+        >>> model.verify()["7"].holds
+        False
+        """
+        compiled = self._with(values)
+        settings = Settings(seed=seed)
+        return warned(verdicts(compiled, settings.seed))
 
     @overload
     def equations(self, *, values: Values | None = None) -> "Equations": ...
@@ -316,15 +584,35 @@ class Model:
     def equations(self, *, values: Values | None = None, form: str) -> "Equations | StateEquations": ...
 
     def equations(self, *, values: Values | None = None, form: str = "renewal") -> "Equations | StateEquations":
-        """The kernels, transition probabilities, sojourn times and renewal systems, with the laws left general.
+        """Derive the model's equations, with the laws left general.
 
-        The forms `kolmogorov`, `balance` and `supplementary` are the equations for the states' probabilities.
+        Parameters
+        ----------
+        values : dict, optional
+            Parameters that become numbers. The others stay symbols.
+        form : {"renewal", "kolmogorov", "balance", "supplementary"}, optional
+            "renewal" gives the kernels, transition probabilities, sojourn times and renewal systems of the
+            regenerative point technique. The others give equations for the states' probabilities: the forward
+            equations, their steady state, and those with the age as a supplementary variable.
+
+        Returns
+        -------
+        Equations or StateEquations
+            The first for "renewal". Both hold lists of sympy equations, and have `latex()`.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> equations = regenpoint.loads("extends cold_standby").equations()
+        >>> equations.sojourn_times[0].rhs
+        1/lambda
         """
         from regenpoint._algebra import Equations, StateEquations
         from regenpoint.algebra.kernels.renewal import derive_equations
         from regenpoint.algebra.state_equations import FORMS, derive_state_equations
 
-        if form not in (forms := ["renewal", *FORMS]):
+        forms = ["renewal", *FORMS]
+        if form not in forms:
             raise wrong_call(f"there is no form `{form}`", suggestion(form, forms, f"use {listed(forms)}"))
         structure = self._with(values).for_algebra()
         if form == "renewal":
@@ -340,43 +628,94 @@ class Model:
         substituted: bool = False,
         inverted: bool = False,
     ) -> "Formula":
-        """The closed form of a long-run measure or MTSF, or the Laplace transform of a measure in `t`.
+        """Derive the closed form of a long-run measure or the MTSF, or the Laplace transform of a measure in `t`.
 
-        With `inverted`, the curve itself as a sum of exponentials.
+        Parameters
+        ----------
+        measure : str
+            The measure.
+        values : dict, optional
+            Parameters that become numbers. The others stay symbols.
+        general : bool, optional
+            Whether to leave the laws as transforms g*(·) and means.
+        substituted : bool, optional
+            Whether to give one factored expression, rather than N/D in the transition probabilities.
+        inverted : bool, optional
+            Whether to give a curve itself, as a sum of exponentials. Its transform must be rational.
+
+        Returns
+        -------
+        Formula
+            It has the sympy `expression` with its `where` and `conditions`, and `latex()` and `python()`.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> one_unit = regenpoint.loads("extends cold_standby", {"n": 0})
+        >>> one_unit.formula("availability", substituted=True).expression
+        mu/(lambda + mu)
         """
         from regenpoint._algebra import Formula
         from regenpoint.algebra.closed_forms import formulas, inverses
 
         if inverted and general:
             raise wrong_call("a transform with general laws cannot be inverted", "leave out `--general`")
-        structure, expr = (compiled := self._with(values)).for_algebra(), compiled.measure(measure, "MEASURE")
-        found = (
-            inverses.inverted(structure, expr)
-            if inverted
-            else formulas.closed_form(structure, expr, general, substituted)
-        )
-        return Formula(measure, found)
+        compiled = self._with(values)
+        structure = compiled.for_algebra()
+        parsed = compiled.measure(measure, "MEASURE")
+        if inverted:
+            return Formula(measure, inverses.inverted(structure, parsed))
+        return Formula(measure, formulas.closed_form(structure, parsed, general, substituted))
 
     def draw(self, path: File) -> None:
-        """Write the state diagram as SVG, PNG, PDF, DOT or TikZ, as the name ends."""
+        """Write the state diagram.
+
+        Parameters
+        ----------
+        path : str or path
+            Its ending gives the format: .svg, .png, .pdf or .dot; or for TikZ, .tikz for a picture and .tex for a
+            whole document.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> regenpoint.loads("extends cold_standby").draw("standby.svg")
+        """
         from regenpoint.render.diagram import FORMATS, diagram
 
-        write_file(Path(path), diagram(self._compiled.for_algebra(), format_of(Path(path), FORMATS)))
+        path = Path(path)
+        image = diagram(self._compiled.for_algebra(), format_of(path, FORMATS))
+        write_file(path, image)
 
     def export(self, path: File) -> None:
-        """Write the graph as `.graphml` or `.json`, or a model with constant rates as `.prism` or `.sm`."""
+        """Write the model for other programs.
+
+        Parameters
+        ----------
+        path : str or path
+            Its ending gives the format: .graphml or .json for the graph, and .prism or .sm for PRISM and Storm,
+            which take only a model with constant rates.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> regenpoint.loads("extends cold_standby").export("standby.graphml")
+        """
         from regenpoint.render import exports, prism
 
-        writers = {"graphml": exports.as_graphml, "json": exports.as_json}
-        kind = format_of(Path(path), [*writers, "prism", "sm"])
-        if kind in writers and (count := len(self._compiled.structure.layout.source)) > limits.EXPORTED_TRANSITIONS:
-            raise wrong_call(
-                f"{count:,} transitions are more than the limit of {limits.EXPORTED_TRANSITIONS:,} for this format",
-                "export `.prism`, which keeps the rules",
-            )
-        write_file(
-            Path(path), writers[kind](self.graph) if kind in writers else prism.as_prism(self._compiled.instance())
-        )
+        path = Path(path)
+        graph_writers = {"graphml": exports.as_graphml, "json": exports.as_json}
+        file_format = format_of(path, [*graph_writers, "prism", "sm"])
+        if file_format not in graph_writers:
+            write_file(path, prism.as_prism(self._compiled.instance()))
+            return
+
+        transitions = len(self._compiled.structure.layout.source)
+        limit = limits.EXPORTED_TRANSITIONS
+        if transitions > limit:
+            message = f"{transitions:,} transitions are more than the limit of {limit:,} for this format"
+            raise wrong_call(message, "export `.prism`, which keeps the rules")
+        write_file(path, graph_writers[file_format](self.graph))
 
     def report(
         self,
@@ -388,21 +727,41 @@ class Model:
         cases: Sequence[Clocks] = (),
         executor: Executor | None = None,
     ) -> None:
-        """Write the model as a manuscript: Word, one HTML page, or LaTeX with its figures beside it.
+        """Write the model as a manuscript.
 
-        `figures` and `tables` are results of `sweep` or `transient`, and each of the `cases` gives clocks other laws.
+        Parameters
+        ----------
+        path : str or path
+            Its ending gives the format: .docx, .html for one page, or .tex with the figures beside it.
+        sections : list of str, optional
+            The sections, if not the usual ones. docs/manuscript.md names them.
+        figures, tables : list of Table, optional
+            Results of `sweep` or `transient`, to be plotted or printed.
+        cases : list of dict, optional
+            Particular cases. Each gives some clocks other laws.
+        executor : concurrent.futures.Executor, optional
+            Workers that draw the figures while the algebra is done.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> model = regenpoint.loads("extends cold_standby")
+        >>> model.report("standby.html", sections=["states", "results"], cases=[{"repair": "exponential(0.5)"}])
         """
-        from regenpoint._report import Additions, write_report
+        from regenpoint._report import Additions, Case, write_report
 
-        variants = [(each, self._with(None, each)) for each in cases]
-        write_report(self._compiled, self.title, Path(path), sections, Additions(figures, tables, variants), executor)
+        particular_cases = [Case(laws, self._with(None, laws)) for laws in cases]
+        additions = Additions(figures, tables, particular_cases)
+        write_report(self._compiled, self.title, Path(path), sections, additions, executor)
 
     def __repr__(self) -> str:
         layout = self._compiled.structure.written.layout
-        sizes = {"state": layout.size, "transition": len(layout.source)}
-        return for_console(f"{self.title}: " + ", ".join(f"{n:,} {name}{'s' * (n != 1)}" for name, n in sizes.items()))
+        states = _counted(layout.size, "state")
+        transitions = _counted(len(layout.source), "transition")
+        return for_console(f"{self.title}: {states}, {transitions}")
 
     def _repr_svg_(self) -> str | None:
+        """Return the diagram that a notebook displays, or None for a model that is too large to draw."""
         from regenpoint.render.diagram import diagram
 
         try:
@@ -411,7 +770,22 @@ class Model:
             return None
 
     def _with(self, values: Values | None, clocks: Clocks | None = None) -> Compiled:
+        """Compile the model with other values and laws, if there are any."""
         compiled = self._compiled
         if not values and not clocks:
             return compiled
-        return compile_program(overridden(compiled.program, values, clocks), compiled.most_states, Report())
+        program = overridden(compiled.program, values, clocks)
+        return compile_program(program, compiled.most_states, Report())
+
+
+def _distinct_titles(models: list[Model]) -> list[str]:
+    """Return the models' titles or, if two are the same, their numbers and files."""
+    titles = [model.title for model in models]
+    if len(set(titles)) == len(titles):
+        return titles
+    return [f"{number}: {model._compiled.program.source.name}" for number, model in enumerate(models, 1)]
+
+
+def _counted(count: int, noun: str) -> str:
+    """Word a count, as in `1 state` and `2 states`."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

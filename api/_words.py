@@ -1,4 +1,4 @@
-"""Reading the values of options: assignments, lists and ranges."""
+"""Reading the values of options: assignments, lists and ranges. The command and the workbench share them."""
 
 import re
 from decimal import Decimal, InvalidOperation
@@ -7,83 +7,116 @@ from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import wrong_call
 from regenpoint.dsl.lines import mend
 
+_ASSIGNMENT = re.compile(r"\s*(?P<name>[^=~(]+?)\s*[=~](?P<value>.+)", re.DOTALL)
+_START_OF_LAW = re.compile(r"[A-Za-z_]+\s*\(")
+_BETWEEN_LAWS = re.compile(r"(?<=\))\s*[,;](?=\s*[a-z_]+\s*\()")
+_BEFORE_ASSIGNMENT = re.compile(r";(?=\s*[^\s=~(;]+\s*[=~])")
+_LEADING_ZERO = re.compile(r"0\d+")
+_LOGARITHMIC = ":log"
+
 
 def assignments(texts: list[str], option: str, example: str) -> dict[str, str]:
-    """With `--set`, the last one for a name wins."""
-    found = {}
+    """Read texts of the form NAME=VALUE. A name may stand twice only after `--set`, where the last one wins."""
+    values = {}
     for text in texts:
-        parts = re.fullmatch(r"\s*([^=~(]+?)\s*[=~](.+)", text, re.DOTALL)
-        if not parts:
+        assignment = _ASSIGNMENT.fullmatch(text)
+        if not assignment:
             raise wrong_call(f"{option} takes a name and a value, not `{text}`", f"write `{option} {example}`")
-        if option != "--set" and parts[1] in found:
+        name = assignment["name"]
+        if name in values and option != "--set":
             hint = "to compare several values or laws, list them in one `--vary` of `rel sweep`"
-            raise wrong_call(f"{option} names `{parts[1]}` twice", hint)
-        found[parts[1]] = parts[2].strip()
-    return found
+            raise wrong_call(f"{option} names `{name}` twice", hint)
+        values[name] = assignment["value"].strip()
+    return values
 
 
 def _number(text: str, whole: str) -> Decimal:
+    """Read one number of the option's `whole` value. As a decimal, it keeps the steps of a range round."""
     try:
-        if (value := Decimal(mend(text).strip())).is_finite() and abs(value.adjusted()) <= limits.EXPONENT:
-            return value
+        value = Decimal(mend(text).strip())
     except InvalidOperation:
-        pass
-    hint = "write a list as 0.1,0.2,0.5 and a range as 0.1:0.5:9, with decimal points"
-    raise wrong_call(f"`{text}` in `{whole}` is not a number", hint)
+        value = Decimal("NaN")
+    if not value.is_finite() or abs(value.adjusted()) > limits.EXPONENT:
+        hint = "write a list as 0.1,0.2,0.5 and a range as 0.1:0.5:9, with decimal points"
+        raise wrong_call(f"`{text}` in `{whole}` is not a number", hint)
+    return value
 
 
 def grid(text: str) -> list[float]:
-    """`1,2,5`, or FROM:TO:POINTS, or that with `:log` for equal ratios.
+    """Read a list such as `1,2,5`, or FROM:TO:POINTS, or that with `:log` for equal ratios.
 
     >>> grid("0:0.3:4"), grid("1:100:3:log")
     ([0.0, 0.1, 0.2, 0.3], [1.0, 10.0, 100.0])
     """
-    if ":" not in text:
-        parts = text.split(",")
-        if parts[1:].count("0") > 1 or any(re.fullmatch(r"0\d+", part) for part in parts):
-            raise wrong_call(f"`{text}` seems to have decimal commas", "write 0.1,0.2 with decimal points")
-        return [float(_number(part, text)) for part in parts]
-    parts = text.removesuffix(":log").split(":")
-    if len(parts) != 3:
+    if ":" in text:
+        return _range(text)
+    return _list(text)
+
+
+def _list(text: str) -> list[float]:
+    """Read numbers between commas. Refuse `0,1,0,2,0,5` and `1,05`, whose commas are meant as decimal ones."""
+    items = text.split(",")
+    repeats_zero = items[1:].count("0") > 1
+    has_leading_zero = any(_LEADING_ZERO.fullmatch(item) for item in items)
+    if repeats_zero or has_leading_zero:
+        raise wrong_call(f"`{text}` seems to have decimal commas", "write 0.1,0.2 with decimal points")
+    return [float(_number(item, text)) for item in items]
+
+
+def _range(text: str) -> list[float]:
+    """Read FROM:TO:POINTS, with or without `:log`."""
+    items = text.removesuffix(_LOGARITHMIC).split(":")
+    if len(items) != 3:
         raise wrong_call(f"`{text}` is not FROM:TO:POINTS", "write 0:100:51 for 51 points from 0 to 100")
-    low, high, count = (_number(part, text) for part in parts)
-    if not 1 + (low != high) <= count <= limits.GRID_POINTS or count != int(count):
-        raise wrong_call(
-            f"the last number of `{text}` is how many points, from 2 to {limits.GRID_POINTS:,}", "it is not the step"
-        )
-    steps = max(1, int(count) - 1)
-    if not text.endswith(":log"):
-        return [float(low + (high - low) * at / steps) for at in range(int(count))]
-    if min(low, high) <= 0:
+    first, last, points = (_number(item, text) for item in items)
+    fewest_points = 1 if first == last else 2
+    if not fewest_points <= points <= limits.GRID_POINTS or points != int(points):
+        message = f"the last number of `{text}` is how many points, from 2 to {limits.GRID_POINTS:,}"
+        raise wrong_call(message, "it is not the step")
+
+    steps = max(1, int(points) - 1)
+    if not text.endswith(_LOGARITHMIC):
+        return [float(first + (last - first) * step / steps) for step in range(int(points))]
+    if min(first, last) <= 0:
         raise wrong_call(f"the ends of `{text}` must be more than 0")
-    return [float(f"{float(low) ** (1 - at / steps) * float(high) ** (at / steps):.15g}") for at in range(int(count))]
+    return [_geometric_mean(float(first), float(last), step / steps) for step in range(int(points))]
+
+
+def _geometric_mean(first: float, last: float, share_of_last: float) -> float:
+    """Return a weighted geometric mean to 15 digits, so that 10 is not written as 10.000000000000002."""
+    mean = first ** (1 - share_of_last) * last**share_of_last
+    return float(f"{mean:.15g}")
 
 
 def grid_or_laws(text: str) -> list[float] | list[str]:
-    if not re.match(r"[A-Za-z_]+\s*\(", text):
+    """Read what follows a name after `--vary`: values as in `grid`, or laws between commas or semicolons."""
+    if not _START_OF_LAW.match(text):
         return grid(text)
-    return [law.strip() for law in re.split(r"(?<=\))\s*[,;](?=\s*[a-z_]+\s*\()", text)]
+    return [law.strip() for law in _BETWEEN_LAWS.split(text)]
 
 
 def ends(text: str) -> tuple[float, float]:
+    """Read LOW:HIGH."""
     if text.count(":") != 1:
         raise wrong_call(f"`{text}` is not LOW:HIGH", "write a range as 0.01:1")
-    low, high = (float(_number(part, text)) for part in text.split(":"))
-    return low, high
+    low, high = text.split(":")
+    return float(_number(low, text)), float(_number(high, text))
 
 
 def parts(text: str) -> list[str]:
-    """Cut at each semicolon that a name and `=` follow."""
-    return re.split(r";(?=\s*[^\s=~(;]+\s*[=~])", text)
+    """Cut a text at each semicolon that a name and `=` follow."""
+    return _BEFORE_ASSIGNMENT.split(text)
 
 
 def sweep(text: str, option: str) -> tuple[str, dict[str, list[float] | list[str]]]:
-    """A measure, and what it is varied over.
+    """Read a measure, and what it is varied over.
 
     >>> sweep("mtsf; a=1,2; b=0:1:3", "--table")
     ('mtsf', {'a': [1.0, 2.0], 'b': [0.0, 0.5, 1.0]})
     """
-    (measure, *rest), example = parts(text), "'mtsf; lambda=0.1:0.5:9; d=1,2'"
-    if not rest:
+    example = "'mtsf; lambda=0.1:0.5:9; d=1,2'"
+    measure, *variations = parts(text)
+    if not variations:
         raise wrong_call(f"{option} takes a measure and what varies, with `;` between", f"write `{option} {example}`")
-    return measure.strip(), {name: grid_or_laws(each) for name, each in assignments(rest, option, example).items()}
+    texts = assignments(variations, option, example)
+    return measure.strip(), {name: grid_or_laws(values) for name, values in texts.items()}

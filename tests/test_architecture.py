@@ -4,6 +4,7 @@ import ast
 import doctest
 import graphlib
 import importlib
+import inspect
 import shutil
 import subprocess
 import sys
@@ -126,8 +127,25 @@ def test_the_public_surface():
 @pytest.mark.parametrize(
     "module", [module for module, path in FILES.items() if ">>>" in path.read_text(encoding="utf-8")]
 )
-def test_doctests(module):
+def test_doctests(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert doctest.testmod(importlib.import_module(module)).failed == 0
+
+
+def public_functions():
+    """Return the package's functions and the methods of Model."""
+    methods = [getattr(regenpoint.Model, name) for name in dir(regenpoint.Model) if not name.startswith("_")]
+    return [regenpoint.load, regenpoint.loads, regenpoint.library, *filter(inspect.isfunction, methods)]
+
+
+@pytest.mark.parametrize("function", public_functions())
+def test_help_explains_every_parameter_and_gives_an_example(function):
+    prose, _, example = inspect.getdoc(function).partition("\nExamples\n")
+    explained = set()
+    for line in prose.splitlines():
+        explained.update(line.partition(" : ")[0].split(", "))
+    assert set(inspect.signature(function).parameters) - {"self"} <= explained
+    assert ">>>" in example
 
 
 def test_the_wheel_holds_every_file_and_claims_one_name(tmp_path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
@@ -22,28 +23,36 @@ class Phases(Method):
         return any(self.process.phases_of(clock) for clock in self.layout.running_clocks)
 
     def objections(self) -> list[Diagnostic]:
-        return [] if self._first else [Diagnostic("expanding the laws into phases leaves a model that is not solved")]
+        if self._first_candidate is None:
+            return [Diagnostic("expanding the laws into phases leaves a model that is not solved")]
+        return []
 
     def answers(self, notes: Notes) -> Answers:
-        method = self._first
-        assert method
-        while True:
+        assert self._first_candidate is not None
+        last_limit = TooLarge()
+        for method in chain([self._first_candidate], self._candidates):
             try:
-                found = method.answers(notes)
-            except TooLarge:
-                if (method := next(self._candidates, None)) is None:
-                    raise
-            else:
-                notes.used(method.name)
-                return found
+                answers = method.answers(notes)
+            except TooLarge as limit:
+                last_limit = limit
+                continue
+            notes.used(method.name)
+            return answers
+        raise last_limit
 
     @cached_property
-    def _first(self) -> Method | None:
+    def _first_candidate(self) -> Method | None:
+        """The first of the candidates, which is thereby taken from them."""
         return next(self._candidates, None)
 
     @cached_property
     def _candidates(self) -> Iterator[Method]:
-        expansions = (expand(self.process) for expand in (Process.phased, Process.in_phases))
-        questions = (self.question.about(each) for each in expansions if each and each is not self.process)
-        methods = (method(question) for question in questions for method in (MarkovChain, RegenerativePoints))
-        return (method for method in methods if method.applies())
+        """The methods, not yet taken, that apply to an expansion. Each expansion is built only when it is needed."""
+        for expand in (Process.phased, Process.in_phases):
+            expanded = expand(self.process)
+            if expanded is None or expanded is self.process:
+                continue
+            for method_class in (MarkovChain, RegenerativePoints):
+                method = method_class(self.question.about(expanded))
+                if method.applies():
+                    yield method

@@ -15,169 +15,183 @@ Under minimal repair, p falls only by the share θ of the firings that renew the
 firings are taken out by the matrix H = ∫ S^θ h φφᵀ, and put back at the same age.
 """
 
-import math
-from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import log_ndtr
 
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.quadrature import WEIGHTS, Mesh, integrate, panel_sums
 from regenpoint.solver.accuracy import TooLarge
-from regenpoint.stdlib.hazards import HazardTable
-from regenpoint.stdlib.law import Law
+from regenpoint.solver.ages.cells import Clock, Resolution
 from regenpoint.stdlib.meshing import law_mesh, panel_density
 
-_LAST_HAZARD = 66.0  # The mesh ends where the weight is e^−66, or 2e-29.
-
-
-class Resolution(NamedTuple):
-    """A cell has `terms` coefficients, and the edges lie `density` times closer than on the first mesh."""
-
-    terms: int
-    density: float
-    depth: int
-    """How many more cells reach towards the age zero."""
-
-
-class Clock:
-    """A law with what its mesh depends on: the `shortest` time that matters in the process, the least share `theta` of
-    its firings that renew it, and for θ = 0 the `oldest` age to follow.
-
-    A curve depends on the hazard at its own `times`, not on an average, so the cells around those are narrower.
-    """
-
-    def __init__(self, law: Law, shortest: float, theta: float, oldest: float, times: tuple[float, float]) -> None:
-        self._times = times
-        self.law, self.shortest, self.theta, self.oldest = law, shortest, theta, oldest
-        self._table = HazardTable(law) if law.has_density else None
-
-    def edges(self, resolution: Resolution) -> Array:
-        """Steps of equal normal score through the law, and no cell with its ends in more than a certain ratio."""
-        law, (_, density, depth), table = self.law, resolution, self._table
-        ratio, first = 5 ** (1 / density), self.shortest / 2 ** (1 + depth)
-        if table is None:
-            marks = np.linspace(0, law.expectation(), 1 + math.ceil(2 * density))[1:]
-        else:
-            # The steps grow in the tails, which hold little of the law.
-            hazards = -log_ndtr(-6 * np.sinh(np.arange(-0.2 - 2 / 3, 1.4, 1 / 3 / density)))
-            hazards = np.append(hazards[hazards < 0.7 * _LAST_HAZARD], _LAST_HAZARD)
-            # The oldest age moves from mesh to mesh, so that their differences show what it cuts off.
-            end = table.age(hazards[-1:] / self.theta)[0] if self.theta else self.oldest * 1.2**depth
-            marks = table.age(np.concatenate([hazards, hazards / (self.theta or 1)]))
-            end = law.support()[1] if law.support()[1] < math.inf else end
-            first = min(first, float(table.age(np.array(0.02 / 3**depth))), end / ratio)
-            marks = _thinned(marks[(marks > first) & (marks < end)], np.array([*law.breaks(), end]))
-        edges = [min(first, marks[0] / 2)]
-        for mark in marks.tolist():
-            edges += np.geomspace(edges[-1], mark, 1 + math.ceil(math.log(mark / edges[-1], ratio)))[1:].tolist()
-        found = [0.0, edges[0]]
-        for low, high in pairwise(edges):
-            is_near = high > self._times[0] / 2 and low < 3 * self._times[1]
-            found += np.geomspace(low, high, 1 + math.ceil(math.log(high / low, ratio**0.4) if is_near else 1))[
-                1:
-            ].tolist()
-        return np.array(found)
-
-
-def _thinned(marks: Array, fixed: Array) -> Array:
-    """The fixed ones, and those marks that would not make a cell much narrower than its neighbour."""
-    found = np.union1d(marks, fixed)
-    while len(found) > 2:
-        gaps = np.diff(found)
-        # Cells widen with the age, so one may be far narrower than the next, but not than the one before.
-        narrow = ((gaps[1:] < 0.15 * gaps[:-1]) | (gaps[:-1] < 0.002 * gaps[1:])) & ~np.isin(found[1:-1], fixed)
-        if not narrow.any():
-            break
-        found = np.delete(found, 1 + narrow.argmax())
-    return found
+_PANELS_IN_A_CELL = 4
+"""The quadrature has at least so many, since it adapts to the law and not to the polynomials that multiply it."""
 
 
 class Modes(NamedTuple):
     """A in each cell's eigenvectors, scaled so that an arriving value feeds each by 1. The last axis is the cell."""
 
     rates: Array
+    """The eigenvalues."""
     into: Array
+    """The matrices that take coefficients to modes."""
     back: Array
+    """Their inverses."""
     trace: Array
-    """What each gives the next cell."""
+    """What each mode gives the next cell."""
+
+
+class _Nodes(NamedTuple):
+    """A quadrature rule over a clock's ages."""
+
+    ages: Array
+    surviving: Array
+    """The weights for integrals against S^θ."""
+    firing: Array
+    """The weights for integrals against S^θ·h."""
+
+    def between(self, low: float, high: float) -> "_Nodes":
+        """Return the rule for one cell."""
+        is_inside = (self.ages > low) & (self.ages < high)
+        return _Nodes(self.ages[is_inside], self.surviving[is_inside], self.firing[is_inside])
+
+
+class _Cell(NamedTuple):
+    """The vectors and matrices of one cell, in its orthonormal basis φ."""
+
+    matrix: Array
+    """A."""
+    inflow: Array
+    """S(l) φ(l), at the left end."""
+    trace: Array
+    """φ at the right end."""
+    mass: Array
+    """∫ S φ."""
+    firing: Array
+    """∫ f φ."""
+    hazard: Array
+    """H."""
 
 
 class Axis:
-    """A clock on one mesh. Vectors are shaped (term, cell), and matrices (term, term, cell)."""
+    """A clock on one mesh. Vectors are shaped (term, cell), and matrices (term, term, cell).
+
+    The products of `mass` and `firing` with the coefficients give the probability and the rate of firing. `hazard` is
+    H, and `start` holds the coefficients of a clock that starts afresh.
+    """
 
     def __init__(self, clock: Clock, resolution: Resolution) -> None:
-        edges, self.theta = clock.edges(resolution), clock.theta
-        self.terms, self.cells = resolution.terms, len(edges) - 1
-        times, weights, firing = _quadrature(clock, edges)
-        at_edges = np.exp(-clock.theta * clock.law.cumulative_hazard(edges)) if clock.law.has_density else 1 + 0 * edges
-        at_edges[0] = 1
-        parts = []
-        for cell, (low, high) in enumerate(pairwise(edges)):
-            inside = (times > low) & (times < high)
-            parts.append(
-                self._cell(
-                    2 * (times[inside] - low) / (high - low) - 1,
-                    weights[inside],
-                    firing[inside],
-                    high - low,
-                    at_edges[cell],
-                )
-            )
-        self._matrix, self._inflow, self._trace, self.mass, self.firing, self.hazard = (
-            np.stack(each, axis=-1) for each in zip(*parts, strict=True)
-        )
-        self.start, self.overflow = np.zeros((2, *self.mass.shape))
-        self.start[:, 0], self.overflow[:, -1] = self._inflow[:, 0], at_edges[-1] * self._trace[:, -1]
-        if clock.theta:  # What reaches the end fires there: all of it, for a deterministic clock.
-            self.firing += self.overflow
-        self.modes = cache(self._modes)
+        edges = clock.edges(resolution)
+        self.theta = clock.theta
+        self.terms = resolution.terms
+        self.cells = len(edges) - 1
 
-    def _cell(self, x: Array, weights: Array, firing: Array, width: float, at_left: float) -> tuple[Array, ...]:
-        plain = legendre.legvander(x, self.terms - 1)
-        if not np.isfinite(firing).all() or np.count_nonzero(weights) < self.terms:
-            raise TooLarge("a clock under minimal repair gets too far into the tail of its law")
-        to_basis = np.linalg.inv(np.linalg.qr(np.sqrt(weights)[:, None] * plain, "r"))
-        values, slopes = plain @ to_basis, plain[:, :-1] @ legendre.legder(to_basis) * 2 / width
-        left, right = legendre.legvander(np.array([-1.0, 1.0]), self.terms - 1) @ to_basis
-        matrix = -(values.T * weights) @ slopes - at_left * np.outer(left, left)
-        return matrix, at_left * left, right, weights @ values, firing @ values, (values.T * firing) @ values
+        nodes = _quadrature(clock, edges)
+        weights = _weights_at(clock, edges)
+        cells = [
+            _cell(nodes.between(low, high), low, high, weight_at_left, self.terms)
+            for (low, high), weight_at_left in zip(pairwise(edges), weights[:-1], strict=True)
+        ]
+        self._matrix = np.stack([cell.matrix for cell in cells], axis=-1)
+        self._inflow = np.stack([cell.inflow for cell in cells], axis=-1)
+        self._trace = np.stack([cell.trace for cell in cells], axis=-1)
+        self.mass = np.stack([cell.mass for cell in cells], axis=-1)
+        self.firing = np.stack([cell.firing for cell in cells], axis=-1)
+        self.hazard = np.stack([cell.hazard for cell in cells], axis=-1)
 
-    def _modes(self, taken_out: float) -> Modes:
-        """Of A − taken_out · H."""
-        rates, vectors = np.linalg.eig(np.moveaxis(self._matrix - taken_out * self.hazard, -1, 0))
-        vectors = vectors * np.linalg.solve(vectors, self._inflow.T[..., None]).swapaxes(1, 2)
-        trace = np.einsum("ic,cij->jc", self._trace, vectors)
-        return Modes(rates.T, np.moveaxis(np.linalg.inv(vectors), 0, -1), np.moveaxis(vectors, 0, -1), trace)
+        self.start = np.zeros_like(self.mass)
+        self.start[:, 0] = cells[0].inflow
+        if clock.theta:
+            # What reaches the end fires there: all of it, for a deterministic clock.
+            self.firing[:, -1] += weights[-1] * cells[-1].trace
+        self._known_modes: dict[float, Modes] = {}
+
+    def modes(self, taken_out: float = 0.0) -> Modes:
+        """Return the modes of A − taken_out · H, where that share of the firings leaves as minimal repairs."""
+        if taken_out not in self._known_modes:
+            self._known_modes[taken_out] = self._modes_of(self._matrix - taken_out * self.hazard)
+        return self._known_modes[taken_out]
 
     def transform(self, s: complex) -> complex:
-        """E[exp(−sX)], as this system has it for a clock that is renewed at every firing."""
-        modes, arriving, total = self.modes(0.0), 1 + 0j, 0j
+        """Return E[exp(−sX)], as this system has it for a clock that is renewed at every firing."""
+        modes = self.modes()
+        arriving = 1 + 0j
+        fired = 0j
         for cell in range(self.cells):
-            x = arriving / (s - modes.rates[:, cell])
-            total, arriving = (
-                total + complex(self.firing[:, cell] @ modes.back[..., cell] @ x),
-                complex(modes.trace[:, cell] @ x),
-            )
-        return total
+            in_modes = arriving / (s - modes.rates[:, cell])
+            fired += complex(self.firing[:, cell] @ modes.back[..., cell] @ in_modes)
+            arriving = complex(modes.trace[:, cell] @ in_modes)
+        return fired
+
+    def _modes_of(self, matrices: Array) -> Modes:
+        """Diagonalise each cell's matrix. numpy wants the cell as the first axis."""
+        rates, vectors = np.linalg.eig(np.moveaxis(matrices, -1, 0))
+        inflow_in_modes = np.linalg.solve(vectors, self._inflow.T[..., None])
+        vectors = vectors * inflow_in_modes.swapaxes(1, 2)
+        return Modes(
+            rates=rates.T,
+            into=np.moveaxis(np.linalg.inv(vectors), 0, -1),
+            back=np.moveaxis(vectors, 0, -1),
+            trace=np.einsum("ic,cij->jc", self._trace, vectors),
+        )
 
 
-def _quadrature(clock: Clock, edges: Array) -> tuple[Array, Array, Array]:
-    """Nodes within the cells, with their weights for integrals against S^θ and against S^θ·h."""
-    law, theta = clock.law, clock.theta
+def _cell(nodes: _Nodes, low: float, high: float, weight_at_left: float, terms: int) -> _Cell:
+    """Make a cell's basis orthonormal, starting from Legendre's polynomials, and work out its integrals."""
+    if not np.isfinite(nodes.firing).all() or np.count_nonzero(nodes.surviving) < terms:
+        raise TooLarge("a clock under minimal repair gets too far into the tail of its law")
+    width = high - low
+    polynomials = legendre.legvander(2 * (nodes.ages - low) / width - 1, terms - 1)
+    triangle = np.linalg.qr(np.sqrt(nodes.surviving)[:, None] * polynomials, "r")
+    to_basis = np.linalg.inv(triangle)
 
-    def densities(mesh: Mesh) -> Array:
-        with np.errstate(all="ignore"):
-            if theta == 1:
-                return np.stack([np.maximum(law.sf(mesh.times), 0) + 0.0, panel_density(law, mesh)], axis=-1)
-            weight = np.exp(-theta * law.cumulative_hazard(mesh.times))
-            return np.stack([weight, weight * law.hazard(mesh.times)], axis=-1)
+    values = polynomials @ to_basis
+    slopes = polynomials[:, :-1] @ legendre.legder(to_basis) * 2 / width
+    left, right = legendre.legvander(np.array([-1.0, 1.0]), terms - 1) @ to_basis
+    return _Cell(
+        matrix=-(values.T * nodes.surviving) @ slopes - weight_at_left * np.outer(left, left),
+        inflow=weight_at_left * left,
+        trace=right,
+        mass=nodes.surviving @ values,
+        firing=nodes.firing @ values,
+        hazard=(values.T * nodes.firing) @ values,
+    )
 
-    quarters = (edges[:-1, None] + np.diff(edges)[:, None] * np.arange(4) / 4).ravel()
-    mesh = law_mesh([law], edges[-1], 4 / edges[1]).cut_at(quarters)
-    mesh = integrate(lambda mesh: panel_sums(np.nan_to_num(densities(mesh), posinf=0), mesh), mesh).mesh
-    weights = densities(mesh) * (mesh.widths[:, None] * WEIGHTS)[..., None]
-    return mesh.times.ravel(), weights[..., 0].ravel(), weights[..., 1].ravel()
+
+def _weights_at(clock: Clock, edges: Array) -> Array:
+    """Return S^θ at the edges. For a deterministic clock it is 1 up to and including the last."""
+    if not clock.law.has_density:
+        return np.ones(len(edges))
+    weights = np.exp(-clock.theta * clock.law.cumulative_hazard(edges))
+    weights[0] = 1
+    return np.asarray(weights)
+
+
+def _quadrature(clock: Clock, edges: Array) -> _Nodes:
+    """Return a rule that is adapted to the law, and none of whose panels crosses an edge."""
+
+    def integrals(mesh: Mesh) -> Array:
+        """Return each panel's share of both densities."""
+        return panel_sums(np.nan_to_num(_densities(clock, mesh), posinf=0), mesh)
+
+    cuts = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(_PANELS_IN_A_CELL) / _PANELS_IN_A_CELL
+    mesh = law_mesh([clock.law], edges[-1], _PANELS_IN_A_CELL / edges[1]).cut_at(cuts.ravel())
+    mesh = integrate(integrals, mesh).mesh
+    weights = _densities(clock, mesh) * (mesh.widths[:, None] * WEIGHTS)[..., None]
+    return _Nodes(mesh.times.ravel(), weights[..., 0].ravel(), weights[..., 1].ravel())
+
+
+def _densities(clock: Clock, mesh: Mesh) -> Array:
+    """Return S^θ and S^θ·h at the nodes of a mesh, stacked along a last axis."""
+    law = clock.law
+    with np.errstate(all="ignore"):
+        if clock.theta == 1:
+            surviving = np.maximum(law.sf(mesh.times), 0.0)
+            firing = panel_density(law, mesh)
+        else:
+            surviving = np.exp(-clock.theta * law.cumulative_hazard(mesh.times))
+            firing = surviving * law.hazard(mesh.times)
+    return np.stack([surviving, firing], axis=-1)

@@ -9,7 +9,7 @@ Comput. 18 (2006) 408–421. The weights w fall from 1 to 0 as an error function
 geometrically wherever f is smooth, and one set of F serves a whole window of times.
 
 The error is estimated from the sum with fewer terms. σ differs from mesh to mesh, so comparing those shows the last
-term. At a jump the series settles on the midpoint, unnoticed; rhythms.py says where that can be.
+term. At a jump the series settles on the midpoint, unnoticed; jumps.py says where that can be.
 """
 
 import math
@@ -21,75 +21,138 @@ from regenpoint.compiler.processes.process import Process
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.krylov import gmres_together
 from regenpoint.numerics.progress import progress
-from regenpoint.solver.accuracy import TooLarge
-from regenpoint.solver.ages.axis import Axis
-from regenpoint.solver.ages.network import Network
+from regenpoint.solver.ages.meshes import Level
+from regenpoint.solver.ages.network import LEAST_SIZE, Network, Unsettled
 from regenpoint.solver.question import Reward
+from regenpoint.solver.windows import Estimates
 
-PERIOD = 3  # P, in units of the last time.
+PERIOD = 3
+"""P, in units of the last time. A longer one needs more terms, and a shorter one magnifies their rounding more."""
+_FIRST_DAMPING = 24
+"""σP on the first mesh, so that what comes a period later shows with the weight 4e-11."""
+_DAMPING_STEP = 0.5
+"""What each further mesh adds to that."""
+_FEWER_TERMS = 0.8
+"""The share of the terms in the shorter sum, from which the error is estimated."""
+_STEEPEST = 11
+"""With this steepness the weights at the two ends differ from 1 and 0 by erfc(5.5)/2, which is only rounding."""
+
 _RESIDUAL = 1e-13
-_ENTRIES_AT_ONCE = 300_000  # Of all tensors, for as many shifts as are solved together.
+"""The goal of GMRES, relative to the right-hand side. Undoing the damping magnifies it by thousands."""
+_TOLERATED_MISS = 1e4
+"""Rounding can keep GMRES from its goal. It has failed only if it misses that by more than this factor."""
+_ROUNDING = 1e-15
+"""The relative rounding of a sweep, which grows with the ratio of the solution to the sizes that were expected."""
+_MOST_STEPS = 400
+"""Of GMRES. The work to keep its basis orthogonal grows as their square."""
+_BASIS_ENTRIES = 2.5e7
+"""The most complex entries that GMRES may store, which take 400 MB."""
+_ENTRIES_AT_ONCE = 300_000
+"""Of all tensors, for as many shifts as are solved together. More would save Python's overhead, and cost memory."""
+_MOST_SIZING_SWEEPS = 30
+"""A limit on the work of finding the flows' orders of size, which only serve as a scale."""
+_SIZE_KNOWN_WITHIN = 4
+"""A flow has shown its order of size once another sweep multiplies it by no more than this."""
+
+
+def at_time_zero(process: Process, rewards: list[Reward]) -> Array:
+    """Return each reward's value at the start."""
+    initial = process.layout.initial
+    return np.array([0 if reward.cumulative else reward.mask[initial] for reward in rewards], float)
 
 
 class Series:
-    """For times up to the horizon, on one mesh. `damping` is σP."""
+    """The Fourier series of the rewards on one mesh, for times up to the horizon. It keeps the terms that it finds."""
 
-    def __init__(
-        self, process: Process, axes: dict[int, Axis], rewards: list[Reward], horizon: float, damping: float
-    ) -> None:
-        self._process, self._axes, self._rewards = process, axes, rewards
-        self._period, self._damping = PERIOD * horizon, damping
-        self._at_start = np.array(
-            [0 if each.cumulative else each.mask[process.layout.initial] for each in rewards], float
-        )
-        self._transforms, self._noise = np.zeros((0, len(rewards)), complex), 1e-13
+    def __init__(self, process: Process, level: Level, rewards: list[Reward], horizon: float) -> None:
+        self._process = process
+        self._level = level
+        self._rewards = rewards
+        self._period = PERIOD * horizon
+        self._damping = _FIRST_DAMPING + _DAMPING_STEP * level.number
+        self._at_start = at_time_zero(process, rewards)
+        self._transforms = np.zeros((0, len(rewards)), complex)
+        """Shaped (term, reward)."""
+        self._noise = _RESIDUAL
+        """The relative error of the transforms."""
 
-    def at(self, times: Array, terms: int, entries: float) -> tuple[Array, Array]:
-        """The values, shaped (time, reward), and their errors from cutting the series and from rounding."""
+    def at(self, times: Array, terms: int) -> Estimates:
+        """Return the sums of so many terms, with their errors from cutting the series short and from rounding."""
         shifts = (self._damping + 2j * np.pi * np.arange(terms)) / self._period
-        while (known := len(self._transforms)) < terms:
-            progress(f"following the ages over time, at {terms} frequencies", known / terms)
-            batch = shifts[known : known + max(1, int(_ENTRIES_AT_ONCE / entries))]
-            self._transforms = np.vstack([self._transforms, self._transformed(batch)])
+        transforms = self._transforms_at(shifts)
         # Without the jump at t = 0, the terms fall faster.
-        plain = self._transforms[:terms]
-        transforms, waves = plain - self._at_start / shifts[:, None], 2 / self._period * np.exp(times[:, None] * shifts)
+        without_jump = transforms - self._at_start / shifts[:, None]
+        waves = 2 / self._period * np.exp(times[:, None] * shifts)
         waves[:, 0] /= 2
-        sums = []
-        for count in (terms, 0.8 * terms):
-            steepness = min(11, math.sqrt(count * 2 * np.pi * times.min() / self._period))
-            weights = erfc(steepness * (np.arange(terms) / count - 0.5)) / 2
-            sums.append(((waves * weights) @ transforms).real)
-        rounding = self._noise * np.abs(waves[:, :1]) * np.abs(plain).max(axis=0)
-        return sums[0] + self._at_start, np.abs(sums[0] - sums[1]) + rounding
 
-    def _transformed(self, shifts: Array) -> Array:
-        """The flows z that lead back obey z = Tz + z₁, with z₁ those of one sweep from the start."""
-        network = Network(self._process, self._axes, shifts)
-        flows = first = network.sweep(np.zeros((len(shifts), network.size), complex), is_started=True)[0]
-        if network.size:
-            starts = [link.place.start for link in network.returning if link.place]
-            lengths, sizes, term = np.diff([*starts, network.size]), np.zeros((1, 1)), first
-            for _ in range(min(len(starts), 30) + 1):  # Until every flow has shown its order of size.
-                sizes, before = sizes + np.sqrt(np.add.reduceat(np.abs(term) ** 2, starts, axis=1)), sizes
-                if np.all(sizes <= 4 * before):
-                    break
-                term = network.sweep(term)[0]
-            scale = np.repeat(np.maximum(sizes, 1e-150), lengths, axis=1)
-            given, most = first / scale, int(min(400, 2.5e7 / first.size))
-            goals = _RESIDUAL * np.linalg.norm(given, axis=1)
+        full_sums = self._tapered_sums(waves, without_jump, terms, times.min())
+        shorter_sums = self._tapered_sums(waves, without_jump, _FEWER_TERMS * terms, times.min())
+        rounding = self._noise * np.abs(waves[:, :1]) * np.abs(transforms).max(axis=0)
+        return Estimates(full_sums + self._at_start, np.abs(full_sums - shorter_sums) + rounding)
 
-            def apply(scaled: Array) -> Array:
-                z = network.hastened(scaled * scale)
-                return np.asarray((z - network.sweep(z)[0]) / scale)
+    def _tapered_sums(self, waves: Array, transforms: Array, count: float, earliest: float) -> Array:
+        """Sum the series with weights that fall to zero over `count` terms.
 
-            scaled, residuals = gmres_together(apply, given, goals, most)
-            if (residuals > 1e4 * goals).any():
-                raise TooLarge("the iteration over the clocks' ages did not settle")
-            flows, self._noise = network.hastened(scaled * scale), max(self._noise, 1e-15 * np.abs(scaled).max())
-        _, masses, by_transition = network.sweep(flows, is_started=True, observe=True)
-        columns = [
-            (by_transition if of_transitions else masses) @ mask / (shifts if cumulative else 1)
-            for mask, of_transitions, cumulative in self._rewards
-        ]
+        Steep weights are closer to 1 and 0 at their ends, but blur the curve's kink at t = 0 up to later times. The
+        steepness balances the two for the earliest time.
+        """
+        steepness = min(_STEEPEST, math.sqrt(count * 2 * np.pi * earliest / self._period))
+        weights = erfc(steepness * (np.arange(len(transforms)) / count - 0.5)) / 2
+        return np.asarray(((waves * weights) @ transforms).real)
+
+    def _transforms_at(self, shifts: Array) -> Array:
+        """Return the transforms at the first shifts of the series, solving for those that are not yet known."""
+        batch_size = max(1, int(_ENTRIES_AT_ONCE / self._level.entries))
+        for first in range(len(self._transforms), len(shifts), batch_size):
+            progress(f"following the ages over time, at {len(shifts)} frequencies", first / len(shifts))
+            batch = self._solved(shifts[first : first + batch_size])
+            self._transforms = np.vstack([self._transforms, batch])
+        return self._transforms[: len(shifts)]
+
+    def _solved(self, shifts: Array) -> Array:
+        """Return each reward's transform at these shifts, shaped (shift, reward)."""
+        network = Network(self._process, self._level.axes, shifts)
+        observation = network.observe(self._returning_flows(network), is_started=True)
+        columns = []
+        for reward in self._rewards:
+            amounts = observation.flows if reward.of_transitions else observation.masses
+            transform = amounts @ reward.mask
+            columns.append(transform / shifts if reward.cumulative else transform)
         return np.stack(columns, axis=1)
+
+    def _returning_flows(self, network: Network) -> Array:
+        """Solve z = Tz + z₁ for the flows z that lead back, where z₁ are those of one sweep from the start."""
+        first_flows = network.first_flows()
+        if not network.size:
+            return first_flows
+        scale = _orders_of_size(network, first_flows)
+
+        def left_side(scaled: Array) -> Array:
+            """Apply 1 − T, between the scaling and the preconditioner."""
+            flows = network.hastened(scaled * scale)
+            return np.asarray((flows - network.sweep(flows)) / scale)
+
+        right_side = first_flows / scale
+        goals = _RESIDUAL * np.linalg.norm(right_side, axis=1)
+        most_steps = int(min(_MOST_STEPS, _BASIS_ENTRIES / first_flows.size))
+        solution, residuals = gmres_together(left_side, right_side, goals, most_steps)
+        if (residuals > _TOLERATED_MISS * goals).any():
+            raise Unsettled
+        self._noise = max(self._noise, _ROUNDING * np.abs(solution).max())
+        return network.hastened(solution * scale)
+
+
+def _orders_of_size(network: Network, first_flows: Array) -> Array:
+    """Return a scale for each entry of the flows that lead back, so that a tiny flow counts like any other.
+
+    It sums the sizes of z₁, Tz₁, T²z₁, …, since a flow may first be fed after as many sweeps as there are such flows.
+    """
+    flows = first_flows
+    sizes = network.sizes(flows)
+    for _ in range(min(len(network.returning_sources), _MOST_SIZING_SWEEPS)):
+        flows = network.sweep(flows)
+        previous_sizes = sizes
+        sizes = sizes + network.sizes(flows)
+        if np.all(sizes <= _SIZE_KNOWN_WITHIN * previous_sizes):
+            break
+    return network.spread(np.maximum(sizes, LEAST_SIZE))

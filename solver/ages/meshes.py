@@ -1,82 +1,135 @@
 """The sequence of ever finer meshes for a process's clocks, what each costs, and the error that is left."""
 
 import math
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import RATE
-from regenpoint.numerics.arrays import Array
-from regenpoint.solver.ages.axis import Axis, Clock, Resolution
+from regenpoint.numerics.arrays import Array, distinct
+from regenpoint.solver.ages.axis import Axis
+from regenpoint.solver.ages.cells import NO_TIMES, Clock, Resolution, TimeRange
 from regenpoint.stdlib.meshing import onset
 
-# A cell's eigenvectors lose about half a digit for each term and each axis; these leave nine digits or more.
 _MOST_TERMS = {1: 7, 2: 7, 3: 6, 4: 5}
+"""By the number of clocks in a state. A cell's eigenvectors lose about half a digit for each term and each axis; these
+leave nine digits or more."""
 MOST_CLOCKS = max(_MOST_TERMS)
-_LEVELS = 10
-_OVERHEAD = 20_000  # The tensor entries that take as long as Python's work for one state.
+LEVELS = 10
+"""The length of the sequence. The limits on work mostly end it sooner."""
+FEWEST_LEVELS = 3
+"""An estimate of the error takes two changes from mesh to mesh."""
+_FIRST_TERMS = 3
+"""The first mesh has a parabola in each cell."""
+_DENSITY_GROWTH = 1.4
+"""With two clocks, the number of boxes then doubles from mesh to mesh."""
+_OVERHEAD = 20_000
+"""The tensor entries that take as long as Python's work for one state."""
+_LEAST_RENEWING_SHARE = 1e-3
+"""A smaller θ is taken as zero, since the weight S^θ would stretch the mesh too far into the law's tail."""
+
+# Each mesh gains a factor of five to twenty, and the estimate of the error allows for somewhat less and somewhat more.
+_LEAST_STEADY_GAIN = 4
+_MOST_CREDIBLE_GAIN = 50
 
 
 class Meshes:
-    """`oldest` is the age to which a clock is followed if only other clocks and rates renew it.
+    """The meshes of all the clocks of a process with one set of values.
 
-    For curves, `times` has the first and the last.
+    `oldest` is the age to which a clock is followed if only other clocks and rates renew it.
     """
 
-    def __init__(
-        self, process: Process, oldest: float = math.inf, times: tuple[float, float] = (math.inf, math.inf)
-    ) -> None:
-        layout, weight = process.layout, process.weight[0]
-        self._states, self._present = layout.pairs(layout.present)
-        by_rate = (layout.trigger == RATE) & (layout.source != layout.target)
-        fastest = np.bincount(layout.source[by_rate], weight[by_rate], layout.size)[self._states].max(initial=0)
-        laws = {clock: process.laws[clock] for clock in np.unique(self._present).tolist()}
-        shortest = min([times[0], 1 / fastest if fastest else math.inf, *map(onset, laws.values())])
-        self.clocks = {}
-        for clock, theta in renewing_shares(process).items():
-            self.clocks[clock] = Clock(laws[clock], shortest, theta, math.inf if theta else oldest, times)
-        self.dimensions = int(np.bincount(self._states, minlength=1).max())
+    def __init__(self, process: Process, oldest: float, times: TimeRange = NO_TIMES) -> None:
+        self.layout = process.layout
+        thetas = _renewing_shares(process)
+        onsets = [onset(process.laws[clock]) for clock in thetas]
+        shortest = min(times.first, _shortest_stay(process), *onsets)
+        self.clocks = {
+            clock: Clock(process.laws[clock], shortest, theta, oldest, times) for clock, theta in thetas.items()
+        }
 
-    def resolutions(self) -> Iterator[Resolution]:
-        """The degree rises as far as rounding allows, and then the cells shrink."""
-        most = _MOST_TERMS[max(1, self.dimensions)]
-        for level in range(_LEVELS):
-            yield Resolution(min(3 + level, most), 1.4 ** max(0, 3 + level - most), level)
+    def level(self, number: int) -> "Level":
+        """Return a mesh of the sequence, from 0. The degree rises as far as rounding allows; then the cells shrink."""
+        states = self.layout.pairs(self.layout.present)[0]
+        most_axes = int(np.bincount(states).max(initial=1))
+        wanted_terms = _FIRST_TERMS + number
+        terms = min(wanted_terms, _MOST_TERMS[most_axes])
+        density = _DENSITY_GROWTH ** (wanted_terms - terms)
+        return Level(self, Resolution(terms, density, depth=number))
 
-    def axes(self, resolution: Resolution) -> dict[int, Axis]:
-        return {number: Axis(clock, resolution) for number, clock in self.clocks.items()}
-
-    def entries(self, resolution: Resolution) -> float:
-        """Of all the states' tensors."""
-        sizes = {number: resolution.terms * (len(clock.edges(resolution)) - 1) for number, clock in self.clocks.items()}
-        logarithms = np.log([sizes[clock] for clock in self._present.tolist()])
-        return float(np.exp(np.bincount(self._states, logarithms)).sum())
-
-    def cost(self, resolution: Resolution) -> float:
-        """Of one sweep, in entries."""
-        return self.entries(resolution) + _OVERHEAD * len(np.unique(self._states))
+    def coarsest_axes(self, terms: int) -> dict[int, Axis]:
+        """Return each clock's axis with the cells of the first mesh, and so many terms in each."""
+        return Level(self, Resolution(terms, density=1, depth=0)).axes
 
 
-def renewing_shares(process: Process) -> dict[int, float]:
-    """For each clock that is present, the least chance over the states that its firing renews it."""
-    layout, repairs = process.layout, process.layout.minimal_repairs
-    found = dict.fromkeys(np.unique(layout.pairs(layout.present)[1]).tolist(), 1.0)
-    for clock in np.unique(layout.trigger[repairs]).tolist():
-        own = repairs[layout.trigger[repairs] == clock]
-        share = 1 - np.bincount(layout.source[own], process.weight[0, own]).max()
-        found[clock] = share * (share > 1e-3)
-    return found
+class Level:
+    """One mesh for each clock. Its cost can be found without building the axes."""
+
+    def __init__(self, meshes: Meshes, resolution: Resolution) -> None:
+        self.number = resolution.depth
+        self._clocks = meshes.clocks
+        self._layout = meshes.layout
+        self._resolution = resolution
+
+    @cached_property
+    def axes(self) -> dict[int, Axis]:
+        """Each clock's axis."""
+        return {number: Axis(clock, self._resolution) for number, clock in self._clocks.items()}
+
+    @cached_property
+    def entries(self) -> float:
+        """The number of entries in all the states' tensors."""
+        length_of = {}
+        for number, clock in self._clocks.items():
+            cells = len(clock.edges(self._resolution)) - 1
+            length_of[number] = self._resolution.terms * cells
+        # A state's entries are the product of its axes' lengths, formed as a sum of logarithms.
+        states, clocks = self._layout.pairs(self._layout.present)
+        logarithms = np.log([length_of[clock] for clock in clocks.tolist()])
+        return float(np.exp(np.bincount(states, logarithms)).sum())
+
+    @property
+    def cost(self) -> float:
+        """The work of one sweep, in entries."""
+        states = distinct(self._layout.pairs(self._layout.present)[0])
+        return self.entries + _OVERHEAD * len(states)
+
+
+def _shortest_stay(process: Process) -> float:
+    """Return the least mean wait for a constant rate to lead out of a state that has clocks."""
+    layout = process.layout
+    by_rate = (layout.trigger == RATE) & (layout.source != layout.target)
+    total_rates = np.bincount(layout.source[by_rate], process.weight[0, by_rate], layout.size)
+    fastest = float(total_rates[layout.pairs(layout.present)[0]].max(initial=0))
+    return 1 / fastest if fastest else math.inf
+
+
+def _renewing_shares(process: Process) -> dict[int, float]:
+    """Return for each clock that is present its θ: the least chance, over the states, that its firing renews it."""
+    layout = process.layout
+    repairs = layout.minimal_repairs
+    shares = dict.fromkeys(distinct(layout.pairs(layout.present)[1]).tolist(), 1.0)
+    for clock in distinct(layout.trigger[repairs]).tolist():
+        own_repairs = repairs[layout.trigger[repairs] == clock]
+        keeping_by_state = np.bincount(layout.source[own_repairs], process.weight[0, own_repairs])
+        share = 1 - keeping_by_state.max()
+        shares[clock] = share if share > _LEAST_RENEWING_SHARE else 0.0
+    return shares
 
 
 def error_left(results: list[Array]) -> Array:
-    """Of the last of the results on successive meshes.
+    """Estimate the error of the last of the results on successive meshes.
 
-    Each mesh gains a factor of five to twenty, so the last change is several times the error. But the error changes
-    its sign now and then, and two meshes can then agree by chance; the change before guards against that.
+    While the meshes gain steadily, the last change is several times the error, and half of it is taken; otherwise twice
+    it. But the error changes its sign now and then, and two meshes can then agree by chance. The change before guards
+    against that.
     """
-    if len(results) < 3:
+    if len(results) < FEWEST_LEVELS:
         return np.full(np.shape(results[-1]), np.inf)
-    with np.errstate(invalid="ignore"):
-        last, before = (np.nan_to_num(np.abs(results[at] - results[at - 1])) for at in (-1, -2))
-    return np.asarray(np.maximum(np.where(last < before / 4, last / 2, 2 * last), before / 50))
+    with np.errstate(invalid="ignore"):  # Two infinite results agree.
+        last_change = np.nan_to_num(np.abs(results[-1] - results[-2]))
+        change_before = np.nan_to_num(np.abs(results[-2] - results[-3]))
+    gains_steadily = last_change < change_before / _LEAST_STEADY_GAIN
+    error = np.where(gains_steadily, last_change / 2, 2 * last_change)
+    return np.asarray(np.maximum(error, change_before / _MOST_CREDIBLE_GAIN))

@@ -6,204 +6,329 @@ states in order. A flow to a later state is used at once; those that lead back a
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import Array
-from regenpoint.numerics.graphs import adjacency
-from regenpoint.solver.ages.axis import Axis
-from regenpoint.solver.ages.stays import Stay, Step, applied
-from regenpoint.stdlib.law import Law
+from regenpoint.solver.accuracy import TooLarge
+from regenpoint.solver.ages.axis import Axis, Modes
+from regenpoint.solver.ages.order import SweepOrder
+from regenpoint.solver.ages.stays import Inflow, Stay
+from regenpoint.solver.ages.tensors import Step, applied, shape_of
 
-_MOST_JOINED = 6
+LEAST_SIZE = 1e-150
+"""Stands for the size of a flow that is zero, so that it can be divided by. Its square is still a float."""
+_LEAST_CHANCE_TO_RETURN = 0.5
+"""A clock that leads back to its own state less often than this fades within a few sweeps, and needs no shortcut."""
+_LEAST_CHANCE_TO_LEAVE = 1e-12
+"""Keeps a shortcut's balance from being singular where the clock always leads back."""
+
+
+class Unsettled(TooLarge):
+    """The iteration for the flows that lead back has not converged."""
+
+    def __str__(self) -> str:
+        return "the iteration over the clocks' ages did not settle"
+
+
+class Observation(NamedTuple):
+    """All that a sweep shows. The first axis of each array is the shift."""
+
+    returning: Array
+    """The flows that lead back."""
+    masses: Array
+    """Each state's probability."""
+    flows: Array
+    """Each transition's whole flow."""
+
+
+class _Route(NamedTuple):
+    """What the transitions out of one state must have in common to share a tensor."""
+
+    cause: int
+    """The clock that fires, or RATE."""
+    kept: tuple[int, ...]
+    leads_back: bool
+
+
+class _Branch(NamedTuple):
+    """One of the transitions that share a tensor."""
+
+    target: int
+    weight: float
 
 
 class _Link(NamedTuple):
-    """The transitions out of one state that share a cause and keep the same clocks, and so share one tensor."""
+    """The transitions out of one state that share a route."""
 
     source: int
-    cause: int
+    route: _Route
+    branches: list[_Branch]
     steps: list[Step]
-    kept: tuple[int, ...]
-    targets: list[tuple[int, float]]
-    place: slice | None
-    """Where it stands among the flows that lead back, if it is one."""
+    """They take the source's solution to the link's tensor."""
+    shape: tuple[int, ...]
+    """Of that tensor, for one shift."""
+    place: slice
+    """Where it stands among the flows that lead back. That is empty if it leads on."""
+
+    def tensor_in(self, returning: Array) -> Array:
+        """Return the link's tensor, out of the flows that lead back."""
+        return returning[:, self.place].T.reshape(*self.shape, len(returning))
+
+
+class _Shortcut(NamedTuple):
+    """A link through a clock that leads straight back to its state, with a balance that stands for many rounds."""
+
+    link: _Link
+    stay: Stay
+    mean: float
+    """The clock's mean duration."""
 
 
 class Network:
-    """For a process in which every state can be reached. With `shifts`, for Laplace transforms at each of them."""
+    """The sweep of a process in which every state can be reached, for the Laplace transform at each of the `shifts`.
+
+    The flows that lead back are an array shaped (shift, `size`), in which the tensors of the *returning links* lie side
+    by side. They are real if the shifts are.
+    """
 
     def __init__(self, process: Process, axes: dict[int, Axis], shifts: Array) -> None:
-        layout = self._layout = process.layout
-        self._weight, self._axes, self._shifts = process.weight[0], axes, shifts
-        self._present = [layout.clocks_of(layout.present, state) for state in range(layout.size)]
-        self._kept = [layout.clocks_of(layout.kept, transition) for transition in range(len(layout.source))]
-        keeps_all = np.array(
-            [
-                self._present[a] == kept == self._present[b]
-                for a, b, kept in zip(layout.source, layout.target, self._kept, strict=True)
-            ],
-            bool,
-        )
-        self._loops = keeps_all & (layout.source == layout.target)
-        self._groups = self._joined(keeps_all & (layout.trigger == RATE))
-        self._place = {
-            state: (at, member) for at, group in enumerate(self._groups) for member, state in enumerate(group)
-        }
-        group_of = np.array([self._place[state][0] for state in range(layout.size)])
-        self._inner = self._loops | (
-            keeps_all & (layout.trigger == RATE) & (group_of[layout.source] == group_of[layout.target])
-        )
-        self._stays = list(map(self._stay, self._groups))
+        self._layout = process.layout
+        self._weight = process.weight[0]
+        self._laws = process.laws
+        self._axes = axes
+        self._shifts = shifts
+        self._order = SweepOrder(process.layout)
+        self._stays = [self._stay(group) for group in self._order.groups]
+
         self.size = 0
-        """The length of the vector of the flows that lead back."""
-        self._links = [self._links_from(state) for state in range(layout.size)]
-        self.returning = [link for links in self._links for link in links if link.place]
-        self._rounds = [each for link in self.returning for each in self._round(link, process.laws)]
+        self._links: list[list[_Link]] = [[] for _ in range(self._layout.size)]
+        self._returning: list[_Link] = []
+        for state in range(self._layout.size):
+            self._add_links(state)
+        self._shortcuts = [self._shortcut(link) for link in self._returning if self._needs_shortcut(link)]
 
-    def sweep(self, returning: Array, is_started: bool = False, observe: bool = False) -> tuple[Array, Array, Array]:
-        """From the flows that lead back, shaped (shift, flow), and a start in the initial state, to those flows again.
+    @property
+    def returning_sources(self) -> list[int]:
+        """The state that each returning link leaves."""
+        return [link.source for link in self._returning]
 
-        If it is to `observe`, also each state's probability and each transition's flow, shaped (shift, …).
+    def first_flows(self) -> Array:
+        """Return the flows that lead back after one sweep from the start."""
+        nothing = np.zeros((len(self._shifts), self.size), self._shifts.dtype)
+        return self._swept(nothing, is_started=True, observation=None)
+
+    def sweep(self, returning: Array) -> Array:
+        """Return the flows that lead back after one more sweep."""
+        return self._swept(returning, is_started=False, observation=None)
+
+    def observe(self, returning: Array, *, is_started: bool) -> Observation:
+        """Sweep once, and note the states' probabilities and the transitions' flows.
+
+        If it `is_started`, the start in the initial state flows in too.
         """
-        layout, count = self._layout, len(self._shifts)
-        inflows: list[list[tuple[int, tuple[bool, ...], Array]]] = [[] for _ in self._groups]
-
-        def send(tensor: Array, kept: tuple[int, ...], target: int) -> None:
-            group, member = self._place[target]
-            inflows[group].append((member, tuple(clock in kept for clock in self._present[target]), tensor))
-
-        if is_started:
-            send(np.ones(count), (), layout.initial)
-        for link in self.returning:
-            tensor = returning[:, link.place].T.reshape(*self._shape(link.kept), count)
-            for target, weight in link.targets:
-                send(weight * tensor, link.kept, target)
-        result = np.zeros((count, self.size), self._shifts.dtype)
-        masses, flows = np.zeros((count, layout.size), complex), np.zeros((count, len(layout.source)), complex)
-        for group, stay, arriving in zip(self._groups, self._stays, inflows, strict=True):
-            for state, x in zip(group, stay.solve(arriving), strict=True):
-                for link in self._links[state]:
-                    tensor = applied(x, link.steps)
-                    tensor = tensor if result.dtype.kind == "c" else tensor.real
-                    if link.place:
-                        result[:, link.place] = tensor.reshape(-1, count).T
-                    for target, weight in () if link.place else link.targets:
-                        send(weight * tensor, link.kept, target)
-                if observe:
-                    self._observe(state, stay, x, masses, flows)
-            arriving.clear()
-        return result, masses, flows
+        masses = np.zeros((len(self._shifts), self._layout.size), complex)
+        flows = np.zeros((len(self._shifts), len(self._layout.source)), complex)
+        observation = Observation(returning, masses, flows)
+        return observation._replace(returning=self._swept(returning, is_started, observation))
 
     def hastened(self, returning: Array) -> Array:
-        """A preconditioner: about (1 − T)⁻¹ for the flow through a clock that leads straight back to its state.
+        """Apply a preconditioner: about (1 − T)⁻¹ for the flow through a clock that leads straight back to its state.
 
         A daily test beside lives of years would otherwise take a sweep for each day. If the clock were exponential with
         the mean m, and came back with the chance p, that inverse would be 1 + (s + r + (1 − p)/pm − A₁ ⊕ …)⁻¹/m over
         the other clocks, and for any law it is close to that in the slow modes, which are what matter.
         """
-        result = returning.copy()
-        for link, stay, mean in self._rounds:
-            tensor = returning[:, link.place].T.reshape(*self._shape(link.kept), -1)
-            solved = applied(
-                stay.solve([(0, (True,) * len(link.kept), tensor)])[0], stay.in_modes([None] * len(link.kept))
-            )
-            result[:, link.place] += (solved if result.dtype.kind == "c" else solved.real).reshape(
-                -1, len(result)
-            ).T / mean
-        return result
+        hastened = returning.copy()
+        for link, stay, mean in self._shortcuts:
+            axis_count = len(link.route.kept)
+            inflow = Inflow(member=0, keeps_age=(True,) * axis_count, tensor=link.tensor_in(returning))
+            to_coefficients = stay.in_modes([None] * axis_count)
+            later_rounds = self._in_own_type(applied(stay.solve([inflow])[0], to_coefficients))
+            hastened[:, link.place] += self._flattened(later_rounds) / mean
+        return hastened
 
-    def _round(self, link: _Link, laws: dict[int, Law]) -> Iterator[tuple[_Link, Stay, float]]:
-        layout, state = self._layout, link.source
-        chance = sum(weight for target, weight in link.targets if target == state)
-        runs = np.array([[clock in layout.clocks_of(layout.running, state) for clock in link.kept]], bool)
-        if chance > 0.5 and runs.any() and set(self._present[state]) - set(link.kept) == {link.cause}:
-            mean, axes = float(laws[link.cause].expectation()), [self._axes[clock] for clock in link.kept]
-            leaving = [each for each in layout.leaving(state) if layout.trigger[each] == RATE and not self._inner[each]]
-            rate = self._weight[leaving].sum() + max(1 - chance, 1e-12) / chance / mean
-            modes = [axis.modes(0.0) if is_running else None for axis, is_running in zip(axes, runs[0], strict=True)]
-            yield link, Stay(axes, modes, runs, np.array([[-rate]]), self._shifts), mean
+    def totals(self) -> Array:
+        """Return the weights that sum the flows that lead back to their total."""
+        return np.concatenate([self._totals_of(link) for link in self._returning])
 
-    def total(self, link: _Link) -> Array:
-        """The weights that sum a link's tensor to its whole flow."""
-        weights, count = np.full(self._shape(link.kept), sum(weight for _, weight in link.targets)), len(link.kept)
-        for axis, clock in enumerate(link.kept):
-            weights *= np.expand_dims(self._axes[clock].mass, [at for at in range(2 * count) if at % count != axis])
+    def sizes(self, returning: Array) -> Array:
+        """Return the Euclidean length of each returning link's tensor, shaped (shift, link)."""
+        starts = [link.place.start for link in self._returning]
+        return np.asarray(np.sqrt(np.add.reduceat(np.abs(returning) ** 2, starts, axis=-1)))
+
+    def spread(self, by_link: Array) -> Array:
+        """Repeat a value for each returning link, along the last axis, over all the entries of its tensor."""
+        return np.repeat(by_link, [math.prod(link.shape) for link in self._returning], axis=-1)
+
+    def _swept(self, returning: Array, is_started: bool, observation: Observation | None) -> Array:
+        """Solve the groups in order and return the flows that lead back, filling in the observation if one is given."""
+        inflows: list[list[Inflow]] = [[] for _ in self._stays]
+        if is_started:
+            self._send(np.ones(len(self._shifts)), (), self._layout.initial, inflows)
+        for link in self._returning:
+            self._send_along(link, link.tensor_in(returning), inflows)
+
+        swept = np.zeros((len(self._shifts), self.size), self._shifts.dtype)
+        for group, stay, arriving in zip(self._order.groups, self._stays, inflows, strict=True):
+            for state, solution in zip(group, stay.solve(arriving), strict=True):
+                for link in self._links[state]:
+                    tensor = self._in_own_type(applied(solution, link.steps))
+                    if link.route.leads_back:
+                        swept[:, link.place] = self._flattened(tensor)
+                    else:
+                        self._send_along(link, tensor, inflows)
+                if observation is not None:
+                    self._note(state, stay, solution, observation)
+            arriving.clear()  # Frees the tensors.
+        return swept
+
+    def _send_along(self, link: _Link, tensor: Array, inflows: list[list[Inflow]]) -> None:
+        """Share a link's tensor out among its branches."""
+        for target, weight in link.branches:
+            self._send(weight * tensor, link.route.kept, target, inflows)
+
+    def _send(self, tensor: Array, kept: tuple[int, ...], target: int, inflows: list[list[Inflow]]) -> None:
+        """Add a tensor over the kept clocks to the inflows of the target's group."""
+        group, member = self._order.seats[target]
+        keeps_age = tuple(clock in kept for clock in self._order.present[target])
+        inflows[group].append(Inflow(member, keeps_age, tensor))
+
+    def _note(self, state: int, stay: Stay, solution: Array, observation: Observation) -> None:
+        """Write a state's probability, and the flows of the transitions out of it, into an observation."""
+        leaving = self._layout.leaving(state)
+        causes = self._layout.trigger[leaving].tolist()
+        sums = {}
+        for cause in {RATE, *causes}:
+            sums[cause] = applied(solution, stay.in_modes(self._steps(state, cause, kept=())))
+
+        observation.masses[:, state] = sums[RATE]
+        for transition, cause in zip(leaving, causes, strict=True):
+            observation.flows[:, transition] = self._weight[transition] * sums[cause]
+
+    def _in_own_type(self, tensor: Array) -> Array:
+        """Drop the imaginary parts if the shifts are real. They are then only rounding, from the complex modes."""
+        return tensor if np.iscomplexobj(self._shifts) else tensor.real
+
+    def _flattened(self, tensor: Array) -> Array:
+        """Return a tensor shaped (shift, entry), as it stands among the flows that lead back."""
+        return tensor.reshape(-1, len(self._shifts)).T
+
+    def _totals_of(self, link: _Link) -> Array:
+        """Return the weights that sum a link's flattened tensor to the whole flow of its branches."""
+        weights = np.full(link.shape, sum(branch.weight for branch in link.branches))
+        count = len(link.route.kept)
+        for axis, clock in enumerate(link.route.kept):
+            other_axes = [other for other in range(2 * count) if other not in (axis, count + axis)]
+            weights *= np.expand_dims(self._axes[clock].mass, other_axes)
         return weights.ravel()
 
-    def _observe(self, state: int, stay: Stay, x: Array, masses: Array, flows: Array) -> None:
-        causes = {RATE, *self._layout.trigger[self._layout.leaving(state)].tolist()}
-        sums = {cause: applied(x, stay.in_modes(self._steps(state, cause, ()))) for cause in causes}
-        masses[:, state] = sums[RATE]
-        for transition in self._layout.leaving(state):
-            flows[:, transition] = self._weight[transition] * sums[int(self._layout.trigger[transition])]
-
-    def _shape(self, clocks: tuple[int, ...]) -> list[int]:
-        return [self._axes[clock].terms for clock in clocks] + [self._axes[clock].cells for clock in clocks]
-
     def _steps(self, state: int, cause: int, kept: tuple[int, ...]) -> list[Step]:
-        axes = [(clock, self._axes[clock]) for clock in self._present[state]]
-        return [
-            (axis.hazard if clock == cause else None) if clock in kept else axis.firing if clock == cause else axis.mass
-            for clock, axis in axes
-        ]
+        """Return what a transition does to each axis of its source's tensor."""
+        steps: list[Step] = []
+        for clock in self._order.present[state]:
+            axis = self._axes[clock]
+            if clock == cause and clock in kept:
+                steps.append(axis.hazard)
+            elif clock == cause:
+                steps.append(axis.firing)
+            elif clock in kept:
+                steps.append(None)
+            else:
+                steps.append(axis.mass)
+        return steps
 
-    def _links_from(self, state: int) -> list[_Link]:
-        layout, found = self._layout, dict[tuple[int, tuple[int, ...], bool], list[tuple[int, float]]]()
-        for transition in (each for each in layout.leaving(state) if not self._inner[each]):
-            target = int(layout.target[transition])
-            key = (
-                int(layout.trigger[transition]),
-                self._kept[transition],
-                self._place[target][0] <= self._place[state][0],
-            )
-            found.setdefault(key, []).append((target, float(self._weight[transition])))
-        links, stay = [], self._stays[self._place[state][0]]
-        for (cause, kept, leads_back), targets in found.items():
-            place = slice(self.size, self.size + math.prod(self._shape(kept))) if leads_back else None
-            self.size = place.stop if place else self.size
-            links.append(_Link(state, cause, stay.in_modes(self._steps(state, cause, kept)), kept, targets, place))
-        return links
+    def _add_links(self, state: int) -> None:
+        """Make the links out of a state, and give those that lead back their places."""
+        stay = self._stays[self._order.seats[state].group]
+        for route, branches in self._branches_by_route(state).items():
+            steps = stay.in_modes(self._steps(state, route.cause, route.kept))
+            shape = shape_of([self._axes[clock] for clock in route.kept])
+            length = math.prod(shape) if route.leads_back else 0
+            link = _Link(state, route, branches, steps, shape, slice(self.size, self.size + length))
+            self.size += length
+            self._links[state].append(link)
+            if route.leads_back:
+                self._returning.append(link)
 
-    def _joined(self, joins: Array) -> list[list[int]]:
-        """The states in the order of a sweep, those that such transitions join in a small circle together."""
+    def _branches_by_route(self, state: int) -> dict[_Route, list[_Branch]]:
+        """Sort the transitions out of a state by their routes, leaving out those within its group's own balance."""
         layout = self._layout
-        repairing = np.isin(np.arange(layout.size), layout.source[layout.minimal_repairs])
-        joins = (
-            joins & ~repairing[layout.source] & np.array([bool(self._present[each]) for each in layout.source], bool)
-        )
-        circle = connected_components(
-            adjacency(layout.source[joins], layout.target[joins], layout.size), connection="strong"
-        )[1]
-        sizes, groups = np.bincount(circle), dict[int, list[int]]()
-        for state in breadth_first_order(adjacency(layout.source, layout.target, layout.size), layout.initial)[
-            0
-        ].tolist():
-            groups.setdefault(circle[state] if sizes[circle[state]] <= _MOST_JOINED else -1 - state, []).append(state)
-        return list(groups.values())
+        branches: dict[_Route, list[_Branch]] = {}
+        for transition in layout.leaving(state):
+            if self._order.is_inner[transition]:
+                continue
+            target = int(layout.target[transition])
+            cause = int(layout.trigger[transition])
+            route = _Route(cause, self._order.kept[transition], self._order.leads_back(state, target))
+            branches.setdefault(route, []).append(_Branch(target, float(self._weight[transition])))
+        return branches
 
     def _stay(self, group: list[int]) -> Stay:
-        layout, clocks = self._layout, self._present[group[0]]
-        runs = np.array(
-            [[clock in layout.clocks_of(layout.running, state) for clock in clocks] for state in group], bool
-        )
-        rates, looped = np.zeros((len(group), len(group))), dict.fromkeys(clocks, 0.0)
+        """Return the balance of a group of states."""
+        clocks = self._order.present[group[0]]
+        runs = np.array([self._runs(state, clocks) for state in group], bool)
+        axes = [self._axes[clock] for clock in clocks]
+        modes: list[Modes | None] = []
+        for clock, axis, is_moving in zip(clocks, axes, runs.any(axis=0), strict=True):
+            # The weight S^θ accounts for the share θ of the firings, and those that change nothing need not leave.
+            taken_out = 1 - axis.theta - self._looping_share(group, clock)
+            modes.append(axis.modes(taken_out) if is_moving else None)
+        return Stay(axes, modes, runs, self._rates_within(group), self._shifts)
+
+    def _runs(self, state: int, clocks: tuple[int, ...]) -> list[bool]:
+        """Tell for each of these clocks whether it runs in a state."""
+        running = self._layout.clocks_of(self._layout.running, state)
+        return [clock in running for clock in clocks]
+
+    def _looping_share(self, group: list[int], clock: int) -> float:
+        """Return the share of a clock's firings that change neither the state nor any age."""
+        share = 0.0
+        for state in group:
+            for transition in self._layout.leaving(state):
+                if self._layout.trigger[transition] == clock and self._order.is_loop[transition]:
+                    share += self._weight[transition]
+        return share
+
+    def _rates_within(self, group: list[int]) -> Array:
+        """Return the constant rates between a group's states, with the negative of each one's total on the diagonal."""
+        layout = self._layout
+        rates = np.zeros((len(group), len(group)))
         for member, state in enumerate(group):
             for transition in layout.leaving(state):
-                if layout.trigger[transition] != RATE:
-                    looped[layout.trigger[transition]] += self._weight[transition] * self._loops[transition]
-                elif not self._loops[transition]:
-                    rates[member, member] -= self._weight[transition]
-                    if self._inner[transition]:
-                        rates[member, self._place[layout.target[transition]][1]] += self._weight[transition]
-        axes = [self._axes[clock] for clock in clocks]
-        modes = [
-            axis.modes(1 - axis.theta - looped[clock]) if runs[:, at].any() else None
-            for at, (clock, axis) in enumerate(zip(clocks, axes, strict=True))
-        ]
-        return Stay(axes, modes, runs, rates, self._shifts)
+                if layout.trigger[transition] != RATE or self._order.is_loop[transition]:
+                    continue
+                rates[member, member] -= self._weight[transition]
+                if self._order.is_inner[transition]:
+                    other = self._order.seats[layout.target[transition]].member
+                    rates[member, other] += self._weight[transition]
+        return rates
+
+    def _needs_shortcut(self, link: _Link) -> bool:
+        """Tell whether a link renews only its own clock, mostly returns to its state, and lets other ages run on."""
+        renewed = set(self._order.present[link.source]) - set(link.route.kept)
+        if renewed != {link.route.cause} or _chance_to_return(link) <= _LEAST_CHANCE_TO_RETURN:
+            return False
+        return any(self._runs(link.source, link.route.kept))
+
+    def _shortcut(self, link: _Link) -> _Shortcut:
+        """Return the balance of the other clocks, with the link's own clock taken as exponential."""
+        layout = self._layout
+        mean = float(self._laws[link.route.cause].expectation())
+        chance = _chance_to_return(link)
+        leaving = np.array(layout.leaving(link.source))
+        by_rate = leaving[(layout.trigger[leaving] == RATE) & ~self._order.is_inner[leaving]]
+        rate = self._weight[by_rate].sum() + max(1 - chance, _LEAST_CHANCE_TO_LEAVE) / chance / mean
+
+        axes = [self._axes[clock] for clock in link.route.kept]
+        runs = self._runs(link.source, link.route.kept)
+        modes = [axis.modes() if is_running else None for axis, is_running in zip(axes, runs, strict=True)]
+        return _Shortcut(link, Stay(axes, modes, np.array([runs]), np.array([[-rate]]), self._shifts), mean)
+
+
+def _chance_to_return(link: _Link) -> float:
+    """Return the weight of the branches that lead straight back to a link's source."""
+    return sum(branch.weight for branch in link.branches if branch.target == link.source)

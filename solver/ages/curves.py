@@ -95,7 +95,9 @@ class _Budget:
 
     def allowance(self, is_last_window: bool) -> float:
         """Return the work that one mesh may take: half of what is left, or an eighth if other windows are waiting."""
-        return self._left / (2 if is_last_window else 8)
+        if is_last_window:
+            return self._left / 2
+        return self._left / 8
 
     def spend(self, work: float) -> None:
         """Note work that has been done."""

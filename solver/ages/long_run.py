@@ -97,7 +97,8 @@ def _is_worth_refining(answers: Answers, aim: float, cost: float) -> bool:
     """Tell whether the answers so far call for another mesh, a sweep of which has this cost."""
     if cost > _MOST_SWEEP:
         return False
-    aim = max(aim, _FINEST_AIM if cost < _CHEAP_SWEEP else COSTLY_AIM)
+    finest_aim = _FINEST_AIM if cost < _CHEAP_SWEEP else COSTLY_AIM
+    aim = max(aim, finest_aim)
     return not all(answer.is_within(aim) for answer in answers.values())
 
 

@@ -273,10 +273,10 @@ class Network:
         runs = np.array([self._runs(state, clocks) for state in group], bool)
         axes = [self._axes[clock] for clock in clocks]
         modes: list[Modes | None] = []
-        for clock, axis, is_moving in zip(clocks, axes, runs.any(axis=0), strict=True):
+        for clock, axis, runs_by_state in zip(clocks, axes, runs.T, strict=True):
             # The weight S^θ accounts for the share θ of the firings, and those that change nothing need not leave.
             taken_out = 1 - axis.theta - self._looping_share(group, clock)
-            modes.append(axis.modes(taken_out) if is_moving else None)
+            modes.append(axis.modes(taken_out) if runs_by_state.any() else None)
         return Stay(axes, modes, runs, self._rates_within(group), self._shifts)
 
     def _runs(self, state: int, clocks: tuple[int, ...]) -> list[bool]:

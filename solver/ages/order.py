@@ -55,8 +55,8 @@ class SweepOrder:
 
     def _keeps_all_ages(self, transition: int) -> bool:
         """Tell whether no clock ends or starts in a transition."""
-        before = self.present[self._layout.source[transition]]
-        after = self.present[self._layout.target[transition]]
+        before = self.present[int(self._layout.source[transition])]
+        after = self.present[int(self._layout.target[transition])]
         return before == self.kept[transition] == after
 
     def _grouped(self, may_join: Array) -> list[list[int]]:

@@ -24,6 +24,10 @@ from regenpoint.solver.timing.convoys import IMPOSSIBLE
 
 _MARGIN = 1e-11
 """A strict inequality must hold by this share of the longest duration. Rounding leaves a hundredth of it at most."""
+_ROUNDING = 0.01
+"""That hundredth: a bound that moves by a smaller share of the margin has not grown."""
+_CONTRADICTION = 0.25
+"""Bounds that cross by this share of the margin contradict each other. It lies between rounding and a whole margin."""
 _WIDEST_RANGE = 1e8
 """If durations differ by more than this factor, the margin would hide the shortest."""
 _PATIENCE = 8
@@ -46,14 +50,14 @@ class Zone(NamedTuple):
     bounds: Array
     """Entry (i, j) bounds age i minus age j from above. Index 0 stands for the constant zero, and the clocks follow."""
 
-    def index(self, clock: int) -> int:
+    def row(self, clock: int) -> int:
         """Return a clock's row and column in `bounds`."""
         return 1 + self.clocks.index(clock)
 
     def span(self, clock: int) -> Span:
         """Return the youngest and the oldest that a clock can be."""
-        index = self.index(clock)
-        return Span(-self.bounds[0, index], self.bounds[index, 0])
+        row = self.row(clock)
+        return Span(-self.bounds[0, row], self.bounds[row, 0])
 
 
 Firings = dict[tuple[int, int], Zone]
@@ -190,17 +194,17 @@ class _Search:
         is_running = np.array([False] + [clock in running for clock in zone.clocks])
         bounds[np.ix_(is_running, ~is_running)] = np.inf
         for clock in running:
-            bounds[zone.index(clock), 0] = self._oldest(clock, trigger)
+            bounds[zone.row(clock), 0] = self._oldest(clock, trigger)
         if trigger in running:
             youngest = self._spans[trigger].low
             if trigger not in self._fixed:
                 youngest += self._margin
-            bounds[0, zone.index(trigger)] = min(bounds[0, zone.index(trigger)], -youngest)
+            bounds[0, zone.row(trigger)] = min(bounds[0, zone.row(trigger)], -youngest)
 
         # Floyd and Warshall's closure: the bounds contradict each other if some circle of them is negative.
         for middle in range(len(bounds)):
             bounds = np.minimum(bounds, bounds[:, middle, None] + bounds[middle])
-        if bounds.diagonal().min() < -self._margin / 4:
+        if bounds.diagonal().min() < -_CONTRADICTION * self._margin:
             return None
         np.fill_diagonal(bounds, 0)
         return Zone(zone.clocks, bounds)
@@ -219,12 +223,12 @@ class _Search:
     def _enter(self, state: int, before: Zone, kept: tuple[int, ...]) -> None:
         """Add to a state's zone the ages that a transition brings. The clocks that are not kept have the age zero."""
         clocks = self._layout.clocks_of(self._layout.present, state)
-        origins = [0] + [before.index(clock) if clock in kept else 0 for clock in clocks]
+        origins = [0] + [before.row(clock) if clock in kept else 0 for clock in clocks]
         bounds = before.bounds[np.ix_(origins, origins)]
 
         if state in self._on_entry:
             so_far = self._on_entry[state].bounds
-            grows = bounds > so_far + self._margin / 100
+            grows = bounds > so_far + _ROUNDING * self._margin
             if not grows.any():
                 return
             self._growths[state] = self._growths.get(state, 0) + 1

@@ -151,7 +151,7 @@ def _unscripted_symbol(candidate: re.Match[str], base: Label) -> Label:
         case (Barred(body),):
             # A combining bar at the end of a word is an accent of its language.
             return base if written.startswith("\\") or isinstance(body[0], Letter) else ()
-        case (Letter(),) if candidate["dollar"] or written.startswith("\\") or not written.isascii():
+        case (Letter(),) if candidate["dollar"] or written.startswith("\\"):
             return base
         case (Letter(),) if written in GREEK:
             before = candidate.string[: candidate.start()]

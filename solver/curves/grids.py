@@ -120,9 +120,9 @@ class _Convergence:
 
     def _is_stuck(self) -> bool:
         """Tell whether only rounding errors are left, which finer grids do not lessen."""
-        # The first halving has no estimate to compare with.
-        history = self.relative_errors[1:]
-        if len(history) < 3 or history[-1] <= history[-3] / _LEAST_GAIN:
+        # The error after the first halving is infinite, and so no mark of progress.
+        earlier = self.relative_errors[1:-2]
+        if not earlier or self.relative_errors[-1] <= earlier[-1] / _LEAST_GAIN:
             return False
         values, errors = self.best
         return bool((errors / np.maximum(1, np.abs(values))).max() <= _ROUNDING_NOISE)

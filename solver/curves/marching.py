@@ -83,7 +83,10 @@ class Recurrence:
     def visits_from(self, node: int) -> Array:
         """Return the size of each block of (1 − K₀)⁻¹ in a node's row: about its visits to each within one cell."""
         unit = np.eye(self._size, self._degrees, -node * self._degrees)
-        rows = self._inverse.T @ unit if self._nodes <= _DENSE_NODES else self._factors.solve(unit, "T")
+        if self._nodes <= _DENSE_NODES:
+            rows = self._inverse.T @ unit
+        else:
+            rows = self._factors.solve(unit, "T")  # type: ignore[call-overload]  # The stubs lack this argument.
         return np.asarray(np.abs(rows).reshape(self._nodes, -1).max(axis=1))
 
     def _cell_solver(self) -> Callable[[Array], Array]:

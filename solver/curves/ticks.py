@@ -7,7 +7,7 @@ clock is replaced by a new one with the law of the time that it has left,
     P(left > u) = S(a + u) / S(a).
 
 Every tick is then a regeneration, and the curves follow by recursion from tick to tick. Only the ages that can occur
-before the last time are listed. Nothing else is approximated, except that an age of negligible chance stops growing.
+before the last time, with a chance of more than 1e-40, are listed. Nothing else is approximated.
 """
 
 import math
@@ -106,12 +106,18 @@ def _survival(law: Law, age: Fraction) -> float:
         return float(law.sf(np.array(float(age))))
 
 
+_Ages = frozenset[tuple[int, Fraction]]
+"""Clocks, each with an age that is not zero."""
+
+
 class _Place(NamedTuple):
     """A state of the new process."""
 
     state: int
-    ages: frozenset[tuple[int, Fraction]]
-    """The clocks that had an age when the period began, each with that age."""
+    ages: _Ages
+    """Those of the clocks that are present: when the period began, or for a held clock, now."""
+    period: _Ages
+    """Those with which the period began. Each kind of period thus has states of its own, and its block stays small."""
 
 
 class _Move(NamedTuple):
@@ -131,6 +137,7 @@ class _Unfolding:
     def __init__(self, process: Process, horizon: float) -> None:
         self._process = process
         self._layout = process.layout
+        self._first_place = _Place(self._layout.initial, frozenset(), frozenset())
         self._horizon = horizon * _PAST_THE_HORIZON
         self._durations = {
             clock: as_written(float(process.laws[clock].expectation()))
@@ -140,7 +147,7 @@ class _Unfolding:
 
     def process(self) -> Process:
         """Return the process, whose clocks share one age."""
-        places = [_Place(self._layout.initial, frozenset())]
+        places = [self._first_place]
         seen = set(places)
         moves = []
         for place in places:
@@ -162,26 +169,32 @@ class _Unfolding:
         running_after = self._running(target)
         still_ageing = kept & self._running(place.state)
         going_on = still_ageing & running_after
-        starting = running_after - going_on
+        is_new_period = going_on != running_after or not going_on
 
-        # A clock's period ends when the clock is held, or when another starts beside it.
-        interrupted = still_ageing if starting else still_ageing - going_on
         ages = {clock: age for clock, age in place.ages if clock in kept}
+        interrupted = still_ageing if is_new_period else still_ageing - going_on
         for clock in interrupted:
-            ages[clock] = self._age_at_tick(clock, ages.get(clock, Fraction(0)), int(layout.trigger[transition]))
+            ages[clock] = ages.get(clock, 0) + self._time_to_tick(clock, int(layout.trigger[transition]))
+            if not self._can_occur(clock, ages[clock]):
+                # The transition must stay, for its clock to run. Where it leads is of no account.
+                return _Move(transition, place, self._first_place, self._running(layout.initial))
 
-        arrival = _Place(target, frozenset((clock, age) for clock, age in ages.items() if age))
-        return _Move(transition, place, arrival, started=running_after if starting else set())
+        new_ages = frozenset(ages.items())
+        if is_new_period:
+            return _Move(transition, place, _Place(target, new_ages, period=new_ages), started=running_after)
+        return _Move(transition, place, _Place(target, new_ages, place.period), started=set())
 
-    def _age_at_tick(self, clock: int, age: Fraction, trigger: int) -> Fraction:
-        """Return the age of a clock when the trigger fires, given its age when their period began."""
+    def _time_to_tick(self, clock: int, trigger: int) -> Fraction:
+        """Return how long a clock has run in its period when the trigger fires."""
         if trigger not in self._durations:
-            raise TooLarge("a clock's period ends at a random age")
+            raise TooLarge("a clock is held, or another starts beside it, at a random moment")
         if clock in self._durations:
             raise TooLarge("fixed clocks that run a known time apart must be put in order first")
-        later_age = age + self._durations[trigger]
-        can_occur = later_age <= self._horizon and _survival(self._process.laws[clock], later_age) > _NEGLIGIBLE
-        return later_age if can_occur else age
+        return self._durations[trigger]
+
+    def _can_occur(self, clock: int, age: Fraction) -> bool:
+        """Tell whether a clock reaches an age before the horizon with a chance that counts."""
+        return age <= self._horizon and _survival(self._process.laws[clock], age) > _NEGLIGIBLE
 
     def _running(self, state: int) -> set[int]:
         """Return the clocks that run in a state."""
@@ -206,12 +219,15 @@ class _Unfolding:
 
         states = np.array([place.state for place in places])
         origins = np.array([move.origin for move in moves])
+        sources = np.array([number_of_place[move.source] for move in moves], np.int32)
+        targets = np.array([number_of_place[move.target] for move in moves], np.int32)
+        triggers = np.array([stand_in(int(old.trigger[move.origin]), move.source) for move in moves], np.int32)
         layout = Layout(
             status=old.status[states],
             initial=0,
-            source=np.array([number_of_place[move.source] for move in moves], np.int32),
-            target=np.array([number_of_place[move.target] for move in moves], np.int32),
-            trigger=np.array([stand_in(int(old.trigger[move.origin]), move.source) for move in moves], np.int32),
+            source=sources,
+            target=targets,
+            trigger=triggers,
             clocks=clock_count,
             held=NO_KEYS,
             resets=distinct(np.array(resets, np.int64)),

@@ -93,10 +93,10 @@ class Integrands:
 
     def _solve(self, part: Part, panels: Panels) -> _PartCurves:
         """Return the curves of one part."""
+        nodes = tuple(panels.nodes.ravel().tolist())
+        edges = tuple(np.append(panels.starts, panels.ends).tolist())
         chances, totals = self._product.solve(
-            part,
-            of_each_state(part, QuantityKind.POINT, tuple(panels.nodes.ravel().tolist())),
-            of_each_state(part, QuantityKind.TOTAL, tuple(np.append(panels.starts, panels.ends).tolist())),
+            part, of_each_state(part, QuantityKind.POINT, nodes), of_each_state(part, QuantityKind.TOTAL, edges)
         )
         at_starts, at_ends = np.hsplit(totals.values, 2)
         errors = sum(np.hsplit(totals.errors, 2)) + _ROUNDING_OF_TOTALS * at_ends + TOLERANCE * SMALLEST

@@ -9,28 +9,35 @@ from regenpoint.render.files import csv_text, format_of, write_file, xlsx_bytes
 
 
 class Tabular(Result):
+    """A result that can be written as a table."""
+
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        write_file(Path(path), csv_text(*self._grid()))
+        """Write the table to `path` as CSV in UTF-8, with every number at full precision."""
+        grid = self._grid()
+        write_file(Path(path), csv_text(grid.header, grid.rows))
 
     def to_xlsx(self, path: str | os.PathLike[str]) -> None:
-        """As `to_csv`, for Excel, which misreads Greek letters in a CSV file."""
-        write_file(Path(path), xlsx_bytes(*self._grid()))
+        """Write the table to `path` as a workbook. Use this for Excel, which misreads Greek letters in a CSV file."""
+        grid = self._grid()
+        write_file(Path(path), xlsx_bytes(grid.header, grid.rows))
 
     def latex(self) -> str:
-        """A whole document for pdflatex."""
+        """Return the table as a whole LaTeX document, which pdflatex compiles."""
         from regenpoint.render.latex import as_latex
 
         return as_latex(self._blocks())
 
 
 class Plottable(Result):
+    """A result that can be drawn as a plot."""
+
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Write SVG, PNG or PDF."""
+        """Write a plot to `path`, whose ending chooses the format: .svg, .png or .pdf."""
         for message in self._write_plot(Path(path)):
             warnings.warn(message, RelWarning, stacklevel=2)
 
     def _write_plot(self, path: Path) -> list[str]:
-        """Returns the warnings."""
+        """Write the plot, and return its warnings for the caller to show."""
         from regenpoint.render.plots import FORMATS
 
         image, cautions = self._plotted(format_of(path, FORMATS))
@@ -38,4 +45,5 @@ class Plottable(Result):
         return cautions
 
     def _plotted(self, image_format: str) -> tuple[bytes, list[str]]:
+        """Return the plot as an image of this format, and the warnings about it."""
         raise NotImplementedError

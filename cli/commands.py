@@ -271,7 +271,7 @@ def _study(options: Namespace) -> None:
 def _open(options: Namespace) -> None:
     from regenpoint.workbench.server import serve
 
-    serve(Path(options.file) if options.file else None, options.port, not options.no_browser)
+    serve(Path(options.file) if options.file else None, options.port, opens_browser=not options.no_browser)
 
 
 def _library(options: Namespace) -> None:

@@ -1,122 +1,156 @@
-"""The one folder that the workbench reads and writes: its models as they were saved, and drafts of what was not."""
+"""The one folder that the workbench works in, and its models as they were saved."""
 
 import hashlib
-import json
 import re
-from collections import Counter
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection, Iterable
 from contextlib import suppress
+from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import RelError, fault
-from regenpoint.dsl.source import LINE_END, encoding_of, read_bytes, text_source
+from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault
+from regenpoint.dsl.source import LINE_END, decode, encoding_of, read_bytes, text_source
 from regenpoint.render.files import write_file
 
-_MARK = "\ufeff"
+_BYTE_ORDER_MARK = "\ufeff"
+# File systems allow 255 bytes, and the name of a model's draft is somewhat longer than its own.
+_MOST_NAME_BYTES = 200
+
+
+class Loss(StrEnum):
+    """What saving could lose."""
+
+    CHANGED = "changed"
+    """A version of the file that the page has not seen."""
+    ENCODING = "encoding"
+    """The file's encoding, which lacks a character of the new text."""
 
 
 class Question(RelError):
-    """Saving would lose something, unless the user agrees. `kind` is `changed` or `encoding`."""
+    """Saving would lose something, so the user must agree first."""
 
-    def __init__(self, kind: str, message: str) -> None:
-        super().__init__(*fault(message).diagnostics)
-        self.kind = kind
+    def __init__(self, loss: Loss, message: str) -> None:
+        super().__init__(Diagnostic(message))
+        self.loss = loss
+
+
+class Saved(NamedTuple):
+    """A model as it is on the disk."""
+
+    text: str
+    stamp: str
+    """A hash of its bytes, by which a change is noticed. It is empty if there is no such file."""
 
 
 class Folder:
+    """Reads and writes the models in a folder, and refuses every name that leads out of it."""
+
     def __init__(self, root: Path) -> None:
         self.root = root.resolve()
 
     def holds(self, path: Path) -> bool:
-        """After following every link."""
+        """Tell whether a path lies within the folder, once every link in it has been followed."""
         try:
             return path.resolve().is_relative_to(self.root)
         except (OSError, ValueError, RuntimeError):
             return False
 
     def path(self, name: str) -> Path:
-        if (
-            not name.lower().endswith(".rel")
-            or re.search(r"[\x00-\x1f]", name)
-            or len(name.encode(errors="replace")) > 200
-        ):
-            raise fault(f"`{name[:200]}` cannot be the name of a model", None, "give it a short name that ends in .rel")
+        """Return the path of a model, which need not exist yet. A name that cannot be one is refused."""
+        has_control_character = re.search(r"[\x00-\x1f]", name)
+        is_too_long = len(name.encode(errors="replace")) > _MOST_NAME_BYTES
+        if not name.lower().endswith(".rel") or has_control_character or is_too_long:
+            message = f"`{name[:_MOST_NAME_BYTES]}` cannot be the name of a model"
+            raise fault(message, None, "give it a short name that ends in .rel")
+
         path = self.root / name
         if not self.holds(path) or path.resolve().suffix.lower() != ".rel" or (path.exists() and not path.is_file()):
             raise fault(f"`{name}` is not a model within the workbench's folder", None, "run `rel open` on it instead")
         return path
 
-    def names(self) -> list[str]:
-        """Of the models, and of those that so far have only a draft."""
-        found = {each.name for each in self.root.glob("*.rel")} | {
-            each.name[1:-6] for each in self.root.glob(".*.rel.draft")
-        }
+    def names(self, unsaved: Iterable[str]) -> list[str]:
+        """Return the sorted names of the models that can be opened, with those that are still `unsaved`."""
+        candidates = {path.name for path in self.root.glob("*.rel")}.union(unsaved)
         allowed = []
-        for name in sorted(found):
+        for name in sorted(candidates):
             with suppress(RelError):
                 allowed.append(self.path(name).name)
         return allowed
 
-    def open(self, name: str) -> dict[str, Any]:
-        """The text, the stamp by which a change is noticed, and the draft if there is one."""
-        data, draft = self._bytes(name), None
-        with suppress(RelError, ValueError, KeyError, TypeError):
-            kept = json.loads(read_bytes(self._draft(name), 8 * limits.FILE_BYTES))
-            draft = {"text": str(kept["text"]), "stamp": str(kept["stamp"]), "time": float(kept["time"])}
-        text = text_source((data or b"").decode(encoding_of(data or b"", name)).removeprefix(_MARK), name).text
-        return {"text": text, "stamp": _stamp(data), "draft": draft}
+    def times(self, paths: Iterable[str]) -> dict[str, str]:
+        """Return when each file was last written, in nanoseconds, or "" if the folder has no such file.
 
-    def times(self, paths: list[str]) -> dict[str, str]:
-        """When each was last written, so that a change in a file that the model extends is noticed."""
-        found = dict.fromkeys(paths, "")
-        for path in filter(self.holds, map(Path, paths)):
-            with suppress(OSError):
-                found[str(path)] = str(path.stat().st_mtime_ns)
-        return found
+        By these the page notices a change in a data file, or in a file that the model extends.
+        """
+        times = dict.fromkeys(paths, "")
+        for path in times:
+            if self.holds(Path(path)):
+                with suppress(OSError):
+                    times[path] = str(Path(path).stat().st_mtime_ns)
+        return times
 
-    def keep_draft(self, name: str, text: str, stamp: str, time: float) -> None:
-        write_file(self._draft(name), json.dumps({"text": text, "stamp": stamp, "time": time}))
-
-    def drop_draft(self, name: str) -> None:
-        with suppress(OSError):
-            self._draft(name).unlink()
-
-    def save(self, name: str, text: str, stamp: str, agreed: list[str]) -> str:
-        """Returns the new stamp. `agreed` has the kinds of Question that the user has answered with yes."""
+    def read(self, name: str) -> Saved:
+        """Return a model's text and stamp, both of which are empty if it does not exist."""
         data = self._bytes(name)
-        if data is not None and _stamp(data) != stamp and "changed" not in agreed:
-            raise Question("changed", f"{name} " + ("was changed by another program" if stamp else "exists already"))
-        encoding = encoding_of(data or b"", name)
-        text = _as_before(text_source(text, name).text, (data or b"").decode(encoding))
+        if data is None:
+            return Saved(text="", stamp="")
+        return Saved(text_source(decode(data, name), name).text, _stamp(data))
+
+    def save(self, name: str, text: str, stamp: str, agreed: Collection[str]) -> str:
+        """Write a model in the encoding and with the line ends that it had, and return its new stamp.
+
+        `stamp` is that of the version from which the text began. Where something would be lost, a `Question` is raised
+        instead, unless that `Loss` is among those `agreed` to.
+        """
+        old_data = self._bytes(name)
+        encoding = encoding_of(old_data or b"", name)
+        old_text = (old_data or b"").decode(encoding)
+        text = _written_like(text_source(text, name).text, old_text)
+
+        is_unseen = old_data is not None and _stamp(old_data) != stamp
+        if is_unseen and text != old_text and Loss.CHANGED not in agreed:
+            cause = "was changed by another tab or program" if stamp else "exists already"
+            raise Question(Loss.CHANGED, f"{name} {cause}")
+
         try:
             data = text.encode(encoding)
         except UnicodeEncodeError as error:
-            if "encoding" not in agreed:
-                raise Question("encoding", f"the encoding of {name} has no `{text[error.start]}`") from None
+            if Loss.ENCODING not in agreed:
+                raise Question(Loss.ENCODING, f"the encoding of {name} has no `{text[error.start]}`") from None
             data = text.encode("utf-8", "replace")
-        write_file(self.path(name), data)
-        self.drop_draft(name)
+        write_file(self.path(name), data, durable=True)
         return _stamp(data)
 
     def _bytes(self, name: str) -> bytes | None:
-        return read_bytes(path, limits.FILE_BYTES) if (path := self.path(name)).exists() else None
-
-    def _draft(self, name: str) -> Path:
-        if (draft := (path := self.path(name)).with_name(f".{path.name}.draft")).is_symlink() or not self.holds(draft):
-            raise fault(f"no draft of `{name}` can be kept, since {draft.name} is a link", None, "remove the link")
-        return draft
+        """Return the content of a model's file, or None if there is none."""
+        path = self.path(name)
+        return read_bytes(path, limits.FILE_BYTES) if path.exists() else None
 
 
-def _stamp(data: bytes | None) -> str:
-    return "" if data is None else hashlib.sha256(data).hexdigest()
+def _stamp(data: bytes) -> str:
+    """Return a short text that differs whenever the content of a file does."""
+    return hashlib.sha256(data).hexdigest()
 
 
-def _as_before(text: str, before: str) -> str:
-    """With the old text's byte order mark. A line that it had ends as it did there, and others as most of them did."""
-    lines, ends = LINE_END.split(before.removeprefix(_MARK)), LINE_END.findall(before)
-    own: dict[str, list[str]] = {}
-    for line, end in reversed(list(zip(lines, ends, strict=False))):
-        own.setdefault(line, []).append(end)
-    usual, (*whole, last) = Counter(ends or ["\n"]).most_common(1)[0][0], text.split("\n")
-    return _MARK * before.startswith(_MARK) + "".join(line + (own.get(line) or [usual]).pop() for line in whole) + last
+def _written_like(text: str, old_text: str) -> str:
+    """Return a text with the byte order mark and the line ends of the one that it replaces.
+
+    A line that the old text had ends as it did there, so that version control sees no change in it. A new line ends as
+    most of the old ones did.
+    """
+    old_lines = LINE_END.split(old_text.removeprefix(_BYTE_ORDER_MARK))
+    old_ends = LINE_END.findall(old_text)
+    [(usual_end, _)] = Counter(old_ends or ["\n"]).most_common(1)
+    ends_of_line: defaultdict[str, deque[str]] = defaultdict(deque)
+    for line, end in zip(old_lines, old_ends, strict=False):
+        ends_of_line[line].append(end)
+
+    parts = [_BYTE_ORDER_MARK] if old_text.startswith(_BYTE_ORDER_MARK) else []
+    *ended_lines, last_line = text.split("\n")
+    for line in ended_lines:
+        ends = ends_of_line.get(line)
+        end = ends.popleft() if ends else usual_end
+        parts.append(line + end)
+    return "".join(parts) + last_line

@@ -1,51 +1,89 @@
 """What the page needs to know of a model's text: where its faults, states and arrows stand, and what can be changed."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from regenpoint._model import Model
 from regenpoint.dsl.diagnostics import Diagnostic, Span
 
+if TYPE_CHECKING:
+    from regenpoint._model import Model
 
-def problem(diagnostic: Diagnostic, name: str) -> dict[str, Any]:
-    """With its place, if that is in the text of this name; otherwise with the file or the option that it is in."""
-    found, span = (
-        {"severity": diagnostic.severity, "message": diagnostic.message, "hint": diagnostic.hint},
-        diagnostic.span,
-    )
+# A JSON object, as the page and the server send them to each other.
+Message = dict[str, Any]
+# The page makes an input for each parameter and each clock. This is a rough limit on what is of use there.
+_MOST_INPUTS = 200
+
+
+def problem(diagnostic: Diagnostic, name: str = "") -> Message:
+    """Return an error or a warning as the page shows it.
+
+    One that stands in the text called `name` has its line and characters. Any other says which file or option it is in.
+    """
+    message: Message = {"severity": diagnostic.severity, "message": diagnostic.message, "hint": diagnostic.hint}
+    span = diagnostic.span
     if span is None:
-        return found
-    if span.source.name == name and not span.source.from_call:
-        # Browsers count a character outside the basic plane as two.
-        start, end = (len(span.source.text[:at].encode("utf-16-le", "replace")) // 2 for at in span[1:])
-        return found | {"line": span.line, "start": start, "end": end}
-    return found | {"elsewhere": f"in `{span.source.text}`" if span.source.from_call else repr(span)}
+        return message
+    if span.source.from_call:
+        message["elsewhere"] = f"in `{span.source.text}`"
+    elif span.source.name != name:
+        message["elsewhere"] = repr(span)
+    else:
+        message["line"] = span.line
+        message["start"] = _length_in_browser(span.source.text[: span.start])
+        message["end"] = _length_in_browser(span.source.text[: span.end])
+    return message
 
 
-def outline(model: Model, name: str, is_drawn: bool) -> dict[str, Any]:
-    structure, program = model._compiled.structure.written, model._compiled.program
+def _length_in_browser(text: str) -> int:
+    """Return a text's length as JavaScript counts it, for which a character outside the basic plane is two."""
+    return len(text.encode("utf-16-le", "replace")) // 2
 
-    def place(span: Span) -> dict[str, Any]:
-        return {"line": span.line} if span.source.name == name else {"elsewhere": repr(span).rpartition(":")[0]}
 
-    states = range(structure.layout.size if is_drawn or not structure.space else 0)
-    definitions = [each for each in program.definitions.values() if each.kind == "param"]
+def outline(model: "Model", name: str, *, is_drawn: bool) -> Message:
+    """Return the names in a model whose text is called `name`. States and arrows are in the diagram's order.
+
+    Of a model that is too large to draw, the arrows are left out, and so are the states if rules made them.
+    """
+    structure = model._compiled.structure.written
+    program = model._compiled.program
+    has_rules = bool(structure.space)
+
+    states = []
+    if is_drawn or not has_rules:
+        for state in range(structure.layout.size):
+            state_name = f"S{state}" if has_rules else structure.name(state)
+            states.append({"name": state_name, **_place(structure.state_span(state), name)})
+
+    arrows = []
+    if is_drawn:
+        for arrow in range(len(structure.layout.source)):
+            arrows.append({"name": structure.arrow(arrow), **_place(structure.group(arrow).span, name)})
+
+    parameters = []
+    for parameter in program.named("param")[:_MOST_INPUTS]:
+        definition = program.definitions[parameter]
+        value = definition.value.span.text if definition.value else ""
+        parameters.append({"name": definition.name, "value": value, "meaning": definition.description})
+
+    clocks = []
+    for clock in structure.clocks[:_MOST_INPUTS]:
+        clocks.append({"name": clock.name, "value": clock.declaration.law.span.text})
+
+    measures = ["mtsf", "availability", "unavailability", *program.named("measure")]
+    measures += [f"busy({tag})" for tag in structure.tags]
+    measures += [f"frequency({count})" for count in structure.counts]
     return {
         "title": model.title,
-        "hasRules": bool(structure.space),
-        "states": [
-            {"name": f"S{at}" if structure.space else structure.name(at), **place(structure.state_span(at))}
-            for at in states
-        ],
-        "arrows": [
-            {"name": structure.arrow(at), **place(structure.group(at).span)}
-            for at in range(len(structure.layout.source) * is_drawn)
-        ],
-        "parameters": [
-            {"name": each.name, "value": each.value.span.text if each.value else "", "meaning": each.description}
-            for each in definitions[:200]
-        ],
-        "clocks": [{"name": each.name, "value": each.declaration.law.span.text} for each in structure.clocks[:200]],
-        "measures": ["mtsf", "availability", "unavailability", *program.named("measure")]
-        + [f"busy({tag})" for tag in structure.tags]
-        + [f"frequency({count})" for count in structure.counts],
+        "hasRules": has_rules,
+        "states": states,
+        "arrows": arrows,
+        "parameters": parameters,
+        "clocks": clocks,
+        "measures": measures,
     }
+
+
+def _place(span: Span, name: str) -> Message:
+    """Return the line of a declaration in the text called `name`, or else the file and line that it comes from."""
+    if span.source.name == name:
+        return {"line": span.line}
+    return {"elsewhere": f"{span.source.name}:{span.line}"}

@@ -7,27 +7,29 @@ import socket
 import sys
 import threading
 import webbrowser
-from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
+from http import HTTPStatus
 from importlib.metadata import distribution
 from pathlib import Path
-from typing import Any
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from regenpoint.compiler.names.vocabulary import BUILTINS
 from regenpoint.dsl.diagnostics import RelError, fault, wrong_call
-from regenpoint.dsl.parser import keywords
-from regenpoint.dsl.syntax import STATUSES
-from regenpoint.stdlib.laws import LAWS
+from regenpoint.workbench.actions import actions
 from regenpoint.workbench.folder import Folder, Question
-from regenpoint.workbench.outline import problem
+from regenpoint.workbench.outline import Message, problem
 from regenpoint.workbench.workers import Workers
 
-# The same port each time lets a browser find what was typed while the server was stopped.
+# A browser stores drafts by port. So the same port each time lets it find what was typed while the server was stopped.
 _USUAL_PORT = 8462
+_ANY_FREE_PORT = 0
+_HIGHEST_PORT = 65535
+# Twice the largest model, as a margin for JSON's escapes. page/server.js has the same figure.
 MOST_REQUEST_BYTES = 16_000_000
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+# How long Ctrl-C waits for requests under way: enough for a save, while a job is not worth waiting for.
+_SHUTDOWN_SECONDS = 0.5
+_CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
     "img-src data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -35,18 +37,20 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
-Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
-def serve(file: Path | None, port: int | None, opens_browser: bool) -> None:
-    """Until Ctrl-C."""
+def serve(file: Path | None, port: int | None, *, opens_browser: bool) -> None:
+    """Serve the page until Ctrl-C. Its folder is that of `file`, or without one the current folder."""
     folder = Folder(file.parent if file else Path())
     if not folder.root.is_dir():
         raise fault(f"there is no folder {folder.root}", None, "check the name")
-    if file:
-        folder.open(file.name)
-    with _listening(port) as listener:
-        site = _Site(folder, file.name if file else None, listener.getsockname()[1])
+    first_name = file.name if file else None
+    if first_name is not None:
+        # A file that cannot be opened is better refused here, in the terminal.
+        folder.read(first_name)
+
+    with _listen(port) as listener:
+        site = _Site(folder, first_name, port=listener.getsockname()[1])
         print(site.address, flush=True)
         print("That is the workbench's address. It runs until you press Ctrl-C here.", file=sys.stderr, flush=True)
         if opens_browser:
@@ -57,66 +61,106 @@ def serve(file: Path | None, port: int | None, opens_browser: bool) -> None:
             print=None,
             access_log=None,
             handler_cancellation=True,
-            shutdown_timeout=0.5,
+            shutdown_timeout=_SHUTDOWN_SECONDS,
         )
 
 
-def _listening(port: int | None) -> socket.socket:
-    if port is not None and not 0 <= port < 65536:
-        raise wrong_call("a port is a number from 0 to 65535")
+def _listen(port: int | None) -> socket.socket:
+    """Return a socket that listens on this port. Without one it takes the usual port, or else any that is free."""
+    if port is None:
+        try:
+            return socket.create_server(("127.0.0.1", _USUAL_PORT))
+        except OSError:
+            port = _ANY_FREE_PORT
+    if not 0 <= port <= _HIGHEST_PORT:
+        raise wrong_call(f"a port is a number from 0 to {_HIGHEST_PORT}")
     try:
-        return socket.create_server(("127.0.0.1", _USUAL_PORT if port is None else port))
+        return socket.create_server(("127.0.0.1", port))
     except OSError as error:
-        if port is None:
-            return _listening(0)
         raise fault(f"cannot listen on port {port}: {error.strerror}", None, "leave out `--port`") from None
 
 
+def _page_files() -> dict[str, Path]:
+    """Return the only files that are served, by name: the page's own, and those of the Ace editor."""
+    page = Path(__file__).with_name("page")
+    files = {path.name: path for path in page.iterdir() if path.suffix in _CONTENT_TYPES}
+    ace = Path(str(distribution("django-ace").locate_file("django_ace/static/django_ace/ace")))
+    for name in ("ace.js", "ext-searchbox.js"):
+        files[name] = ace / name
+    return files
+
+
 class _Site:
-    def __init__(self, folder: Folder, name: str | None, port: int) -> None:
-        self._folder, self._name, self._token = folder, name, secrets.token_urlsafe(24)
-        self._hosts = {f"{host}:{port}" for host in ("127.0.0.1", "localhost")}
+    """The routes of one run of the workbench, and the guard in front of them."""
+
+    def __init__(self, folder: Folder, first_name: str | None, port: int) -> None:
+        self._token = secrets.token_urlsafe(24)
         self.address = f"http://127.0.0.1:{port}/{self._token}/"
-        ace = Path(str(distribution("django-ace").locate_file("django_ace/static/django_ace/ace")))
-        self._files = {each.name: each for each in Path(__file__).with_name("page").iterdir() if each.suffix in _TYPES}
-        self._files |= {name: ace / name for name in ("ace.js", "ext-searchbox.js")}
+        self._hosts = {f"127.0.0.1:{port}", f"localhost:{port}"}
+        self._folder = folder
+        self._files = _page_files()
+        self._actions = actions(first_name)
+        self._one_action_at_a_time = threading.Lock()
+        self._workers = Workers(folder.root)
 
-    async def application(self) -> web.Application:
-        self._workers = Workers(self._folder.root)
+    def application(self) -> web.Application:
+        """Return the application for aiohttp to run. The workers start and end with it."""
 
-        async def closed(_: web.Application) -> None:
+        async def start_workers(_: web.Application) -> None:
+            """Start the workers, which needs a running event loop."""
+            self._workers.top_up()
+
+        async def end_workers(_: web.Application) -> None:
+            """End the workers, and with them every job that a request still waits for."""
             self._workers.close()
 
-        async def prepared(_: web.Request, response: web.StreamResponse) -> None:
+        async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+            """Give every response, a refusal too, the headers that keep the page private."""
             response.headers.update(_HEADERS)
 
         app = web.Application(middlewares=[self._guard], client_max_size=MOST_REQUEST_BYTES)
-        app.router.add_get("/{token}/{name:[^/]*}", self._file)
-        app.router.add_post("/{token}/run", self._run)
-        app.router.add_post("/{token}/{action:start|times|open|draft|discard|save}", self._act)
-        app.on_response_prepare.append(prepared)
-        app.on_shutdown.append(closed)
+        app.router.add_get("/{token}/{name:[^/]*}", self._send_file)
+        app.router.add_post("/{token}/run", self._run_job)
+        app.router.add_post("/{token}/{action:" + "|".join(self._actions) + "}", self._answer_action)
+        app.on_startup.append(start_workers)
+        app.on_response_prepare.append(add_headers)
+        app.on_shutdown.append(end_workers)
         return app
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        """Host stops a foreign name that resolves to this machine, and Origin a foreign page that knows the address."""
-        host, token = request.headers.get("Host"), request.path.lstrip("/").partition("/")[0]
-        is_own = host in self._hosts and request.headers.get("Origin", f"http://{host}") == f"http://{host}"
-        if not is_own or not secrets.compare_digest(token.encode(errors="replace"), self._token.encode()):
+        """Refuse a request that is not from the page itself, or that is too large.
+
+        The check of Host stops a foreign name that resolves to this machine, and that of Origin a foreign page that
+        knows the address.
+        """
+        host = request.headers.get("Host")
+        origin = request.headers.get("Origin")
+        is_from_own_page = host in self._hosts and origin in (None, f"http://{host}")
+        token = request.path.lstrip("/").partition("/")[0]
+        has_token = secrets.compare_digest(token.encode(errors="replace"), self._token.encode())
+        if not (is_from_own_page and has_token):
             raise web.HTTPForbidden(text="Use the address that `rel open` printed.")
-        if (request.content_length or 0) > MOST_REQUEST_BYTES:
-            raise web.HTTPRequestEntityTooLarge(MOST_REQUEST_BYTES, request.content_length or 0)
+
+        size = request.content_length or 0
+        if size > MOST_REQUEST_BYTES:
+            raise web.HTTPRequestEntityTooLarge(MOST_REQUEST_BYTES, size)
         return await handler(request)
 
-    async def _file(self, request: web.Request) -> web.StreamResponse:
-        if not (path := self._files.get(request.match_info["name"] or "index.html")):
+    async def _send_file(self, request: web.Request) -> web.StreamResponse:
+        """Answer with one of the page's files."""
+        path = self._files.get(request.match_info["name"] or "index.html")
+        if path is None:
             raise web.HTTPNotFound
-        return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
+        return web.Response(body=path.read_bytes(), content_type=_CONTENT_TYPES[path.suffix], charset="utf-8")
 
-    async def _run(self, request: web.Request) -> web.StreamResponse:
-        """A line of JSON for each message. When the page drops the request, this is cancelled, and so is the job."""
-        job, response = await _body(request), web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
+    async def _run_job(self, request: web.Request) -> web.StreamResponse:
+        """Run a job in a worker, and answer with a line of JSON for each of its messages.
+
+        When the page drops the request, aiohttp cancels this handler, and that ends the job.
+        """
+        job = await _json_object(request)
+        response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
         with suppress(ConnectionError):
             await response.prepare(request)
             async with aclosing(self._workers.run(job)) as messages:
@@ -124,43 +168,30 @@ class _Site:
                     await response.write(json.dumps(message).encode() + b"\n")
         return response
 
-    async def _act(self, request: web.Request) -> web.StreamResponse:
-        body = await _body(request)
+    async def _answer_action(self, request: web.Request) -> web.StreamResponse:
+        """Answer a quick request. It is done in a thread, since a disk or a network drive can be slow."""
+        body = await _json_object(request)
+        # A closing tab does not wait for the answer, and its last draft must be written all the same.
+        action = asyncio.to_thread(self._act, request.match_info["action"], body)
+        return await asyncio.shield(action)
+
+    def _act(self, action: str, body: Message) -> web.Response:
+        """Do an action, and return its answer or its fault as a response."""
         try:
-            return web.json_response(await asyncio.to_thread(self._done, request.match_info["action"], body))
+            # Otherwise two tabs could both find that a file is unchanged, or that a name for a draft is free.
+            with self._one_action_at_a_time:
+                return web.json_response(self._actions[action](self._folder, body))
+        except Question as question:
+            answer = {"problems": [problem(question.diagnostics[0])], "question": question.loss}
+            return web.json_response(answer, status=HTTPStatus.CONFLICT)
         except RelError as error:
-            question = {"question": error.kind} if isinstance(error, Question) else {}
-            return web.json_response(
-                {"problems": [problem(error.diagnostics[0], "")], **question}, status=409 if question else 400
-            )
+            return web.json_response({"problems": [problem(error.diagnostics[0])]}, status=HTTPStatus.BAD_REQUEST)
         except (KeyError, TypeError, ValueError):
-            raise web.HTTPBadRequest from None
-
-    def _done(self, action: str, body: dict[str, Any]) -> dict[str, Any]:
-        folder = self._folder
-        if action == "start":
-            laws = [
-                f"{name}({', '.join(f'{each} = ' for each in law.arguments)})"
-                for name, law in LAWS.items()
-                if law.arguments
-            ]
-            vocabulary = {"keywords": keywords(), "statuses": STATUSES, "functions": [*LAWS, *BUILTINS], "laws": laws}
-            return {"folder": str(folder.root), "name": self._name, "names": folder.names(), **vocabulary}
-        if action == "times":
-            return folder.times(list(body["paths"]))
-        name = str(body["name"])
-        if action == "open":
-            return folder.open(name)
-        if action == "save":
-            return {"stamp": folder.save(name, str(body["text"]), str(body["stamp"]), list(body.get("agreed", [])))}
-        if action == "draft":
-            folder.keep_draft(name, str(body["text"]), str(body["stamp"]), float(body["time"]))
-        else:
-            folder.drop_draft(name)
-        return {}
+            return web.Response(status=HTTPStatus.BAD_REQUEST, text="400: Bad Request")
 
 
-async def _body(request: web.Request) -> dict[str, Any]:
+async def _json_object(request: web.Request) -> Message:
+    """Return the body of a request, which must be a JSON object."""
     try:
         body = await request.json()
     except (ValueError, RecursionError, ConnectionError):

@@ -1,92 +1,152 @@
 // Building the page. A string is always put in as text, never as markup.
 
-export const byId = (id) => document.getElementById(id);
+// How long a download's content is held, as a generous margin for the browser to begin reading it.
+const DOWNLOAD_MILLISECONDS = 60_000;
 
+/**
+ * The description of an input. Any further property becomes one of its attributes.
+ * @typedef {object} Field
+ * @property {string} name
+ * @property {string} label
+ * @property {Option[]} [options] These make it a list to choose from.
+ * @property {number} [lines] This makes it a text area.
+ * @property {boolean} [long] Whether it is wider than usual.
+ */
+
+/** @typedef {string | [string, string]} Option A value, or a value and the text that stands for it. */
+
+/**
+ * Return the page's element with this id.
+ * @param {string} id
+ */
+export function byId(id) {
+  return document.getElementById(id);
+}
+
+/**
+ * Make an element.
+ * @param {string} tag
+ * @param {object} [properties] Handlers such as `onclick`, and attributes. One that is false or undefined is left out.
+ * @param {...*} children Elements, strings, or arrays of them. One that is empty or null is left out.
+ * @returns {HTMLElement}
+ */
 export function element(tag, properties = {}, ...children) {
-  const made = document.createElement(tag);
+  const node = document.createElement(tag);
   for (const [name, value] of Object.entries(properties)) {
-    if (name.startsWith("on")) made[name] = value;
-    else if (value !== false && value !== undefined) made.setAttribute(name, value);
+    if (name.startsWith("on")) {
+      node[name] = value;
+    } else if (value === true) {
+      node.setAttribute(name, "");
+    } else if (value !== false && value !== undefined) {
+      node.setAttribute(name, value);
+    }
   }
-  made.append(...children.flat().filter(Boolean));
-  return made;
+  node.append(...children.flat().filter(Boolean));
+  return node;
 }
 
-export const button = (text, onclick, properties = {}) => element("button", { type: "button", onclick, ...properties }, text);
+/**
+ * Make a button that does not submit its form.
+ * @param {string} text
+ * @param {() => void} onclick
+ * @param {object} [properties]
+ */
+export function button(text, onclick, properties = {}) {
+  return element("button", { type: "button", onclick, ...properties }, text);
+}
 
-/** What stands between backticks is code. */
-const withCode = (text) => text.split(/`(.*?)`/).map((part, at) => (at % 2 ? element("code", {}, part) : part));
+/**
+ * Make a remark in small, faint type.
+ * @param {...*} children
+ */
+export function note(...children) {
+  return element("span", { class: "note" }, ...children);
+}
 
-/** With `goTo`, one that has a place in the text leads there. */
+/**
+ * Cut a message into strings and, for what stands between backticks, elements of code.
+ * @param {string} text
+ */
+export function withCode(text) {
+  const parts = text.split(/`(.*?)`/);
+  return parts.map((part, index) => (index % 2 === 1 ? element("code", {}, part) : part));
+}
+
+/**
+ * Make the line that shows an error or a warning.
+ * @param {import("./server.js").Problem} problem
+ * @param {(problem: object) => void} [goTo] With this, a problem that has a place in the text is a button to there.
+ */
 export function problemLine(problem, goTo) {
-  const place = problem.line ? `Line ${problem.line}: ` : problem.elsewhere ? `${problem.elsewhere}: ` : "";
-  const leads = goTo && problem.line;
-  return element(
-    leads ? "button" : "p",
-    { class: `problem ${problem.severity}`, onclick: leads ? () => goTo(problem) : null },
-    withCode(`${problem.severity === "warning" ? "Warning. " : ""}${place}${problem.message}`),
-    problem.hint && element("span", { class: "note" }, withCode(problem.hint)),
-  );
+  let text = problem.message;
+  if (problem.line) {
+    text = `Line ${problem.line}: ${text}`;
+  } else if (problem.elsewhere) {
+    text = `${problem.elsewhere}: ${text}`;
+  }
+  if (problem.severity === "warning") {
+    text = `Warning. ${text}`;
+  }
+
+  const content = withCode(text);
+  if (problem.hint) {
+    content.push(note(withCode(problem.hint)));
+  }
+  const classes = `problem ${problem.severity}`;
+  if (goTo && problem.line) {
+    return element("button", { class: classes, onclick: () => goTo(problem) }, content);
+  }
+  return element("p", { class: classes }, content);
 }
 
-/** A labelled input. `options` are strings or [value, text] pairs; `lines` makes it a text area. */
-export function field({ name, label, options, lines, long, ...properties }) {
-  const input = options
-    ? element("select", { name })
-    : element(lines ? "textarea" : "input", { name, type: lines ? false : "text", rows: lines, autocomplete: "off", spellcheck: "false", ...properties });
-  if (options) setOptions(input, options);
-  return element("label", { class: long && "long" }, label, input);
+/**
+ * Make an input within its label.
+ * @param {Field} description
+ */
+export function field({ name, label, options, lines, long, ...attributes }) {
+  const typed = { name, autocomplete: "off", spellcheck: "false", ...attributes };
+  let input;
+  if (options) {
+    input = element("select", { name });
+    setOptions(input, options);
+  } else if (lines) {
+    input = element("textarea", { rows: lines, ...typed });
+  } else {
+    input = element("input", { type: "text", ...typed });
+  }
+  return element("label", long ? { class: "long" } : {}, label, input);
 }
 
+/**
+ * Replace the options of a list. The chosen one stays chosen if it is still there.
+ * @param {HTMLSelectElement} select
+ * @param {Option[]} options
+ */
 export function setOptions(select, options) {
   const chosen = select.value;
-  const pairs = options.map((each) => (Array.isArray(each) ? each : [each, each]));
+  const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
   select.replaceChildren(...pairs.map(([value, text]) => element("option", { value }, text)));
-  if (pairs.some(([value]) => value === chosen)) select.value = chosen;
+  if (pairs.some(([value]) => value === chosen)) {
+    select.value = chosen;
+  }
 }
 
-/** A dialog. It resolves to the fields' values with the `choice` that was pressed, or to null. */
-export function ask(title, choices, fields = [], prepare = () => {}) {
-  const dialog = byId("asking");
-  return new Promise((resolve) => {
-    const form = element(
-      "form",
-      {},
-      fields.map(field),
-      element(
-        "div",
-        { class: "bar" },
-        choices.map((text, at) => element("button", { value: text, class: at ? false : "main" }, text)),
-        button("Cancel", () => end(null)),
-      ),
-    );
-    function end(answer) {
-      dialog.close();
-      resolve(answer);
-    }
-    form.onsubmit = (event) => {
-      event.preventDefault();
-      end({ ...Object.fromEntries(new FormData(form)), choice: event.submitter?.value ?? choices[0] });
-    };
-    dialog.oncancel = () => resolve(null);
-    dialog.replaceChildren(element("h2", { id: "asked" }, withCode(title)), form);
-    dialog.setAttribute("aria-labelledby", "asked");
-    prepare(form);
-    dialog.showModal();
-  });
+/**
+ * Replace the suggestions of the `datalist` with this id.
+ * @param {string} id
+ * @param {string[]} values
+ */
+export function setSuggestions(id, values) {
+  byId(id).replaceChildren(...values.map((value) => element("option", { value })));
 }
 
-export function download(name, parts) {
-  const href = URL.createObjectURL(new Blob(parts));
+/**
+ * Give the user a file, through the browser's downloads.
+ * @param {string} name
+ * @param {string | Uint8Array} content
+ */
+export function download(name, content) {
+  const href = URL.createObjectURL(new Blob([content]));
   element("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-}
-
-/** The message across the top. `kind` lets its cause take it away again. */
-export function banner(kind, text, ...buttons) {
-  const place = byId("banner");
-  if (!text && place.dataset.kind !== kind) return;
-  place.dataset.kind = kind;
-  place.hidden = !text;
-  place.replaceChildren(...withCode(text ?? ""), ...buttons);
+  setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_MILLISECONDS);
 }

@@ -1,172 +1,347 @@
-// The tabs: for each a form, and the answer with its command and its downloads.
+// A view: its form, the job that the form starts, and the answer with its command and its downloads.
 
-import { button, byId, download, element, field, problemLine, setOptions } from "./elements.js";
+import { DataFile } from "./data.js";
+import { button, download, element, field, note, problemLine, setOptions } from "./elements.js";
+import { FORMS } from "./forms.js";
 import { Lane } from "./server.js";
 
-const measure = (value = "availability") => ({ name: "measure", label: "Measure", value, list: "measure-names", required: "" });
-const measures = (placeholder) => ({ name: "measures", label: "Measures, with ; between", placeholder, long: true });
-const varied = (label, how, example, number = "") => [
-  { name: `vary${number}`, label, options: [] },
-  { name: `values${number}`, label: how, placeholder: example, required: !number && "" },
-];
-const GRID = "from:to:points, or a list";
-const SECTIONS = {
-  usual: "the usual sections", transforms: "Laplace transforms", kolmogorov: "forward equations", balance: "balance equations",
-  supplementary: "supplementary variable", exponentials: "sums of exponentials",
+// A job that ends sooner than this shows no progress bar, which would only flicker.
+const PROGRESS_DELAY_MILLISECONDS = 350;
+const FORMAT_NAMES = {
+  csv: "CSV",
+  xlsx: "Excel",
+  docx: "Word",
+  tex: "LaTeX",
+  svg: "SVG",
+  png: "PNG",
+  pdf: "PDF",
+  tikz: "TikZ",
 };
-const VIEWS = {
-  solve: ["Measures", [measures("the usual ones")]],
-  transient: ["Curves", [{ name: "times", label: `Times: ${GRID}`, value: "0:100:51", required: "" }, measures("reliability(t); availability(t)"), ...varied("A curve for each", "of these", "1,2,4", "2")]],
-  sweep: ["Sweep", [...varied("Vary", GRID, "0.1:0.5:9"), ...varied("A curve for each", "of these", "1,2,4", "2"), { ...measures(), value: "availability" }]],
-  breakeven: ["Break-even", [measure("availability - 0.99"), ...varied("Vary", "from:to", "0.01:1")]],
-  optimize: ["Optimum", [
-    measure(), { name: "goal", label: "is to be", options: ["greatest", "least"] }, ...varied("Vary", "from:to", "1:200"), ...varied("and", "from:to", "", "2"),
-    { name: "constraints", label: "Subject to, with ; between", placeholder: "availability >= 0.99", long: true },
-  ]],
-  sensitivity: ["Sensitivity", [measure()]],
-  equations: ["Equations", [{ name: "form", label: "Form", options: [["renewal", "renewal"], ["kolmogorov", "forward (Kolmogorov)"], ["balance", "balance"], ["supplementary", "supplementary variable"]] }]],
-  formula: ["Formula", [measure(), { name: "kind", label: "Written", options: [["", "in the p_ij"], ["general", "with general laws"], ["substituted", "in the parameters"], ["inverted", "as a sum of exponentials"]] }]],
-  verify: ["Claims", []],
-  estimate: ["Estimate", [
-    { name: "data", label: "Durations, as CSV or xlsx: choose a file, or drop it on the page", type: "file", required: "" },
-    { name: "interval", label: "Intervals", options: ["transformed", "profile", "bootstrap", "bayes", "wald"] }, measures("the usual ones"),
-  ]],
-  report: ["Report", [
-    { name: "kind", label: "Format", options: [["docx", "Word"], ["tex", "LaTeX"], ["html", "HTML"]] },
-    { name: "figure", label: "More figures, one a line", placeholder: "mtsf; lambda=0.1:0.5:9; d=1,2", lines: 1 },
-    { name: "table", label: "Two-way tables", placeholder: "availability; lambda=0.1,0.2; d=1,2", lines: 1 },
-    { name: "case", label: "Particular cases", placeholder: "repair=exponential(0.5)", lines: 1 },
-  ]],
-};
-const FORMATS = { csv: "CSV", xlsx: "Excel", docx: "Word", tex: "LaTeX", svg: "SVG", png: "PNG", pdf: "PDF", tikz: "TikZ" };
-const bytesOf = (data) => Uint8Array.from(atob(data), (each) => each.charCodeAt(0));
 
-function base64Of(file) {
-  return new Promise((resolve) => {
-    const reader = new FileReader();
-    reader.onloadend = () => resolve(reader.result?.replace(/^data:[^,]*,?/, "") ?? "");
-    reader.readAsDataURL(file);
-  });
-}
+/**
+ * What all views work on.
+ * @typedef {object} Model
+ * @property {string} folder
+ * @property {() => object} request Returns the part of a request that is the same for all views.
+ * @property {(subjects: object[]) => void} onOvertaken Hears of trials that an edit has ended; see trials.py.
+ */
 
-/** The command that repeats an answer, and a button for each format in which it can be taken away. */
+/**
+ * Make a button for each format in which an answer can be taken away, and the command that repeats it.
+ * @param {string} command
+ * @param {string[]} formats
+ * @param {(format: string) => void} take
+ */
 export function takeAway(command, formats, take) {
+  const downloads = formats.map((format) => {
+    const name = FORMAT_NAMES[format];
+    return button(name, () => take(format), { "aria-label": `Download as ${name}` });
+  });
   const copy = button("Copy", () => navigator.clipboard.writeText(command), { "aria-label": "Copy the command" });
-  return [...formats.map((each) => button(FORMATS[each], () => take(each), { "aria-label": `Download as ${FORMATS[each]}` })), element("code", { class: "command" }, command), copy];
+  return [...downloads, element("code", { class: "command" }, command), copy];
 }
 
-class View {
+/** The progress bar of a view, with its Cancel button. */
+class Progress {
+  #bar = element("progress", { "aria-label": "Progress" });
+  #activity = note();
+  #timer = 0;
+
+  /** @param {() => void} onCancel */
+  constructor(onCancel) {
+    const parts = [this.#bar, button("Cancel", onCancel), this.#activity];
+    this.element = element("div", { class: "working", hidden: true }, parts);
+  }
+
+  /** Appear after a moment, unless `end` comes first. */
+  begin() {
+    this.show("", null);
+    this.#timer = setTimeout(() => {
+      this.element.hidden = false;
+    }, PROGRESS_DELAY_MILLISECONDS);
+  }
+
+  /**
+   * Show how far the job is.
+   * @param {string} activity
+   * @param {?number} share From 0 to 1, or null if it is not known.
+   */
+  show(activity, share) {
+    this.#activity.textContent = activity;
+    if (share === null) {
+      this.#bar.removeAttribute("value");
+    } else {
+      this.#bar.value = share;
+    }
+  }
+
+  /** Disappear. */
+  end() {
+    clearTimeout(this.#timer);
+    this.element.hidden = true;
+  }
+}
+
+/** One tab's form and answer. */
+export class View {
+  #model;
   #lane = new Lane();
-  #round = 0;
+  #progress = new Progress(() => this.cancel());
+  /** Counts cancellations, by which a job that was waiting knows that it is no longer wanted. */
+  round = 0;
 
-  /** `model()` gives the part of a request that is the same for all views. */
+  /**
+   * @param {string} name Its key in `FORMS`.
+   * @param {Model} model
+   */
   constructor(name, model) {
-    const [title, fields] = VIEWS[name];
-    [this.name, this.model] = [name, model];
-    this.tab = button(title, () => views.select(name), { role: "tab", id: `tab-${name}`, "aria-controls": `panel-${name}` });
-    const boxes = Object.entries(name === "report" ? SECTIONS : {}).map(([value, text]) =>
-      element("label", {}, element("input", { type: "checkbox", name: "sections", value, checked: value === "usual" && "" }), text),
-    );
-    this.form = element("form", {}, boxes.length && element("fieldset", { "aria-label": "Sections" }, boxes), fields.map(field), element("button", { class: "main" }, name === "report" ? "Download" : "Show"));
-    this.form.onsubmit = (event) => (event.preventDefault(), this.run());
+    this.name = name;
+    this.#model = model;
+    this.form = formOf(FORMS[name]);
     this.form.oninput = () => this.outdate();
-    [this.bar, this.activity] = [element("progress", { "aria-label": "Progress" }), element("span", { class: "note" })];
-    this.working = element("div", { class: "working", hidden: "" }, this.bar, button("Cancel", () => this.cancel()), this.activity);
+    this.form.onsubmit = (event) => {
+      event.preventDefault();
+      this.submit();
+    };
     this.answer = element("div", { class: "answer" });
-    this.panel = element("div", { role: "tabpanel", id: `panel-${name}`, "aria-labelledby": this.tab.id }, this.form, this.working, this.answer);
+    const attributes = { role: "tabpanel", id: `panel-${name}`, "aria-labelledby": `tab-${name}` };
+    this.panel = element("div", attributes, this.form, this.#progress.element, this.answer);
   }
 
+  /** Do what the form's button says. */
+  submit() {
+    this.run();
+  }
+
+  /** End the job that is running, if any. */
   cancel() {
-    this.#round += 1;
+    this.round += 1;
     this.#lane.cancel();
-    this.working.hidden = true;
+    this.#progress.end();
   }
 
+  /** Mark the answer as out of date, and end the job that would bring another such. */
   outdate() {
     this.cancel();
     this.answer.classList.add("outdated");
   }
 
-  /** The measures' job also brings the faults and the diagram, which go to `hearMore`. */
-  async run(format, view = this.name, hearMore = null) {
+  /** Empty the form and the answer, for another model. */
+  reset() {
     this.cancel();
-    const [round, form] = [this.#round, new FormData(this.form)];
-    const fields = { ...Object.fromEntries(form), sections: form.getAll("sections").join(",").replace(/^usual$/, "") };
-    if (fields.data) Object.assign(fields, { file: fields.data.name, data: await base64Of(fields.data) });
-    if (round !== this.#round) return;
-    this.bar.removeAttribute("value");
-    this.activity.textContent = "";
-    const late = setTimeout(() => round === this.#round && (this.working.hidden = false), 350);
-    await this.#lane.run({ ...this.model(), view, fields, format }, (message) => {
-      if (message.progress) {
-        this.activity.textContent = message.progress;
-        if (message.share === null) this.bar.removeAttribute("value");
-        else this.bar.value = message.share;
-      } else if (hearMore && !message.measures) hearMore(message);
-      else this.#show(message.measures ?? message);
-    });
-    clearTimeout(late);
-    if (round === this.#round) this.working.hidden = true;
+    this.form.reset();
+    this.answer.replaceChildren();
   }
 
-  #show({ file, data, html, plot, command, formats = [], problems = [] }) {
-    if (file) download(file, [bytesOf(data)]);
-    if (file && !command) return;
-    const body = element("div", {}, file && element("p", { role: "status" }, `${file} is in your downloads.`));
-    if (html) body.innerHTML = html; // From regenpoint's own writer, which escapes every name and label.
-    const taking = command && element("div", { class: "bar taking" }, takeAway(command, formats, (each) => this.run(each)));
-    this.answer.replaceChildren(
-      element(
-        "div",
-        {},
-        problems.map((each) => problemLine(each)),
-        this.name !== "solve" && taking,
-        plot && element("img", { alt: "A plot of the table below", src: `data:image/svg+xml;base64,${plot}` }),
-        body,
-        this.name === "solve" && taking,
-      ),
-    );
+  /**
+   * Offer the model's own names for what is varied.
+   * @param {object} outline As outline.py makes it.
+   */
+  offer({ parameters, clocks }) {
+    const subjects = FORMS[this.name].variesLaws ? [...parameters, ...clocks] : parameters;
+    const names = subjects.map(({ name }) => name);
+    const { vary, vary2 } = this.form.elements;
+    if (vary) {
+      setOptions(vary, names);
+    }
+    if (vary2) {
+      setOptions(vary2, [["", "–"], ...names]);
+    }
+  }
+
+  /**
+   * Run a job with the form's fields, in place of any earlier one.
+   * @param {object} [job]
+   * @param {string} [job.view] Which job of views.py, if it is not the view's own.
+   * @param {string} [job.format] Asks for a download instead of an answer on the page.
+   * @param {(message: object) => void} [job.hear] Gets the messages, if they are not simply to be shown.
+   */
+  async run({ view = this.name, format, hear = (message) => this.show(message) } = {}) {
+    this.cancel();
+    const round = this.round;
+    const fields = await this.fields();
+    if (!fields || round !== this.round) {
+      return;
+    }
+
+    this.#progress.begin();
+    await this.#lane.run({ ...this.#model.request(), view, fields, format }, (message) => {
+      if (message.progress) {
+        this.#progress.show(message.progress, message.share);
+      } else if (message.overtaken) {
+        this.#model.onOvertaken(message.overtaken);
+      } else {
+        hear(message);
+      }
+    });
+    if (round === this.round) {
+      this.#progress.end();
+    }
+  }
+
+  /**
+   * Return the form's fields for a request, or null if no job can be run.
+   * @returns {Promise<?Object<string, string>>}
+   */
+  async fields() {
+    const data = new FormData(this.form);
+    const sections = data.getAll("sections").join(",");
+    // The usual sections alone need no option in the command.
+    return { ...Object.fromEntries(data), sections: sections === "usual" ? "" : sections };
+  }
+
+  /**
+   * Show a job's answer, or download its file. A file without a command of its own leaves the answer as it is.
+   * @param {object} message As jobs.py makes it.
+   */
+  show({ file, data, html, plot, command, formats = [], problems = [] }) {
+    if (file) {
+      const content = Uint8Array.from(atob(data), (character) => character.charCodeAt(0));
+      download(file, content);
+      if (!command) {
+        return;
+      }
+    }
+
+    const body = element("div");
+    if (html) {
+      // This comes from regenpoint's own writer, which escapes every name and label.
+      body.innerHTML = html;
+    } else if (file) {
+      body.append(element("p", { role: "status" }, `${file} is in your downloads.`));
+    }
+    const image =
+      plot && element("img", { alt: "A plot of the table below", src: `data:image/svg+xml;base64,${plot}` });
+    const take = (format) => this.run({ format });
+    const tools = command && element("div", { class: "bar taking" }, takeAway(command, formats, take));
+
+    const problemLines = problems.map((problem) => problemLine(problem));
+    this.answer.replaceChildren(element("div", {}, problemLines, this.arrange(tools, [image, body])));
     this.answer.classList.remove("outdated");
+  }
+
+  /**
+   * Return the parts of an answer in their order. The tools come first, since the rest may be long.
+   * @param {?HTMLElement} tools
+   * @param {Array<?HTMLElement>} content
+   */
+  arrange(tools, content) {
+    return [tools, ...content];
   }
 }
 
-export const views = {
-  all: {},
+/** The view of the measures, whose job also brings the faults and the diagram. */
+export class MeasuresView extends View {
+  #hearOfText;
 
-  build(model) {
-    for (const name of Object.keys(VIEWS)) this.all[name] = new View(name, model);
-    const list = Object.values(this.all);
-    byId("tabs").append(...list.map((each) => each.tab));
-    byId("panels").append(...list.map((each) => each.panel));
-    byId("tabs").onkeydown = (event) => {
-      const at = list.findIndex((each) => each.tab === event.target);
-      const to = { ArrowLeft: at - 1, ArrowRight: (at + 1) % list.length, Home: 0, End: -1 }[event.key];
-      if (to !== undefined) this.select(list.at(to).name).tab.focus();
-    };
-    this.select("solve");
-  },
+  /**
+   * @param {Model} model
+   * @param {(message: object) => void} hearOfText Gets every message of the job but the measures.
+   */
+  constructor(model, hearOfText) {
+    super("solve", model);
+    this.#hearOfText = hearOfText;
+  }
 
-  select(name) {
-    for (const each of Object.values(this.all)) {
-      each.panel.hidden = each.name !== name;
-      each.tab.tabIndex = each.name === name ? 0 : -1;
-      each.tab.setAttribute("aria-selected", each.name === name);
+  /** Bring the faults, the diagram and the measures anew. */
+  submit() {
+    const hear = (message) => (message.measures ? this.show(message.measures) : this.#hearOfText(message));
+    this.run({ view: "live", hear });
+  }
+
+  /** Put the measures first, since there is little room under the diagram. */
+  arrange(tools, content) {
+    return [...content, tools];
+  }
+}
+
+/** The view of an estimate, which depends on a data file as well as on the text. */
+export class EstimateView extends View {
+  #folder;
+  /** @type {?DataFile} */
+  #dataFile = null;
+
+  /** @param {Model} model */
+  constructor(model) {
+    super("estimate", model);
+    this.#folder = model.folder;
+    this.#input.onchange = () => this.#choose();
+    // Choosing the same file again counts as cancelling, though the browser then has its new content.
+    this.#input.oncancel = () => this.#choose();
+  }
+
+  /** The input that holds the file. */
+  get #input() {
+    return this.form.elements.data;
+  }
+
+  /**
+   * Estimate from a file that was dropped on the page.
+   * @param {FileList} files
+   */
+  drop(files) {
+    this.#input.files = files;
+    this.#choose();
+    this.run();
+  }
+
+  /** Mark the answer as out of date if its data file has changed. */
+  async glance() {
+    const round = this.round;
+    if ((await this.#dataFile?.hasChanged()) && round === this.round) {
+      this.outdate();
     }
-    byId("drawing").hidden = name !== "solve";
-    return this.all[name];
-  },
+  }
 
-  outdate() {
-    for (const each of Object.values(this.all)) each.outdate();
-  },
+  /** Forget the data file too. */
+  reset() {
+    super.reset();
+    this.#dataFile = null;
+  }
 
-  /** Offer the model's own names. Clocks take laws, which only sweeps and curves can vary. */
-  offer({ parameters, clocks, measures: names }) {
-    byId("measure-names").replaceChildren(...names.map((value) => element("option", { value })));
-    for (const { name, form } of Object.values(this.all)) {
-      const choices = [...parameters, ...(["sweep", "transient"].includes(name) ? clocks : [])].map((each) => each.name);
-      if (form.elements.vary) setOptions(form.elements.vary, choices);
-      if (form.elements.vary2) setOptions(form.elements.vary2, [["", "–"], ...choices]);
+  /** Add the data file's content. If the browser can no longer read it, say so instead. */
+  async fields() {
+    const { data, ...fields } = await super.fields();
+    const dataFile = this.#dataFile;
+    if (!dataFile) {
+      return fields;
     }
-  },
-};
+    const dataFields = await dataFile.fields();
+    if (dataFields) {
+      return { ...fields, ...dataFields };
+    }
+    if (dataFile === this.#dataFile) {
+      this.#input.value = "";
+      this.#dataFile = null;
+      const message = `${dataFile.name} has changed or moved since you chose it, so the browser cannot read it`;
+      const hint = "choose or drop it again; a file in the model's folder needs that only once";
+      this.show({ problems: [{ severity: "error", message, hint }] });
+    }
+    return null;
+  }
+
+  /** Take note of the file in the input. */
+  #choose() {
+    const [file] = this.#input.files;
+    if (file !== this.#dataFile?.file) {
+      this.#dataFile = file ? new DataFile(file, this.#folder) : null;
+      this.outdate();
+    }
+  }
+}
+
+/**
+ * Make a view's form.
+ * @param {import("./forms.js").Form} description
+ */
+function formOf({ fields, sections, action = "Show" }) {
+  const form = element("form", {}, fields.map(field), element("button", { class: "main" }, action));
+  if (sections) {
+    const boxes = Object.entries(sections).map(([value, label], index) => {
+      const box = element("input", { type: "checkbox", name: "sections", value, checked: index === 0 });
+      return element("label", {}, box, label);
+    });
+    form.prepend(element("fieldset", { "aria-label": "Sections" }, boxes));
+  }
+  return form;
+}

@@ -1,70 +1,33 @@
-"""The workbench as a user meets it, in headless Chromium."""
+"""The workbench as a user meets it, in headless Chromium. See also test_kept_text.py."""
 
 import math
-import os
-import re
-import shutil
 import zipfile
 
-import pytest
-from helpers import EXAMPLES, TWO_STATES
-from playwright.sync_api import expect, sync_playwright
-from workbench_helpers import Bench
+from helpers import EXAMPLES
+from playwright.sync_api import expect
+from workbench_helpers import UNIT, Bench, append, expect_measure, open_new, return_to, text_of, wait_for
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium")
-expect.set_options(timeout=60_000)
-UNIT = f"param lambda = 0.1\n{TWO_STATES}U -> D rate lambda\nD -> U rate 0.9\n"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
-
-
-@pytest.fixture(scope="module")
-def bench(tmp_path_factory):
-    with Bench(tmp_path_factory.mktemp("folder")) as running:
-        yield running
-
-
-@pytest.fixture
-def page(browser):
-    page, faults, addresses = browser.new_page(viewport={"width": 1366, "height": 720}), [], []
-    page.set_default_timeout(60_000)
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("request", lambda request: addresses.append(request.url))
-    yield page
-    page.close()
-    assert faults == []
-    assert [each for each in addresses if not re.match(r"http://127\.0\.0\.1:|data:|blob:", each)] == []
-
-
-def opened(page, bench, name, text):
-    (bench.folder / name).write_text(text, encoding="utf-8")
-    page.goto(f"{bench.address}#{name}")
-    page.wait_for_selector("#drawing:not(.outdated) svg")
-    return bench.folder / name
-
-
-def text_of(page):
-    return page.evaluate("ace.edit('editor').getValue()")
+pytest_plugins = ["browser_fixtures"]
 
 
 def selection(page):
     return page.evaluate("ace.edit('editor').getSelectedText()")
 
 
-def expect_measure(page, name, value):
-    row = page.locator("#panel-solve .answer:not(.outdated) tr", has=page.get_by_role("cell", name=name, exact=True))
-    expect(row.locator("td").nth(1)).to_have_text(f"{value:.10g}")
+def add_state(page, status):
+    page.click("#add-state")
+    page.select_option("#asking [name=status]", status)
+    page.click("#asking .main")
 
 
-def append(page, text):
-    page.click("#editor")
-    page.keyboard.press("Control+End")
-    page.keyboard.insert_text(text)
+def add_transition(page, source, target, cause, **fields):
+    page.click("#add-transition")
+    page.select_option("#asking [name=from]", source)
+    page.select_option("#asking [name=to]", target)
+    page.select_option("#asking [name=cause]", cause)
+    for name, value in fields.items():
+        page.fill(f"#asking [name={name}]", value)
+    page.click("#asking .main")
 
 
 def test_from_an_empty_page_through_an_error_to_a_word_report(page, bench):
@@ -73,21 +36,12 @@ def test_from_an_empty_page_through_an_error_to_a_word_report(page, bench):
     expect(page.locator("#name")).to_have_text("model.rel")
     page.keyboard.type("param lambda = 0.1")
     for status in ("up", "up", "down"):
-        page.click("#add-state")
-        page.select_option("#asking [name=status]", status)
-        page.click("#asking .main")
-    for source, target, cause, fields in (
-        ("S0", "S1", "rate", {"rate": "lambda"}),
-        ("S1", "S0", "new", {"clock": "repair", "law": "deterministic(2)"}),
-        ("S1", "S2", "rate", {"rate": "lamda"}),
-        ("S2", "S1", "on repair", {}),
-    ):
-        page.click("#add-transition")
-        for name, value in {"from": source, "to": target, "cause": cause}.items():
-            page.select_option(f"#asking [name={name}]", value)
-        for name, value in fields.items():
-            page.fill(f"#asking [name={name}]", value)
-        page.click("#asking .main")
+        add_state(page, status)
+    add_transition(page, "S0", "S1", "rate", rate="lambda")
+    add_transition(page, "S1", "S0", "new", clock="repair", law="deterministic(2)")
+    add_transition(page, "S1", "S2", "rate", rate="lamda")
+    add_transition(page, "S2", "S1", "on repair")
+
     fault = page.locator("#problems:not(.outdated) .error", has_text="lamda")
     expect(fault).to_contain_text("did you mean lambda")
     expect(page.locator(".marks-error")).to_have_count(1)
@@ -95,6 +49,7 @@ def test_from_an_empty_page_through_an_error_to_a_word_report(page, bench):
     page.keyboard.type("lambda")
     expect_measure(page, "availability", 1 / (math.exp(-0.2) + 0.2))
     expect(page.locator("#problems .problem")).to_have_count(0)
+
     page.click("#go-report")
     with page.expect_download() as taken:
         page.keyboard.press("Enter")
@@ -102,6 +57,7 @@ def test_from_an_empty_page_through_an_error_to_a_word_report(page, bench):
     assert taken.value.suggested_filename == "model.docx"
     assert "<m:oMath" in document
     assert "0.98161" in document
+
     page.keyboard.press("Control+s")
     expect(page.locator("#saved")).to_have_text("Saved")
     assert (bench.folder / "model.rel").read_text() == text_of(page)
@@ -112,7 +68,7 @@ def test_from_an_empty_page_through_an_error_to_a_word_report(page, bench):
 
 
 def test_the_diagram_leads_to_lines_and_writes_places(page, bench):
-    opened(page, bench, "drawn.rel", UNIT)
+    open_new(page, bench, "drawn.rel", UNIT)
     page.click("#t1 text")
     assert selection(page) == "D -> U rate 0.9"
     page.click("#s1")
@@ -137,7 +93,7 @@ def test_the_keyboard_alone_will_do(page, bench):
                 return
         raise AssertionError(f"Tab never reaches {selector}")
 
-    opened(page, bench, "keys.rel", UNIT)
+    open_new(page, bench, "keys.rel", UNIT)
     page.keyboard.press("Escape")
     tab_to("summary")
     page.keyboard.press("Enter")
@@ -159,14 +115,15 @@ def test_the_keyboard_alone_will_do(page, bench):
 
 
 def test_long_work_shows_progress_and_gives_way(page, bench):
-    opened(page, bench, "long.rel", (EXAMPLES / "shared_repair.rel").read_text())
+    open_new(page, bench, "long.rel", (EXAMPLES / "shared_repair.rel").read_text())
     page.click("#tab-sweep")
     page.select_option("#panel-sweep [name=vary]", "scale")
     page.fill("#panel-sweep [name=values]", "1:9:100000")
-    for end in (page.locator("#panel-sweep .working button").click, lambda: append(page, "\nmeasure seven = 7")):
+    press_cancel = page.locator("#panel-sweep .working button").click
+    for end_work in (press_cancel, lambda: append(page, "\nmeasure seven = 7")):
         page.click("#panel-sweep .main")
         expect(page.locator("#panel-sweep .working .note")).not_to_be_empty()
-        end()
+        end_work()
         expect(page.locator("#panel-sweep .working")).to_be_hidden()
     page.click("#tab-solve")
     expect_measure(page, "seven", 7)
@@ -176,10 +133,11 @@ def test_long_work_shows_progress_and_gives_way(page, bench):
 
 
 def test_changes_by_another_program_are_followed_and_not_overwritten(page, bench):
-    (base := bench.folder / "base.rel").write_text(UNIT)
-    path = opened(page, bench, "outer.rel", 'extends "base.rel"\n')
+    base = bench.folder / "base.rel"
+    base.write_text(UNIT)
+    path = open_new(page, bench, "outer.rel", 'extends "base.rel"\n')
     base.write_text(UNIT.replace("0.1", "0.3"))
-    page.evaluate("dispatchEvent(new Event('focus'))")
+    return_to(page)
     expect_measure(page, "availability", 0.75)
     append(page, "# mine")
     path.write_text("# theirs")
@@ -194,7 +152,7 @@ def test_changes_by_another_program_are_followed_and_not_overwritten(page, bench
 
 def test_typing_outlives_a_reload_and_a_stopped_server(page, browser, tmp_path):
     with Bench(tmp_path) as first:
-        path = opened(page, first, "a.rel", UNIT)
+        path = open_new(page, first, "a.rel", UNIT)
         append(page, "# one")
         page.reload()
         expect(page.locator("#banner")).to_contain_text("unsaved changes are back")
@@ -204,22 +162,18 @@ def test_typing_outlives_a_reload_and_a_stopped_server(page, browser, tmp_path):
         page.goto(second.address)
         expect_measure(page, "availability", 0.9)
         assert (text_of(page), path.read_text()) == (UNIT + "# one two", UNIT)
-        draft = tmp_path / ".a.rel.draft"
-        for _ in range(300):
-            if draft.exists() and "# one two" in draft.read_text():
-                break
-            page.wait_for_timeout(100)
-        with browser.new_context() as other:
-            (fresh := other.new_page()).goto(second.address)
+        wait_for(lambda: second.drafts("a.rel") == [UNIT + "# one two"])
+        with browser.new_context() as other_browser:
+            fresh = other_browser.new_page()
+            fresh.goto(second.address)
             expect(fresh.locator("#editor")).to_contain_text("# one two")
 
 
 def test_labels_titles_and_file_names_stay_text(page, bench):
     markup = "<img src=x id=wrong><b id=wrong>"
-    text = f'model "{markup}"\nclaim "{markup}" mtsf == 10\n' + UNIT.replace("U up", f'U "{markup}" up').replace(
-        "0.1", f'0.1 "{markup}"'
-    )
-    opened(page, bench, f"{markup}.rel", text)
+    labelled = UNIT.replace("U up", f'U "{markup}" up').replace("0.1", f'0.1 "{markup}"')
+    text = f'model "{markup}"\nclaim "{markup}" mtsf == 10\n{labelled}'
+    open_new(page, bench, f"{markup}.rel", text)
     expect(page.locator("#name")).to_have_text(f"{markup}.rel")
     expect(page.locator("#diagram")).to_contain_text("<img")
     for view in ("equations", "verify"):

@@ -12,7 +12,7 @@ import numpy as np
 from regenpoint._curves import Table
 from regenpoint._results import Result, Solution
 from regenpoint._saving import Plottable, Tabular
-from regenpoint.dsl.diagnostics import Diagnostic
+from regenpoint.dsl.diagnostics import Diagnostic, Severity
 from regenpoint.render.files import format_of, write_file
 from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE
 
@@ -25,7 +25,7 @@ _PLOT_FORMATS = ("svg", "png", "pdf")
 
 def warn(message: str, hint: str = "") -> None:
     """Print a warning to the standard error."""
-    print(Diagnostic(message, None, hint, "warning"), file=sys.stderr)
+    print(Diagnostic(message, None, hint, Severity.WARNING), file=sys.stderr)
 
 
 def show(result: Result, options: Namespace, fields: Mapping[str, object]) -> None:

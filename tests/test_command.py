@@ -6,21 +6,25 @@ import os
 import signal
 import subprocess
 import sys
-import time
+import threading
 
 import pytest
 from helpers import EXAMPLES, close
+from workbench_helpers import wait_for
 
-COLD, PAIR, LINE = (EXAMPLES / f"{name}.rel" for name in ("cold_standby", "independent_pair", "rare_line"))
+from regenpoint._cli.running import workers
+
+COLD = EXAMPLES / "cold_standby.rel"
+PAIR = EXAMPLES / "independent_pair.rel"
+LINE = EXAMPLES / "rare_line.rel"
 REL = [sys.executable, "-m", "regenpoint"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
 
 
 def test_the_table_names_its_method_and_can_show_the_states(rel):
     out = rel("solve", COLD, "--states").out
-    assert all(
-        part in out for part in ("Two-unit cold standby", "65.16655566", "Method: exact", "S2     0.01838636266")
-    )
+    for part in ("Two-unit cold standby", "65.16655566", "Method: exact", "S2     0.01838636266"):
+        assert part in out
 
 
 @pytest.mark.parametrize(
@@ -40,36 +44,26 @@ def test_the_table_names_its_method_and_can_show_the_states(rel):
     ],
 )
 def test_json(rel, words, expected):
-    assert json.loads(rel(words[0], COLD, *words[1:], "--json").out) == expected
+    command, *options = words
+    assert json.loads(rel(command, COLD, *options, "--json").out) == expected
 
 
 def test_json_with_intervals(rel):
     simulated = json.loads(rel("solve", LINE, "--json", "--seed", 3, "--precision", 0.05, "--workers", 2).out)
-    assert (simulated["method"], list(simulated["intervals"])) == ("simulation", list(simulated["measures"]))
-    fitted = json.loads(
-        rel("estimate", EXAMPLES / "two_phase_repair.rel", EXAMPLES / "two_phase_samples.csv", "--json").out
-    )
+    assert simulated["method"] == "simulation"
+    assert list(simulated["intervals"]) == list(simulated["measures"])
+
+    done = rel("estimate", EXAMPLES / "two_phase_repair.rel", EXAMPLES / "two_phase_samples.csv", "--json")
+    fitted = json.loads(done.out)
     assert list(fitted["estimates"]) == ["lambda", "mu1", "mu2"]
     assert list(fitted["intervals"]) == list(fitted["measures"])
 
 
 def test_csv_has_a_column_for_each_name_at_full_precision(rel, tmp_path):
-    laws = "repair=deterministic(value = 2), gamma(2, 1)"
-    rel(
-        "sweep",
-        COLD,
-        "--vary",
-        "lambda=0.1:0.3:3",
-        "--vary",
-        laws,
-        "--measure",
-        "busy(repairman, 0)",
-        "--measure",
-        "mtsf",
-        "-o",
-        tmp_path / "a.csv",
-    )
-    header, *rows = csv.reader((tmp_path / "a.csv").open())
+    varied = ["--vary", "lambda=0.1:0.3:3", "--vary", "repair=deterministic(value = 2), gamma(2, 1)"]
+    measures = ["--measure", "busy(repairman, 0)", "--measure", "mtsf"]
+    rel("sweep", COLD, *varied, *measures, "-o", tmp_path / "a.csv")
+    header, *rows = csv.reader((tmp_path / "a.csv").read_text().splitlines())
     assert header == ["lambda", "repair", "busy(repairman, 0)", "mtsf"]
     assert [row[0] for row in rows] == ["0.1", "0.2", "0.3"] * 2
     assert float(rows[0][3]) == close(65.16655566127, 1e-12)
@@ -128,26 +122,28 @@ def test_new_writes_a_model_that_works_and_never_overwrites(rel, tmp_path, monke
     assert "k out of n units" in rel("library").out
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+def allow_ctrl_c():
+    """Undo, in a child process, what a shell does to the tests if it runs them in the background."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def read_until(terminal, wanted):
+    """Return what a terminal shows, up to these bytes at least."""
+    seen = b""
+    while wanted not in seen:
+        seen += os.read(terminal, 1000)
+    return seen
 
 
 @posix_only
 def test_watch_follows_an_extended_file_outlives_a_fault_and_ends_quietly(tmp_path):
-    base, out, log = tmp_path / "base.rel", tmp_path / "a.dot", tmp_path / "log"
+    base = tmp_path / "base.rel"
+    out = tmp_path / "a.dot"
+    log = tmp_path / "log"
     base.write_text("state First up")
     (tmp_path / "top.rel").write_text('extends "base.rel"')
-    with (
-        log.open("w") as errors,
-        subprocess.Popen(
-            [*REL, "draw", tmp_path / "top.rel", "-o", out, "--watch"],
-            stderr=errors,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        ) as process,
-    ):
+    words = [*REL, "draw", tmp_path / "top.rel", "-o", out, "--watch"]
+    with log.open("w") as errors, subprocess.Popen(words, stderr=errors, preexec_fn=allow_ctrl_c) as process:
         try:
             wait_for(out.exists)
             base.write_text("state Second")
@@ -167,18 +163,20 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_stops_the_workers_quietly():
 
     ours, theirs = pty.openpty()
     words = [*REL, "solve", PAIR, "--method", "simulate", "--precision", "1e-6", "--workers", "2"]
-    with subprocess.Popen(
-        words, stderr=theirs, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as process:
-        seen = b""
-        while b"simulating" not in seen:
-            seen += os.read(ours, 1000)
+    with subprocess.Popen(words, stderr=theirs, start_new_session=True, preexec_fn=allow_ctrl_c) as process:
+        seen = read_until(ours, b"simulating")
         os.killpg(process.pid, signal.SIGINT)
-    os.write(theirs, b"end")
-    while not seen.endswith(b"end"):
-        seen += os.read(ours, 1000)
+    os.write(theirs, b"<the end>")
+    seen += read_until(ours, b"<the end>")
     assert process.returncode == 130
     assert b"Traceback" not in seen
+
+
+def test_after_ctrl_c_the_exceptions_of_threads_are_still_reported():
+    usual_hook = threading.excepthook
+    with pytest.raises(KeyboardInterrupt), workers(2, None):
+        raise KeyboardInterrupt
+    assert threading.excepthook is usual_hook
 
 
 @posix_only

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 from helpers import EXAMPLES, TWO_STATES
-from workbench_helpers import Bench
+from workbench_helpers import Bench, wait_for
 
 import regenpoint
 
@@ -25,13 +25,15 @@ D -> U on repair
 measure cost = d + 400 * lambda * mdt / d^2
 claim "1" mtsf == 1 / lambda
 """
+FIRST_BYTES = {"xlsx": b"PK", "docx": b"PK", "png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<"}
 
 
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
     outside = tmp_path_factory.mktemp("outside")
     (outside / "secret.rel").write_text(f'model "hidden"\n{MODEL}')
-    (folder := outside / "folder").mkdir()
+    folder = outside / "folder"
+    folder.mkdir()
     (folder / "link.rel").symlink_to(outside / "secret.rel")
     (folder / "up").symlink_to(outside)
     (folder / "notes.txt").write_text("hidden")
@@ -42,8 +44,10 @@ def bench(tmp_path_factory):
 
 def test_it_listens_on_loopback_alone(bench):
     assert bench.address.startswith("http://127.0.0.1:")
-    if (table := Path("/proc/net/tcp")).exists():
-        assert re.findall(rf"(\w+):{bench.port:04X} \S+ 0A", table.read_text()) == ["0100007F"]
+    # Linux lists each socket's address and port in hexadecimal, and marks one that listens with 0A.
+    sockets = Path("/proc/net/tcp")
+    if sockets.exists():
+        assert re.findall(rf"(\w+):{bench.port:04X} \S+ 0A", sockets.read_text()) == ["0100007F"]
 
 
 def test_the_token_host_and_origin_are_checked(bench):
@@ -91,9 +95,9 @@ def test_nothing_but_the_folders_models_is_read_or_written(bench, name):
 def test_extends_stays_within_the_folder_and_the_library(bench):
     (bench.folder / "inner.rel").write_text('extends "../secret.rel"')
     for base in ("../secret.rel", "link.rel", "up/secret.rel", "inner.rel", bench.folder.parent / "secret.rel"):
-        found = bench.run("live", f'extends "{base}"')
-        assert "outside the workbench's folder" in found["problems"][0]["message"]
-        assert "hidden" not in json.dumps(found)
+        answer = bench.run("live", f'extends "{base}"')
+        assert "outside the workbench's folder" in answer["problems"][0]["message"]
+        assert "hidden" not in json.dumps(answer)
     assert set(bench.call("times", paths=[str(bench.folder / "link.rel")]).values()) == {""}
     assert "availability" in bench.run("live", "extends cold_standby")["measures"]["html"]
 
@@ -103,15 +107,17 @@ def test_extends_stays_within_the_folder_and_the_library(bench):
     [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r\n"), ("utf-8", "\r")],
 )
 def test_saving_keeps_the_encoding_and_line_ends(bench, encoding, end):
-    (path := bench.folder / "kept.rel").write_bytes(f"# café{end}state U up{end}".encode(encoding))
-    found = bench.call("open", name="kept.rel")
-    assert found["text"] == "# café\nstate U up\n"
-    bench.call("save", name="kept.rel", text=found["text"] + "# é\n", stamp=found["stamp"])
+    path = bench.folder / "kept.rel"
+    path.write_bytes(f"# café{end}state U up{end}".encode(encoding))
+    answer = bench.call("open", name="kept.rel")
+    assert answer["text"] == "# café\nstate U up\n"
+    bench.call("save", name="kept.rel", text=answer["text"] + "# é\n", stamp=answer["stamp"])
     assert path.read_bytes() == f"# café{end}state U up{end}# é{end}".encode(encoding)
 
 
 def test_saving_asks_before_it_loses_anything(bench):
-    (path := bench.folder / "asked.rel").write_bytes(b"# caf\xe9\n")
+    path = bench.folder / "asked.rel"
+    path.write_bytes(b"# caf\xe9\n")
     wish = {"name": "asked.rel", "text": "# λ\n", "stamp": bench.call("open", name="asked.rel")["stamp"]}
     assert bench.call("save", **wish)["question"] == "encoding"
     path.write_bytes(b"# th\xe9\n")
@@ -121,13 +127,47 @@ def test_saving_asks_before_it_loses_anything(bench):
     assert path.read_bytes() == "# λ\n".encode()
 
 
+def test_a_writer_without_an_id_replaces_and_removes_only_its_own_draft(bench):
+    bench.call("draft", name="ids.rel", text="# a tab's", stamp="", time=1, id="tab")
+    bench.call("draft", name="ids.rel", text="# first", stamp="", time=2)
+    bench.call("draft", name="ids.rel", text="# second", stamp="", time=3)
+    assert bench.call("open", name="ids.rel")["draft"] == {"text": "# second", "stamp": "", "time": 3}
+    assert bench.drafts("ids.rel") == ["# a tab's", "# second"]
+    bench.call("discard", name="ids.rel")
+    assert bench.drafts("ids.rel") == ["# a tab's"]
+
+
+def test_a_draft_that_was_edited_again_is_not_taken_over_or_discarded(bench):
+    bench.call("draft", name="raced.rel", text="# later", stamp="", time=2, id="old")
+    seen = {"id": "old", "time": 1}
+    bench.call("draft", name="raced.rel", text="# earlier", stamp="", time=3, id="new", replaces=seen)
+    bench.call("discard", name="raced.rel", **seen)
+    assert bench.drafts("raced.rel") == ["# earlier", "# later"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "overtaken"),
+    [
+        ("lambda = 0.1", "lambda = 0.2", ["lambda"]),
+        ("lambda = 0.1", "lambda = 0.1  # a remark", []),
+        ("d = 2", "d = 3", []),
+        ("exponential(rate = 1 / d)", "deterministic(d)", ["repair"]),
+        ("lambda = 0.1", "lambda = 0.1 +", []),
+    ],
+)
+def test_a_trial_is_overtaken_by_an_edit_of_its_own_declaration(bench, old, new, overtaken):
+    trials = [{"kind": "values", "name": "lambda", "text": MODEL}, {"kind": "clocks", "name": "repair", "text": MODEL}]
+    answer = bench.run("solve", MODEL.replace(old, new), trials=trials)
+    assert [trial["name"] for trial in answer.get("overtaken", [])] == overtaken
+
+
 def test_a_fault_comes_with_its_place_and_hint(bench):
     text = "# 🙂\n" + MODEL.replace("rate lambda", "rate lamda")
-    [fault] = [each for each in bench.run("live", text)["problems"] if each["severity"] == "error"]
-    assert (fault["line"], text.encode("utf-16-le")[2 * fault["start"] : 2 * fault["end"]].decode("utf-16-le")) == (
-        7,
-        "lamda",
-    )
+    [fault] = [problem for problem in bench.run("live", text)["problems"] if problem["severity"] == "error"]
+    assert fault["line"] == 7
+    # The place is counted as JavaScript does, in units of two bytes.
+    marked = text.encode("utf-16-le")[2 * fault["start"] : 2 * fault["end"]]
+    assert marked.decode("utf-16-le") == "lamda"
     assert "lambda" in fault["hint"]
 
 
@@ -149,32 +189,35 @@ def test_each_view_is_right_and_its_command_repeats_it(bench, rel, monkeypatch, 
     (bench.folder / "my model.rel").write_text(text)
     (bench.folder / "my times.csv").write_text("repair\n2\n4\n6\n")
     request = {"name": "my model.rel", "fields": fields, "values": {"lambda": "1 / 10"}}
-    found = bench.run(view, text, **request)
-    cells = [html.unescape(each) for each in re.findall(r"<td[^>]*>([^<]*)</td>", found["html"])]
+    answer = bench.run(view, text, **request)
+    cells = [html.unescape(cell) for cell in re.findall(r"<td[^>]*>([^<]*)</td>", answer["html"])]
     monkeypatch.chdir(bench.folder)
-    printed = rel(*shlex.split(found["command"])[1:]).out
+    printed = rel(*shlex.split(answer["command"])[1:]).out
     assert expected in cells
     assert [cell for cell in cells if cell not in printed] == []
-    for kind in found["formats"]:
+    for kind in answer["formats"]:
         taken = bench.run(view, text, format=kind, **request)
-        start = {"xlsx": b"PK", "docx": b"PK", "png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<"}.get(kind, b"")
-        assert (taken["file"], base64.b64decode(taken["data"]).startswith(start)) == (f"my model.{kind}", True)
+        assert taken["file"] == f"my model.{kind}"
+        assert base64.b64decode(taken["data"]).startswith(FIRST_BYTES.get(kind, b""))
     assert not list(bench.folder.glob(".rel-*"))
 
 
 def test_algebra_is_typeset_and_latex_comes_with_its_figures(bench):
     assert "<math" in bench.run("equations", MODEL, fields={"form": "balance"})["html"]
     assert "<mfrac" in bench.run("formula", MODEL, fields={"measure": "mtsf", "kind": "substituted"})["html"]
-    found = bench.run("report", MODEL, fields={"kind": "tex", "figure": "mtsf; lambda=1,2"})
-    archive = zipfile.ZipFile(io.BytesIO(base64.b64decode(found["data"])))
+    answer = bench.run("report", MODEL, fields={"kind": "tex", "figure": "mtsf; lambda=1,2"})
+    archive = zipfile.ZipFile(io.BytesIO(base64.b64decode(answer["data"])))
     text = archive.read("a.tex").decode()
     assert sorted(archive.namelist()) == ["a-curves.pdf", "a-diagram.pdf", "a-sweep1.pdf", "a.tex"]
-    assert [each for each in ("a-curves", "a-diagram", "a-sweep1") if each not in text] == []
+    for figure in ("a-curves", "a-diagram", "a-sweep1"):
+        assert figure in text
 
 
 def test_the_gallery_has_the_library_and_the_papers_with_diagrams(bench):
-    cards = [card for line in bench.post("run", view="gallery") if "progress" not in (card := json.loads(line))]
-    assert {card["name"][:-4] for card in cards if card["group"] == "library"} > set(regenpoint.library())
+    messages = [json.loads(line) for line in bench.post("run", view="gallery")]
+    cards = [message for message in messages if "progress" not in message]
+    from_library = {card["name"].removesuffix(".rel") for card in cards if card["group"] == "library"}
+    assert from_library > set(regenpoint.library())
     assert sum(card["group"] == "papers" for card in cards) == 5
     assert all("<svg" in card["diagram"] for card in cards)
 
@@ -182,13 +225,24 @@ def test_the_gallery_has_the_library_and_the_papers_with_diagrams(bench):
 def test_dropped_jobs_free_their_workers(bench):
     """More endless jobs than there are workers."""
     fields = {"vary": "scale", "values": "1:9:100000", "measures": "mtsf"}
+    text = (EXAMPLES / "shared_repair.rel").read_text()
     for _ in range(5):
-        job = bench.post(
-            "run", view="sweep", name="a.rel", text=(EXAMPLES / "shared_repair.rel").read_text(), fields=fields
-        )
+        job = bench.post("run", view="sweep", name="a.rel", text=text, fields=fields)
         time.sleep(0.2)
         job.close()
     assert "0.8333333333" in bench.run("solve", MODEL)["html"]
+
+
+def test_a_cancelled_report_leaves_nothing_behind(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("models")
+    temporary = tmp_path_factory.mktemp("temporary")
+    with Bench(folder, temporary_folder=temporary) as bench:
+        job = bench.post("run", view="report", name="a.rel", text=MODEL, fields={"kind": "docx"})
+        wait_for(lambda: list(temporary.glob("regenpoint-*/*")))
+        job.close()
+        wait_for(lambda: not list(temporary.glob("regenpoint-*/*")))
+    assert list(folder.iterdir()) == []
+    assert list(temporary.iterdir()) == []
 
 
 def test_a_wrong_call_is_explained(rel, tmp_path):

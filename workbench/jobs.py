@@ -16,7 +16,7 @@ from regenpoint._model import Model, model_of
 from regenpoint._results import RelWarning, Result, Shown
 from regenpoint._saving import Plottable
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import Diagnostic, fault, wrong_call
+from regenpoint.dsl.diagnostics import Diagnostic, Severity, fault, wrong_call
 from regenpoint.dsl.source import text_source
 from regenpoint.render.files import csv_text, write_file, xlsx_bytes
 from regenpoint.render.latex import as_latex
@@ -191,7 +191,7 @@ def _library_files() -> frozenset[Path]:
 
 def _as_warnings(texts: Iterable[str]) -> list[Message]:
     """Return each different text as a warning for the page."""
-    return [problem(Diagnostic(text, severity="warning")) for text in dict.fromkeys(texts)]
+    return [problem(Diagnostic(text, severity=Severity.WARNING)) for text in dict.fromkeys(texts)]
 
 
 def _archive(files: dict[str, bytes]) -> bytes:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from regenpoint.dsl.diagnostics import Diagnostic, Span
+from regenpoint.dsl.syntax import DefinitionKind
 
 if TYPE_CHECKING:
     from regenpoint._model import Model
@@ -59,7 +60,7 @@ def outline(model: "Model", name: str, *, is_drawn: bool) -> Message:
             arrows.append({"name": structure.arrow(arrow), **_place(structure.group(arrow).span, name)})
 
     parameters = []
-    for parameter in program.named("param")[:_MOST_INPUTS]:
+    for parameter in program.named(DefinitionKind.PARAM)[:_MOST_INPUTS]:
         definition = program.definitions[parameter]
         value = definition.value.span.text if definition.value else ""
         parameters.append({"name": definition.name, "value": value, "meaning": definition.description})
@@ -68,7 +69,7 @@ def outline(model: "Model", name: str, *, is_drawn: bool) -> Message:
     for clock in structure.clocks[:_MOST_INPUTS]:
         clocks.append({"name": clock.name, "value": clock.declaration.law.span.text})
 
-    measures = ["mtsf", "availability", "unavailability", *program.named("measure")]
+    measures = ["mtsf", "availability", "unavailability", *program.named(DefinitionKind.MEASURE)]
     measures += [f"busy({tag})" for tag in structure.tags]
     measures += [f"frequency({count})" for count in structure.counts]
     return {

@@ -31,6 +31,7 @@ _HUGE = 1e300  # In place of an infinite value.
 # Two relative distances from a supposed root, across which the function's change is compared.
 _NEAR = 1e-13
 _FAR = 1e-9
+_GAP_MARGIN = 10  # A safety factor in that comparison, on both the far change and the error.
 
 
 class _Bracket(NamedTuple):
@@ -154,7 +155,7 @@ def _is_root(function: Function, x: float, bracket: _Bracket) -> bool:
     """Tell a root from a jump or a pole.
 
     Across a root the function changes in step with the distance, so the gap across the near distance is far smaller
-    than that across the far one. Across a jump or a pole the gap never closes. The factors of ten are safety margins.
+    than that across the far one. Across a jump or a pole the gap never closes.
     """
     error = function.error(x)
     if abs(function(x)) <= error:
@@ -165,4 +166,4 @@ def _is_root(function: Function, x: float, bracket: _Bracket) -> bool:
         step = max(abs(x), _FAR * bracket.width) * relative_step
         return abs(function(x + step) - function(x - step))
 
-    return bool(gap(_NEAR) <= 0.1 * gap(_FAR) + 10 * error)
+    return bool(gap(_NEAR) <= gap(_FAR) / _GAP_MARGIN + _GAP_MARGIN * error)

@@ -64,7 +64,8 @@ class _Region:
 
         # For each column: its log-likelihood at the fit, and the fall that alone would reach the contour.
         self._tops = [likelihood.of_source(number, fit.free[None])[0] for number in range(len(likelihood.columns))]
-        two_sided_fall = chdtri(2 if fit.edges.any() else 1, 1 - level) / 2
+        freedom = 2 if fit.edges.any() else 1
+        two_sided_fall = chdtri(freedom, 1 - level) / 2
         one_sided_fall = -np.log1p(-level)
         self._falls = [
             one_sided_fall if fit.unbounded[positions].any() else two_sided_fall
@@ -90,9 +91,14 @@ class _Region:
 
     def least(self, cost: _Cost, start: Array) -> Array:
         """Return the point of the region at which SLSQP ends, for a cost that varies by about 1 over it."""
+
+        def capped_cost(point: Array) -> float:
+            """Return the cost, cut off where the model is not valid."""
+            return min(cost(point), _SLSQP_LARGEST)
+
         with np.errstate(all="ignore"):
             point = minimize(
-                lambda point: min(cost(point), _SLSQP_LARGEST),
+                capped_cost,
                 start,
                 method="SLSQP",
                 bounds=Bounds(self._lows, self._highs),

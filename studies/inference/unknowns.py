@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from regenpoint.compiler.driver import Compiled, Instance
 from regenpoint.compiler.processes.binding import bind, passed_through
-from regenpoint.compiler.values.arithmetic import Floats, Number
+from regenpoint.compiler.values.arithmetic import Floats, Value, inexact
 from regenpoint.compiler.values.of_time import OfTime
 from regenpoint.dsl.diagnostics import Span, listed, suggestion, wrong_call
 from regenpoint.dsl.names import find_name
@@ -105,9 +105,9 @@ class Unknowns:
         if counted_rates:
             instance = _with_counted_rates(instance, counted_rates)
 
-        def moved(name: str, value: Number) -> Instance:
+        def moved(name: str, value: Value) -> Instance:
             """Return the same fitted model with another value of one parameter, for a derivative."""
-            return self._instance(given | {name: float(value)})
+            return self._instance(given | {name: inexact(value)})
 
         return instance._replace(moved=moved)
 

@@ -1,211 +1,326 @@
-"""The equations for the states' probabilities: forward, in balance, and with the age as a supplementary variable."""
+"""The equations for the states' probabilities: forward, in balance, and with the age as a supplementary variable.
 
-from typing import Any, NamedTuple
+Where clocks are present in a state, its probability is a density P_i(x, t) in their common age x. With Λ_i the sum of
+its rates and of its clocks' hazards η(x),
+
+    ∂P_i/∂t + ∂P_i/∂x = (the flows in that keep the age) − Λ_i·P_i,    P_i(0, t) = ∫ (the flows in that renew it) dx.
+
+With constant rates alone there is no x, and these are Kolmogorov's forward equations.
+"""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import NamedTuple
 
 import networkx
 import numpy as np
 import sympy
+from sympy import Expr
 
-from regenpoint.algebra.closed_forms.ratios import ratios_to
-from regenpoint.algebra.kernels.derivation import ZERO, Derivation, assumptions, derivations, with_names
+from regenpoint.algebra.closed_forms.ratios import Rates, ratios_to
+from regenpoint.algebra.kernels.chains import weight_in
+from regenpoint.algebra.kernels.derivation import Derivation, derivations, require_features, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
-from regenpoint.algebra.kernels.notation import t
-from regenpoint.algebra.kernels.renewal import equal, subjects_of
+from regenpoint.algebra.kernels.notation import Role, t
+from regenpoint.algebra.kernels.renewal import names_for
+from regenpoint.algebra.kernels.subjects import usual_subjects
+from regenpoint.algebra.sympy_types import ONE, ZERO, Definitions, Equation, as_expr, derivative, equal, equations_from
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import reasons_outside
-from regenpoint.compiler.states.layout import KERNEL, RATE
+from regenpoint.compiler.quantities import Subject
+from regenpoint.compiler.states.layout import KERNEL, RATE, Layout
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault, listed
 
-FORMS = ("kolmogorov", "balance", "supplementary")
+
+class StateForm(StrEnum):
+    """Which equations are written. Each value is the word for `--form`."""
+
+    KOLMOGOROV = "kolmogorov"
+    """The forward equations, for constant rates."""
+    BALANCE = "balance"
+    """Those of the long run, for constant rates, with their solution."""
+    SUPPLEMENTARY = "supplementary"
+    """The forward equations with the clocks' age as a second variable."""
+
+
+FORMS = tuple(form.value for form in StateForm)
+
+_SUPPLEMENTARY_FEATURES = SEMI_MARKOV_FEATURES - {Feature.KERNELS}
+"""What a process may have for the supplementary form. The other two take it from `derivations`, which has its list."""
 
 
 class StateSet(NamedTuple):
-    form: str
+    """The equations of one form. The parts that a form does not have are empty."""
+
+    form: StateForm
     states: dict[str, str]
     """The state for each subscript."""
     remark: str
-    where: list[Any]
-    equations: list[Any]
-    boundary: list[Any]
-    initial: list[Any]
-    solution: list[Any]
+    """How the process differs from the model as it is written. Empty if it does not."""
+    where: list[Equation]
+    """The sums of probabilities that must be one, and the definitions of the hazards or of the solution's names."""
+    equations: list[Equation]
+    """One for each state. In balance, also that the shares add up to one."""
+    boundary: list[Equation]
+    """P_i(0, t) = …, for the states in which a clock runs."""
+    initial: list[Equation]
+    """The probabilities at t = 0."""
+    solution: list[Equation]
     """Of the balance equations."""
-    measures: list[Any]
-    lets: dict[Any, Any]
+    measures: list[Equation]
+    """The availability, and each tag's and each count's measure, in the probabilities."""
+    lets: Definitions
+    """The meanings of the user's names that the equations keep."""
 
 
 def derive_state_equations(structure: Structure, form: str) -> StateSet:
-    return with_names(structure, lambda values: state_equations(values, form))
+    """Return a model's equations in one of the `FORMS`."""
+    return with_names(structure, lambda values: _state_equations(values, StateForm(form)))
 
 
-def state_equations(values: Symbolic, form: str) -> StateSet:
-    if form == "supplementary":
-        return _Writer(_with_one_age(values)).over_time(form)
-    writer = _Writer(_with_constant_rates(values, form))
-    return writer.in_balance() if form == "balance" else writer.over_time(form)
+def _state_equations(values: Symbolic, form: StateForm) -> StateSet:
+    """Return the equations of one form, from the process that suits it."""
+    if form is StateForm.SUPPLEMENTARY:
+        return _Writer(_with_one_age(values), form).over_time()
+    writer = _Writer(_with_constant_rates(values, form), form)
+    return writer.in_balance() if form is StateForm.BALANCE else writer.over_time()
 
 
-def _with_constant_rates(values: Symbolic, form: str) -> Derivation:
-    """Laws that have phases are expanded."""
-    for each in derivations(values, until_failure=False, keep_clocks=False, general=False):
-        if (each.process.layout.trigger == RATE).all():
-            return each
-    layout = values.process().memoryless().layout
-    first = int(np.argmax(layout.trigger != RATE))
-    hint = (
-        "use `--form supplementary` or the renewal form; or give the clock an exponential or Erlang law with `--clock`"
-    )
+def _with_constant_rates(values: Symbolic, form: StateForm) -> Derivation:
+    """Return the model as a Markov chain, with the laws that have phases expanded; or raise an error."""
+    process = values.process().memoryless()
+    if not process.pruned().counting_clocks():  # A clock under minimal repair has no phases.
+        for derivation in derivations(values, until_failure=False, keep_clocks=False, general=False):
+            if (derivation.process.layout.trigger == RATE).all():
+                return derivation
+    first = int(np.argmax(process.layout.trigger != RATE))
     raise fault(
-        f"the {form} form needs constant rates, and this transition has none", values.structure.group(first).span, hint
+        f"the {form} form needs constant rates, and this transition has none",
+        values.structure.group(first).span,
+        "use `--form supplementary` or the renewal form; or give the clock an exponential or Erlang law with `--clock`",
     )
 
 
 def _with_one_age(values: Symbolic) -> Derivation:
-    process, structure = values.process().pruned().memoryless().pruned(), values.structure
-    layout = process.layout
-    if (by_kernel := layout.trigger == KERNEL).any():
-        span = structure.group(process.origin(int(by_kernel.argmax()))).span
+    """Return the model with its exponential clocks as rates, or raise an error unless the others share one age."""
+    structure = values.structure
+    process = values.process().pruned().memoryless().pruned()
+    kernels = np.flatnonzero(process.layout.trigger == KERNEL)
+    if len(kernels):
+        span = structure.group(process.origin(int(kernels[0]))).span
         raise fault("the supplementary form needs clocks, and a kernel has no hazard", span, "use the renewal form")
-    mixed = np.intersect1d(layout.pairs(layout.kept)[0], layout.pairs(layout.fresh)[0])
-    if len(mixed) or len(np.intersect1d(layout.pairs(layout.held)[0], layout.pairs(layout.running)[0])):
-        last = Diagnostic("so one supplementary variable is not enough", None, "`rel solve` gives the numbers")
-        raise RelError(*reasons_outside(structure, process), last)
+    require_features(process, _SUPPLEMENTARY_FEATURES, "the supplementary equations")
+    if _has_several_ages(process.layout):
+        conclusion = Diagnostic("so one supplementary variable is not enough", None, "`rel solve` gives the numbers")
+        raise RelError(*reasons_outside(structure, process), conclusion)
     return Derivation(process, values)
 
 
+def _has_several_ages(layout: Layout) -> bool:
+    """Tell whether a transition keeps one clock and starts another, or a state holds one clock while another runs."""
+    keeping, _ = layout.pairs(layout.kept)
+    starting, _ = layout.pairs(layout.fresh)
+    holding, _ = layout.pairs(layout.held)
+    running, _ = layout.pairs(layout.running)
+    return bool(np.isin(keeping, starting).any() or np.isin(holding, running).any())
+
+
 class _Writer:
-    """Where clocks are present in a state, its probability is a density in their common age x."""
+    """Writes the equations of one form for one process."""
 
-    def __init__(self, derivation: Derivation) -> None:
-        self._derivation, self._values, self._notation = derivation, derivation.values, derivation.values.notation
-        self._process, self._layout, self._x = derivation.process, derivation.process.layout, self._notation.symbol("x")
-        self._states = np.flatnonzero(~self._layout.is_instant).tolist()
-        self._is_aged = np.isin(np.arange(self._layout.size), self._layout.pairs(self._layout.present)[0])
+    def __init__(self, derivation: Derivation, form: StateForm) -> None:
+        layout = derivation.process.layout
+        self._derivation = derivation
+        self._form = form
+        self._layout = layout
+        self._weights = derivation.process.weight[0]
+        self._notation = derivation.values.notation
+        self._x = self._notation.symbol("x")
+        self._states: list[int] = np.flatnonzero(~layout.is_instant).tolist()
+        self._is_aged = np.isin(np.arange(layout.size), layout.pairs(layout.present)[0])
 
-    def over_time(self, form: str) -> StateSet:
-        layout, x, equations, boundary, initial = self._layout, self._x, [], [], []
+    def over_time(self) -> StateSet:
+        """Return the forward equations, with their boundary and initial conditions."""
+        x = self._x
+        equations = []
+        boundary = []
+        initial = []
         for state in self._states:
-            own, entering = self._chance(state), self._entering(state)
-            renewed = sympy.Add(*(self._whole(self._flow(each)) for each in entering if layout.regenerative[each]))
-            carried = sympy.Add(*(self._flow(each) for each in entering if not layout.regenerative[each]))
-            change = carried - sympy.Mul(self._leaving(state), own)
+            chance = self._chance(state)
+            renewed, carried = self._inflows(state)
+            change = carried - self._leaving_rate(state) * chance
+            at_start = self._at_start(state)
             if not self._is_aged[state]:
-                equations.append(equal(own.diff(t), renewed + change))
-                initial.append(equal(own.subs(t, 0), self._at_start(state)))
-                continue
-            if layout.clocks_of(layout.running, state):
-                equations.append(equal(own.diff(t) + own.diff(x), change))
-                boundary.append(equal(own.subs(x, 0), renewed))
-            else:  # The age stands still there.
-                equations.append(equal(own.diff(t), change + renewed * sympy.DiracDelta(x)))
-            initial.append(equal(own.subs(t, 0), self._at_start(state) * sympy.DiracDelta(x)))
-        hazards = [
-            equal(self._hazard(clock), self._notation.density(clock)(x) / self._notation.survival(clock)(x))
-            for clock in layout.running_clocks
-        ]
-        return self._found(form, hazards, equations, boundary, initial, [], self._measures(True))
+                equations.append(equal(derivative(chance, t), renewed + change))
+            elif self._running(state):
+                equations.append(equal(derivative(chance, t) + derivative(chance, x), change))
+                boundary.append(equal(chance.subs(x, 0), renewed))
+            else:  # The clocks are held, so the age stands still.
+                equations.append(equal(derivative(chance, t), change + renewed * sympy.DiracDelta(x)))
+            if self._is_aged[state]:
+                at_start *= sympy.DiracDelta(x)
+            initial.append(equal(chance.subs(t, 0), at_start))
+
+        hazards = {
+            self._hazard(clock): self._notation.density(clock)(x) / self._notation.survival(clock)(x)
+            for clock in self._layout.running_clocks
+        }
+        return self._state_set(equations, hazards, boundary=boundary, initial=initial)
 
     def in_balance(self) -> StateSet:
-        layout, rates = self._layout, {state: dict[int, Any]() for state in self._states}
-        for source, target, rate in zip(
-            layout.source.tolist(), layout.target.tolist(), self._process.weight[0], strict=True
-        ):
+        """Return the balance equations, solved for each share as a multiple of one state's."""
+        rates = self._rates()
+        recurrent = self._recurrent_states(rates)
+        shares = {state: self._chance(state) for state in self._states}
+
+        equations = []
+        for state, share in shares.items():
+            outflow = self._leaving_rate(state) * share
+            inflow = sympy.Add(*map(self._flow, self._entering(state)))
+            if outflow != inflow:
+                equations.append(equal(outflow, inflow))
+        equations.append(equal(sympy.Add(*shares.values()), 1))
+
+        first = self._layout.initial if self._layout.initial in recurrent else recurrent[0]
+        recurrent_rates = {state: rates[state] for state in recurrent}
+        ratios, definitions = ratios_to(first, recurrent_rates, self._derivation.labels, self._notation)
+        others = [state for state in self._states if state != first]
+        solution = [equal(shares[state], ratios.get(state, ZERO) * shares[first]) for state in others]
+        solution.append(equal(shares[first], 1 / sympy.Add(*ratios.values())))
+        return self._state_set(equations, definitions, solution=solution)
+
+    def _state_set(
+        self,
+        equations: list[Equation],
+        definitions: Definitions,
+        boundary: Sequence[Equation] = (),
+        initial: Sequence[Equation] = (),
+        solution: Sequence[Equation] = (),
+    ) -> StateSet:
+        """Return these equations together with what every form has."""
+        derivation = self._derivation
+        labels = [derivation.labels[state] for state in self._states]
+        measures = [self._measure(name, subject) for name, subject in usual_subjects(derivation.values).items()]
+        return StateSet(
+            form=self._form,
+            states={label: derivation.states[label] for label in labels},
+            remark=derivation.remark,
+            where=derivation.assumptions() + equations_from(definitions),
+            equations=equations,
+            boundary=list(boundary),
+            initial=list(initial),
+            solution=list(solution),
+            measures=measures,
+            lets=derivation.values.lets,
+        )
+
+    def _rates(self) -> Rates:
+        """Return the total rate from each state to each other."""
+        rates: Rates = {state: {} for state in self._states}
+        moves = zip(self._layout.source.tolist(), self._layout.target.tolist(), self._weights, strict=True)
+        for source, target, rate in moves:
             if source != target and source in rates:
                 rates[source][target] = rates[source].get(target, ZERO) + rate
-        closed = sorted(
-            map(sorted, networkx.attracting_components(networkx.DiGraph({i: list(row) for i, row in rates.items()})))
-        )
-        if len(closed) > 1:
-            names = listed(self._derivation.states[self._derivation.labels[each[0]]] for each in closed)
+        return rates
+
+    def _recurrent_states(self, rates: Rates) -> list[int]:
+        """Return the states in which the system settles, or raise an error if it can settle in several ways."""
+        graph: networkx.DiGraph[int] = networkx.DiGraph()
+        graph.add_nodes_from(rates)
+        for source, row in rates.items():
+            graph.add_edges_from((source, target) for target in row)
+        classes = sorted(sorted(members) for members in networkx.attracting_components(graph))
+        if len(classes) > 1:
+            names = listed(self._derivation.states[self._derivation.labels[members[0]]] for members in classes)
             message = f"the system can settle in several ways, such as in {names}, so the balance has no one solution"
             raise fault(message, None, "use `--form kolmogorov`, or `rel formula` for a measure")
-        share = {state: self._chance(state, False) for state in self._states}
-        equations = [
-            equal(
-                sympy.Mul(self._leaving(state), share[state]),
-                sympy.Add(*(self._flow(each, False) for each in self._entering(state))),
-            )
-            for state in self._states
-        ]
-        equations = [each for each in equations if each.lhs != each.rhs] + [equal(sympy.Add(*share.values()), 1)]
-        first = layout.initial if layout.initial in closed[0] else closed[0][0]
-        ratios, named = ratios_to(
-            first, {each: rates[each] for each in closed[0]}, self._derivation.labels, self._notation
-        )
-        solution = [equal(share[each], ratios.get(each, ZERO) * share[first]) for each in self._states if each != first]
-        solution.append(equal(share[first], 1 / sympy.Add(*ratios.values())))
-        return self._found(
-            "balance", [equal(*each) for each in named.items()], equations, [], [], solution, self._measures(False)
-        )
+        return classes[0]
 
-    def _found(self, form: str, where: list[Any], *parts: list[Any]) -> StateSet:
-        derivation = self._derivation
-        states = {derivation.labels[each]: derivation.states[derivation.labels[each]] for each in self._states}
-        return StateSet(form, states, derivation.remark, assumptions(derivation) + where, *parts, self._values.lets)  # type: ignore[arg-type,call-arg]
-
-    def _chance(self, state: int, is_timed: bool = True) -> Any:
+    def _chance(self, state: int) -> Expr:
+        """Return a state's unknown: P_i in the long run, P_i(x, t) where clocks are present, and else P_i(t)."""
         label = self._derivation.labels[state]
-        if not is_timed:
-            return self._notation.named("occupancy", label)
-        return self._notation.function("occupancy", label, "", *[self._x] * bool(self._is_aged[state]), t)
+        if self._form is StateForm.BALANCE:
+            return self._notation.named(Role.OCCUPANCY, label)
+        if self._is_aged[state]:
+            return self._notation.function(Role.OCCUPANCY, label, "", self._x, t)
+        return self._notation.function(Role.OCCUPANCY, label, "", t)
 
-    def _hazard(self, clock: int) -> Any:
+    def _running(self, state: int) -> tuple[int, ...]:
+        """Return the clocks that run in a state."""
+        return self._layout.clocks_of(self._layout.running, state)
+
+    def _hazard(self, clock: int) -> Expr:
+        """Return a clock's hazard η(x)."""
         return self._notation.hazard(clock)(self._x)
 
     def _is_idle(self, transition: int) -> bool:
-        """A constant rate that changes nothing."""
+        """Tell whether a transition is a constant rate that changes neither the state nor the age."""
         layout = self._layout
-        is_loop = layout.source[transition] == layout.target[transition] and layout.trigger[transition] == RATE
-        return bool(is_loop and not (layout.regenerative[transition] and self._is_aged[layout.source[transition]]))
+        source = layout.source[transition]
+        is_loop = source == layout.target[transition] and layout.trigger[transition] == RATE
+        resets_age = layout.regenerative[transition] and self._is_aged[source]
+        return bool(is_loop and not resets_age)
 
     def _entering(self, state: int) -> list[int]:
+        """Return the transitions into a state, other than those of the initial distribution and the idle ones."""
         layout = self._layout
-        found = np.flatnonzero((layout.target == state) & ~layout.is_instant[layout.source]).tolist()
-        return [each for each in found if not self._is_idle(each)]
+        transitions = np.flatnonzero((layout.target == state) & ~layout.is_instant[layout.source]).tolist()
+        return [transition for transition in transitions if not self._is_idle(transition)]
 
-    def _leaving(self, state: int) -> Any:
-        layout = self._layout
-        by_rate = [each for each in layout.leaving(state) if layout.trigger[each] == RATE and not self._is_idle(each)]
-        return sympy.Add(*self._process.weight[0, by_rate], *map(self._hazard, layout.clocks_of(layout.running, state)))
+    def _inflows(self, state: int) -> tuple[Expr, Expr]:
+        """Return the flow into a state that renews the age, over all ages; and the flow that keeps the age x."""
+        renewed = []
+        carried = []
+        for transition in self._entering(state):
+            if self._layout.regenerative[transition]:
+                renewed.append(self._over_all_ages(self._flow(transition)))
+            else:
+                carried.append(self._flow(transition))
+        return sympy.Add(*renewed), sympy.Add(*carried)
 
-    def _flow(self, transition: int, is_timed: bool = True) -> Any:
-        clock, source = int(self._layout.trigger[transition]), int(self._layout.source[transition])
-        return sympy.Mul(
-            self._process.weight[0, transition],
-            1 if clock == RATE else self._hazard(clock),
-            self._chance(source, is_timed),
-        )
+    def _leaving_rate(self, state: int) -> Expr:
+        """Return the sum of a state's constant rates and of its clocks' hazards."""
+        rates = [self._hazard(clock) for clock in self._running(state)]
+        for transition in self._layout.leaving(state):
+            if self._layout.trigger[transition] == RATE and not self._is_idle(transition):
+                rates.append(self._weights[transition])
+        return sympy.Add(*rates)
 
-    def _whole(self, density: Any) -> Any:
-        """Over all ages."""
+    def _flow(self, transition: int) -> Expr:
+        """Return how often a transition is taken per unit time; where its source has an age, as a density in that."""
+        trigger = int(self._layout.trigger[transition])
+        hazard = ONE if trigger == RATE else self._hazard(trigger)
+        source = int(self._layout.source[transition])
+        return sympy.Mul(self._weights[transition], hazard, self._chance(source))
+
+    def _over_all_ages(self, density: Expr) -> Expr:
+        """Return the integral of a density over the age. What has no age is returned as it is."""
+        if not density.has(self._x):
+            return density
         factor, function = density.as_independent(self._x, as_Add=False)
-        return factor * sympy.Integral(function, (self._x, 0, sympy.oo)) if density.has(self._x) else density
+        return as_expr(factor * sympy.Integral(function, (self._x, 0, sympy.oo)))
 
-    def _at_start(self, state: int) -> Any:
+    def _at_start(self, state: int) -> Expr:
+        """Return the probability of a state at time 0."""
         layout = self._layout
         if not layout.starts_at_once:
-            return sympy.Integer(state == layout.initial)
-        return sympy.Add(*self._process.weight[0, (layout.source == layout.initial) & (layout.target == state)])
+            return ONE if state == layout.initial else ZERO
+        return sympy.Add(*self._weights[(layout.source == layout.initial) & (layout.target == state)])
 
-    def _measures(self, is_timed: bool) -> list[Any]:
-        process, found = self._process, []
-        for name, subject in subjects_of(self._values).items():
-            if subject.of_transitions:
-                times = np.where(
-                    self._layout.is_instant[self._layout.source], 0, 1 * process.of_transitions(subject.mask)
-                )
-                parts = [
-                    sympy.S.One * times[each] * self._flow(each, is_timed) for each in np.flatnonzero(times).tolist()
-                ]
-            else:
-                parts = [self._chance(each, is_timed) for each in self._states if process.of_states(subject.mask)[each]]
-            role, mark = (
-                ("intensity", subject.name)
-                if subject.of_transitions
-                else ("busy", subject.name)
-                if subject.name
-                else ("availability", "")
-            )
-            left = self._notation.function(role, "", mark, t) if is_timed else sympy.Symbol(name)
-            found.append(equal(left, sympy.Add(*map(self._whole, parts))))
-        return found
+    def _measure(self, name: str, subject: Subject) -> Equation:
+        """Return a measure as a sum of the states' probabilities, or of the flows along its transitions."""
+        process = self._derivation.process
+        if subject.of_transitions:
+            counts = process.of_transitions(subject.mask)
+            transitions = np.flatnonzero(~self._layout.is_instant[self._layout.source]).tolist()
+            parts = [weight_in(counts, transition) * self._flow(transition) for transition in transitions]
+        else:
+            is_counted = process.of_states(subject.mask)
+            parts = [self._chance(state) for state in self._states if is_counted[state]]
+        total = sympy.Add(*map(self._over_all_ages, parts))
+
+        if self._form is StateForm.BALANCE:
+            return equal(sympy.Symbol(name), total)
+        role = Role.INTENSITY if subject.of_transitions else names_for(subject).unknown
+        return equal(self._notation.function(role, "", subject.name, t), total)

@@ -10,12 +10,12 @@ from sympy.core.relational import Relational
 
 from regenpoint.algebra.closed_forms.formulas import ClosedForm, Formulas
 from regenpoint.algebra.closed_forms.inverses import inverted
-from regenpoint.algebra.closed_forms.readable import names_in
 from regenpoint.algebra.kernels.derivation import Derivation, symbolic_values, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
-from regenpoint.algebra.kernels.notation import Notation, t
+from regenpoint.algebra.kernels.notation import Notation, Role, t
 from regenpoint.algebra.kernels.renewal import EquationSet, System, equations_of, first_derivation
 from regenpoint.algebra.state_equations import FORMS, derive_state_equations
+from regenpoint.algebra.sympy_types import names_in
 from regenpoint.compiler.driver import Compiled
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.diagnostics import RelError, fault
@@ -164,10 +164,10 @@ class Derived:
             equations.remark,
             "The kernels are",
         ]
-        kernel_lead = Paragraph(" ".join(filter(None, sentences)), [self._notation.function("kernel", "ij", "", t)])
+        kernel_lead = Paragraph(" ".join(filter(None, sentences)), [self._notation.function(Role.KERNEL, "ij", "", t)])
         probability_lead = Paragraph(
             f"Their integrals are the transition probabilities {SLOT}. With a star for a Laplace transform,",
-            [self._notation.named("probability", "ij")],
+            [self._notation.named(Role.PROBABILITY, "ij")],
         )
         return [
             *subscript_table(equations.states),
@@ -182,7 +182,7 @@ class Derived:
         lead = Paragraph(
             f"The mean stay in a regeneration state is {SLOT}. "
             f"Where the next regeneration can come later, the mean time to that is {SLOT}:",
-            [self._notation.named("sojourn", "i"), self._notation.named("period", "i")],
+            [self._notation.named(Role.SOJOURN, "i"), self._notation.named(Role.PERIOD, "i")],
         )
         times = self._equations.sojourn_times
         return self._show(lead, times) + self._define_names_in(times)
@@ -279,10 +279,10 @@ class Derived:
 
     def _inverses(self) -> list[Block]:
         """Return the section with R(t) and A(t). A remark or a refusal that both have stands only after the second."""
-        blocks = attempt(partial(self._inverse, "reliability")) + attempt(partial(self._inverse, "availability"))
+        blocks = attempt(partial(self._inverse, Role.RELIABILITY)) + attempt(partial(self._inverse, Role.AVAILABILITY))
         return [block for position, block in enumerate(blocks) if block not in blocks[position + 1 :]]
 
-    def _inverse(self, curve: str) -> list[Block]:
+    def _inverse(self, curve: Role) -> list[Block]:
         """Return the reliability or the availability as a function of time, at the values of the parameters."""
         form = inverted(self._structure, self._compiled.measure(f"{curve}(t)"), in_numbers=True)
         letter = symbolic_values(self._structure).notation.letter[curve]

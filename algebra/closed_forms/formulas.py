@@ -1,241 +1,307 @@
 """Closed forms: readable, in the p_ij and sojourn times with a "where" list, or fully substituted."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
+from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
-from regenpoint.algebra.closed_forms.outline import Measured, Outline, transformed
-from regenpoint.algebra.closed_forms.polynomials import Factored, Field, TooLarge
-from regenpoint.algebra.closed_forms.readable import Readable, names_in
-from regenpoint.algebra.closed_forms.systems import eliminate
-from regenpoint.algebra.kernels.derivation import Derivation, assumptions, derivations, symbolic_values, with_names
-from regenpoint.algebra.kernels.exponentials import tidy
+from regenpoint.algebra.closed_forms.conditions import (
+    distinct_rates,
+    finite_moments,
+    remarks_on_moments,
+    remarks_on_states,
+)
+from regenpoint.algebra.closed_forms.measures import Measured, Slope
+from regenpoint.algebra.closed_forms.outline import Outline
+from regenpoint.algebra.closed_forms.polynomials import Factored
+from regenpoint.algebra.closed_forms.readable import Readable
+from regenpoint.algebra.closed_forms.substitution import substituted_form
+from regenpoint.algebra.kernels.derivation import Derivation, derivations, symbolic_values, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import t
-from regenpoint.algebra.kernels.renewal import equal
+from regenpoint.algebra.kernels.tidying import tidy
+from regenpoint.algebra.kernels.transforms import PlainMoment
+from regenpoint.algebra.sympy_types import (
+    INFINITY,
+    Condition,
+    Definitions,
+    Equation,
+    derivative,
+    equal,
+    names_in,
+    replaced,
+)
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.quantities import UNTIL_FAILURE
 from regenpoint.compiler.states.structure import Structure
-from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import fault, listed
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl import syntax
+from regenpoint.dsl.diagnostics import RelError, fault, listed
+from regenpoint.dsl.syntax import DefinitionKind
 
 
 class ClosedForm(NamedTuple):
-    value: Any | Factored
-    where: list[Any]
-    variable: Any
+    """The formula of one measure, with all that is needed to read it."""
+
+    value: Expr | Factored
+    """A substituted formula is `Factored`, since it may have more terms than sympy can handle."""
+    where: list[Equation]
+    """The definitions of the names in the value, each after the lines that use it."""
+    variable: Symbol | None
     """The Laplace variable, if this is the transform of a curve."""
-    conditions: list[Any]
+    conditions: list[Condition]
+    """What the parameters must satisfy."""
     remarks: list[str]
+    """What else the formula rests on, as sentences."""
     states: dict[str, str]
+    """The state for each subscript."""
+
+    def expression(self) -> Expr:
+        """Return the value in sympy, even if it is factored."""
+        return self.value.expression() if isinstance(self.value, Factored) else self.value
 
 
-def closed_form(structure: Structure, measure: Expr, general: bool, substituted: bool) -> ClosedForm:
-    def derived(values: Symbolic) -> ClosedForm:
+class _Outlined(NamedTuple):
+    """A measure's value in the placeholders of an outline."""
+
+    expr: Expr
+    outline: Outline
+
+
+def closed_form(structure: Structure, measure: syntax.Expr, general: bool, substituted: bool) -> ClosedForm:
+    """Return the formula of a measure; for one in t, that of its Laplace transform.
+
+    With `general` the laws stay symbols such as g*(λ). With `substituted` it is one ratio, and else N/D with names.
+    """
+
+    def derive(values: Symbolic) -> ClosedForm:
         return Formulas(values, general).of(measure, substituted)
 
-    return derived(symbolic_values(structure)) if substituted else with_names(structure, derived)
+    if substituted:
+        return derive(symbolic_values(structure))
+    return with_names(structure, derive)
+
+
+def with_fixed(structure: Structure, parameters: Iterable[str]) -> Structure:
+    """Return the structure in which just these parameters are replaced by their values, as if `--set` had set them."""
+    scope = copy.copy(structure.scope)
+    scope.program = replace(scope.program, fixed=frozenset(parameters))
+    return replace(structure, scope=scope)
 
 
 class Formulas:
     """Closed forms of one model. Given a derivation, they all use it, and a name has one meaning in them all."""
 
     def __init__(self, values: Symbolic, general: bool, derivation: Derivation | None = None) -> None:
-        self._values, self._general, self._transforms = values, general, values.transforms
-        self._outline = Outline(derivation) if derivation else None
-        self._readable = Readable(values.notation, is_numbered=bool(derivation))
-        self.meaning: Callable[[Any], Any] = cache(self._meaning)
+        self._values = values
+        self._general = general
+        self._transforms = values.transforms
+        self._shared_outline = Outline(derivation) if derivation else None
+        self._readable = Readable(values.notation, is_numbered=derivation is not None)
+        self._closed_integrals: Definitions = {}
 
-    def of(self, measure: Expr, substituted: bool = False) -> ClosedForm:
-        structure, s, measured = self._values.structure, self._values.notation.s, Measured(self._values)
-        written = measured.value(measure)
-        slopes = {each: _derivative(structure, *what, self._general) for each, what in measured.derivatives.items()}
+    def of(self, measure: syntax.Expr, substituted: bool = False) -> ClosedForm:
+        """Return the formula of a measure. One with a derivative in it is always substituted."""
+        structure = self._values.structure
+        measured = Measured(self._values)
+        expr: Expr = measured.value(measure)
+
+        slopes = {name: _slope(structure, slope, self._general) for name, slope in measured.slopes.items()}
         if slopes and Needs.TIME in structure.scope.needs_of(measure):
-            if written not in slopes:
+            if expr not in slopes:
                 hint = "ask for the parts one by one"
                 raise fault("the transform of a derivative is given by itself only", measure.span, hint)
-            return slopes[written]
-        written = written.xreplace({placeholder: each.value for placeholder, each in slopes.items()})
-        substituted |= bool(slopes)
-        outline, expr = self._filled(measured, transformed(written, measured.quantities, s, measure), substituted)
-        if expr.has(sympy.oo, sympy.zoo, sympy.nan):
-            value = sympy.nan if expr.has(sympy.nan) else sympy.oo if expr.has(sympy.zoo) else expr
-        elif substituted:
-            value = _substituted(outline, expr, lambda part: self._in_parameters(part.xreplace(outline.definitions)))
-        else:
-            value = self._readable.of(expr, outline)
-        definitions = {name: self._without_races(each) for name, each in outline.definitions.items()}
-        where = _where_list(value, self._readable.definitions | definitions, self._values, self.meaning, self._general)
-        gaps = {gap for chain in outline.chains for gap in chain.periods.gaps}
-        conditions = assumptions(outline.derivation) + distinct_rates(gaps) + self._finite_means(outline)
+            return slopes[expr]
+        expr = replaced(expr, {name: slope.expression() for name, slope in slopes.items()})
+        substituted = substituted or bool(slopes)
+
+        is_curve = expr.has(t) or bool(measured.curves)
+        outlined = self._outlined(measured, measured.transformed(expr, measure), substituted)
+        outline = outlined.outline
+        value = self._solved(outlined, substituted)
+        where = self._where(value, outline)
+        conditions = self._conditions(outline)
+        for slope in slopes.values():
+            conditions += slope.conditions
         return ClosedForm(
-            value,
-            where,
-            s if written.has(t) or any(each.times for each in measured.quantities) else None,
-            list(dict.fromkeys(conditions + [each for slope in slopes.values() for each in slope.conditions])),
-            self._remarks(outline),
-            outline.derivation.states,
+            value=value,
+            where=where,
+            variable=self._values.notation.s if is_curve else None,
+            conditions=list(dict.fromkeys(conditions)),
+            remarks=self._remarks(outline),
+            states=outline.derivation.states,
         )
 
-    def _meaning(self, named: Any) -> Any:
-        transforms = self._transforms
-        return transforms.meanings[named] if self._general else self._in_parameters(transforms.closed(named))
+    def _outlined(self, measured: Measured, expr: Expr, substituted: bool) -> _Outlined:
+        """Outline a measure by the first derivation that leaves neither integrals nor roots; else the first of all.
 
-    def _in_parameters(self, part: Any) -> Any:
-        names = [each for each in names_in(part) if each in self._transforms.meanings]
-        return part.xreplace({each: value for each in names if not (value := self.meaning(each)).has(sympy.Integral)})
-
-    def _without_races(self, value: Any) -> Any:
-        """With the races that have closed forms worked out, since their names would say nothing."""
-        races = [each for each in names_in(value) if not self._general and self._transforms.is_race(each)]
-        closed = {each: found for each in races if not (found := self.meaning(each)).has(sympy.Integral)}
-        return tidy(value.xreplace(closed)) if closed else value
-
-    def _filled(self, measured: Measured, expr: Any, substituted: bool) -> tuple[Outline, Any]:
-        """By the first derivation that leaves neither integrals nor roots, else the first that is closed at all."""
-        values, general, best, cycle = self._values, self._general, None, []
-        only_failure = all(each.kind in UNTIL_FAILURE for each in measured.quantities)
-        candidates = map(Outline, derivations(values, only_failure, general or not substituted, general))
-        for outline in [self._outline] if self._outline else candidates:
-            filled = expr.xreplace({placeholder: outline.of(each) for each, placeholder in measured.quantities.items()})
-            if unclosed := [(chain, members) for chain in outline.chains for members in chain.periods.unclosed]:
-                chain, members = unclosed[0]
-                cycle = [outline.derivation.states[chain.labels[at]] for at in members]
+        A derivation is passed over if it has a cycle whose eigenvalues are not closed.
+        """
+        fallback = None
+        cycle: list[str] = []
+        for outline in self._outlines_for(measured, substituted):
+            quantities = {placeholder: outline.of(quantity) for quantity, placeholder in measured.quantities.items()}
+            if outline.unclosed_cycle():
+                cycle = outline.unclosed_cycle()
                 continue
-            named = self._named(outline)
-            if (
-                general
-                or self._outline
-                or not (outline.has_roots or any(self.meaning(each).has(sympy.Integral) for each in named))
-            ):
-                return outline, filled
-            best = best or (outline, filled)
-        if best:
-            return best
-        raise fault(
-            f"the states {listed(cycle)} cycle while one clock runs, "
-            "and the eigenvalues of their rates have no closed form",
-            None,
-            "`rel equations` shows the system and `rel solve` gives the numbers; "
-            "a closed form needs the clock's law to be exponential or Erlang, without `--general`",
-        )
+            outlined = _Outlined(replaced(expr, quantities), outline)
+            if self._general or self._shared_outline or self._is_elementary(outline):
+                return outlined
+            fallback = fallback or outlined
+        if fallback is None:
+            raise _unclosed_cycle(cycle)
+        return fallback
 
-    def _named(self, outline: Outline) -> list[Any]:
-        names = (name for value in outline.definitions.values() for name in names_in(value))
+    def _outlines_for(self, measured: Measured, substituted: bool) -> Iterable[Outline]:
+        """Return an outline for each derivation that may be used. Each is made only when it is needed."""
+        if self._shared_outline:
+            return [self._shared_outline]
+        candidates = derivations(
+            self._values,
+            until_failure=all(quantity.kind in UNTIL_FAILURE for quantity in measured.quantities),
+            keep_clocks=self._general or not substituted,
+            general=self._general,
+        )
+        return map(Outline, candidates)
+
+    def _is_elementary(self, outline: Outline) -> bool:
+        """Tell whether an outline comes to a formula without square roots of eigenvalues and without integrals."""
+        return not outline.has_roots and all(self._is_closed(name) for name in self._integrals_in(outline))
+
+    def _solved(self, outlined: _Outlined, substituted: bool) -> Expr | Factored:
+        """Return the value of an outlined measure. One that is infinite or undefined needs no solving."""
+        expr, outline = outlined
+        if expr.has(sympy.nan):
+            return sympy.nan
+        if expr.has(sympy.zoo):
+            return INFINITY
+        if expr.has(sympy.oo, -sympy.oo):
+            return expr
+        if substituted:
+            return substituted_form(expr, outline, self._in_parameters)
+        return self._readable.of(expr, outline.quotients)
+
+    def _meaning(self, name: Expr) -> Expr:
+        """Return what a named integral stands for: in g and G̅ if the laws stay general, and else in the parameters."""
+        if self._general:
+            return self._transforms.meanings[name]
+        if name not in self._closed_integrals:
+            self._closed_integrals[name] = self._in_parameters(self._transforms.closed(name))
+        return self._closed_integrals[name]
+
+    def _is_closed(self, name: Expr) -> bool:
+        """Tell whether a name is that of an integral which can be worked out."""
+        return name in self._transforms.meanings and not self._meaning(name).has(sympy.Integral)
+
+    def _in_parameters(self, expr: Expr) -> Expr:
+        """Return the expression with the named integrals worked out, as far as they can be."""
+        return replaced(expr, {name: self._meaning(name) for name in names_in(expr) if self._is_closed(name)})
+
+    def _without_races(self, expr: Expr) -> Expr:
+        """Return the expression with the races that have closed forms worked out, since their names say nothing."""
+        races = [name for name in names_in(expr) if self._transforms.is_race(name)]
+        closed = {race: self._meaning(race) for race in races if self._is_closed(race)}
+        if self._general or not closed:
+            return expr
+        return tidy(replaced(expr, closed))
+
+    def _integrals_in(self, outline: Outline) -> list[Expr]:
+        """Return the named integrals that an outline's definitions use, each once."""
+        names: list[Expr] = []
+        for value in outline.definitions.values():
+            names += names_in(value)
         return [name for name in dict.fromkeys(names) if name in self._transforms.meanings]
 
-    def _finite_means(self, outline: Outline) -> list[Any]:
-        """For a tail that falls as a power of time, a moment is finite only below that power."""
-        moments = [] if self._general else map(self._transforms.plain_moment, self._named(outline))
-        laws = [(self._transforms.law(clock), power) for clock, power in filter(None, moments)]
-        shapes = [(getattr(law, "law", law), power) for law, power in laws]
-        found = [law.shape > power for law, power in shapes if law.name in ("lomax", "loglogistic")]
-        return [each for each in found if each.free_symbols]
+    def _moments_in(self, outline: Outline) -> list[PlainMoment]:
+        """Return the means and higher moments of single clocks that an outline's definitions use."""
+        moments = map(self._transforms.plain_moment, self._integrals_in(outline))
+        return [moment for moment in moments if moment]
+
+    def _where(self, value: Expr | Factored, outline: Outline) -> list[Equation]:
+        """Return the definitions that a value needs: the formula's own names, the integrals, and the user's names."""
+        transforms = self._transforms
+        definitions = self._readable.definitions
+        for name, meaning in outline.definitions.items():
+            definitions[name] = self._without_races(meaning)
+        needed = self._needed_by(value, self._values.lets | definitions)
+
+        integrals = sorted((name for name in needed if name in transforms.meanings), key=str)
+        races = []
+        if self._general and any(map(transforms.is_starred, integrals)):
+            # A star explains itself, once the density that it stands on is known.
+            integrals = [name for name in integrals if not transforms.is_starred(name)]
+            races = transforms.race_densities()
+        names = [*definitions, *integrals, *self._values.lets]
+        return [equal(name, needed[name]) for name in names if name in needed] + races
+
+    def _needed_by(self, value: Expr | Factored, definitions: Definitions) -> Definitions:
+        """Return the named integrals and those of the definitions that a value uses, directly or through others."""
+        needed: Definitions = {}
+        pending = value.used() if isinstance(value, Factored) else [value]
+        while pending:
+            for name in names_in(pending.pop()):
+                if name in needed:
+                    continue
+                if name in self._transforms.meanings:
+                    needed[name] = self._meaning(name)
+                elif name in definitions:
+                    needed[name] = definitions[name]
+                else:
+                    continue
+                pending.append(needed[name])
+        return needed
+
+    def _conditions(self, outline: Outline) -> list[Condition]:
+        """Return what the parameters must satisfy for an outline's formulas to hold."""
+        conditions: list[Condition] = [*outline.derivation.assumptions(), *distinct_rates(outline.gaps)]
+        if not self._general:
+            conditions += finite_moments(self._values, self._moments_in(outline))
+        return conditions
 
     def _remarks(self, outline: Outline) -> list[str]:
-        structure, program = self._values.structure, self._values.structure.scope.program
-        fixed, bounded = (
-            sorted(structure.frozen - program.fixed),
-            sorted(structure.shaping - structure.frozen - program.fixed),
-        )
-        moments = filter(None, map(self._transforms.plain_moment, self._named(outline)))
-        open_ = sorted(
-            {
-                (power, structure.clocks[clock].name)
-                for clock, power in moments
-                if self._general or self._transforms.law(clock).name in ("general", "density", "hazard")
-            }
-        )
-        remarks = [
-            outline.derivation.remark,
-            f"The states depend on {listed(fixed)}, taken at the model's values." * bool(fixed),
-            f"It holds for those values of {listed(bounded)} that give the same states and transitions."
-            * bool(bounded),
-            "The square roots may be imaginary; evaluate with complex numbers, and the result is real."
-            * outline.has_roots,
-            *(
-                f"It needs a finite {what} of {listed(names)}."
-                for order, what in ((1, "mean"), (2, "variance"))
-                if (names := [name for power, name in open_ if power == order])
-            ),
-        ]
-        return [remark for remark in remarks if remark]
+        """Return what else an outline's formulas rest on, as sentences."""
+        remarks = []
+        if outline.derivation.remark:
+            remarks.append(outline.derivation.remark)
+        remarks += remarks_on_states(self._values.structure)
+        if outline.has_roots:
+            remarks.append("The square roots may be imaginary; evaluate with complex numbers, and the result is real.")
+        return remarks + remarks_on_moments(self._values, self._moments_in(outline), self._general)
 
 
-def _derivative(structure: Structure, measure: Expr, name: str, general: bool) -> ClosedForm:
-    """Of the substituted formula. A parameter that `--set` has fixed is a symbol until the differentiation is done."""
-    program = structure.scope.program
+def _slope(structure: Structure, slope: Slope, general: bool) -> ClosedForm:
+    """Return the derivative of a measure's substituted formula.
+
+    A parameter that `--set` has fixed is a symbol until the differentiation is done. The parameters that are defined
+    by it are written out, so that they change with it.
+    """
+    measure, name = slope
     if name in structure.frozen:
-        raise fault(
-            f"`{name}` decides the states, so it has no derivative", measure.span, "`rel sweep` shows its effect"
-        )
-    followers = {each for each in program.named("param") if each != name and name in structure.scope.closure([each])}
-    scope = copy.copy(structure.scope)
-    scope.program = replace(program, fixed=(program.fixed | followers) - {name})
-    found = closed_form(replace(structure, scope=scope), measure, general, True)
-    value, symbol = found.value.expression() if isinstance(found.value, Factored) else found.value, sympy.Symbol(name)
-    if found.where or value.atoms(AppliedUndef):
+        hint = "`rel sweep` shows its effect"
+        raise fault(f"`{name}` decides the states, so it has no derivative", measure.span, hint)
+    scope = structure.scope
+    followers = {other for other in scope.program.named(DefinitionKind.PARAM) if name in scope.closure([other])}
+    fixed = (scope.program.fixed | followers) - {name}
+    form = closed_form(with_fixed(structure, fixed), measure, general, substituted=True)
+
+    value = form.expression()
+    if form.where or value.atoms(AppliedUndef):
         hint = "`rel solve` gives the number; for a formula, choose laws with closed transforms"
         raise fault("the measure's formula names integrals, so its derivative is not written out", measure.span, hint)
-    slope = value.diff(symbol)
-    return found._replace(value=slope.subs(symbol, symbolic_values(structure).definition(name)))
+    symbol = Symbol(name)
+    given: Expr = symbolic_values(structure).definition(name)
+    return form._replace(value=derivative(value, symbol).subs(symbol, given))
 
 
-def _substituted(outline: Outline, expr: Any, written_out: Callable[[Any], Any]) -> Factored:
-    value = cache(written_out)
-    systems = outline.systems
-    expr, entries = value(expr), [value(each) for visits in systems for each in visits.expressions()]
-    if any(each.has(sympy.oo) for each in entries):
-        raise fault("a mean sojourn time is infinite, so the formula has no value")
-    ring = Field([expr, *entries], limits.FORMULA_TERMS)
-    try:
-        sums = {visits: eliminate(visits, ring, value) for visits in systems}
-        inside = {name for variable in ring.variables if not variable.is_Symbol for name in variable.free_symbols}
-        for placeholder, (visits, above, below) in outline.quotients.items():
-            columns, denominator = sums[visits]
-            ring.known[placeholder] = ring.reduced(columns[above], denominator if below is None else columns[below])
-        # Measures inside a function, as in exp(−1/mtsf), are variables of their own: fill them in afterwards.
-        nested = {each: ring.factored(ring.known[each]).expression() for each in inside & set(outline.quotients)}
-        factored = ring.factored(ring.ratio(expr))
-        return factored._replace(variables=[variable.xreplace(nested) for variable in ring.variables])
-    except TooLarge:
-        message = f"the substituted formula is larger than the limit of {limits.FORMULA_TERMS:,} terms"
-        raise fault(message, None, "fix some parameters with `--set`, or use the readable form") from None
-    except ZeroDivisionError:
-        raise fault("the formula divides by zero", None, "look at the parameters that `--set` fixes") from None
-
-
-def _where_list(
-    value: Any, definitions: dict[Any, Any], values: Symbolic, meaning: Callable[[Any], Any], general: bool
-) -> list[Any]:
-    """The definitions that the value needs, each after those that use it."""
-    pending, needed, transforms = value.used() if isinstance(value, Factored) else [value], {}, values.transforms
-    while pending:
-        for name in names_in(pending.pop()):
-            if name not in needed and (name in definitions or name in values.lets or name in transforms.meanings):
-                needed[name] = (
-                    definitions.get(name, values.lets.get(name)) if name not in transforms.meanings else meaning(name)
-                )
-                pending.append(needed[name])
-    integrals = sorted((name for name in needed if name in transforms.meanings), key=str)
-    races = transforms.race_densities() if general and any(map(transforms.is_starred, integrals)) else []
-    shown = [name for name in definitions if name in needed]
-    shown += [name for name in integrals if not (general and transforms.is_starred(name))]
-    return [equal(name, needed[name]) for name in shown + [name for name in values.lets if name in needed]] + races
-
-
-def distinct_rates(gaps: set[Any]) -> list[Any]:
-    """The conditions under which no difference of rates is zero. Sums of rates are taken to be positive."""
-    found = set()
-    for factor in (factor.as_base_exp()[0] for gap in gaps for factor in sympy.Mul.make_args(gap)):
-        terms = sympy.Add.make_args(factor)
-        below = sympy.Add(*(-term for term in terms if term.could_extract_minus_sign()))
-        if below != 0 and factor + below != 0 and factor.free_symbols:
-            found.add(sympy.Ne(*sorted([factor + below, below], key=str), evaluate=False))
-    return sorted(found, key=str)
+def _unclosed_cycle(states: list[str]) -> RelError:
+    """Return the error for states whose probabilities within a period have no closed form."""
+    return fault(
+        f"the states {listed(states)} cycle while one clock runs, "
+        "and the eigenvalues of their rates have no closed form",
+        None,
+        "`rel equations` shows the system and `rel solve` gives the numbers; "
+        "a closed form needs the clock's law to be exponential or Erlang, without `--general`",
+    )

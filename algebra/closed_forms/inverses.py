@@ -2,137 +2,218 @@
 
 A root r of the denominator, m times over, gives exp(rt) times a polynomial in t. Its coefficients are the first m of
 the series of (s − r)ᵐ·F(s) around r. Roots of linear and quadratic factors are written in the parameters. Others have
-no usable closed form, so the model's values are put in, and the roots are found in ball arithmetic with 600 bits.
+no usable closed form, so the model's values are put in, and the roots are found in ball arithmetic.
 """
 
-import copy
+import itertools
 import math
-from dataclasses import replace
-from typing import Any
+from typing import NamedTuple, cast
 
 import flint
 import sympy
+from sympy import Expr, Symbol
 
-from regenpoint.algebra.closed_forms.formulas import ClosedForm, closed_form, distinct_rates
+from regenpoint.algebra.closed_forms.conditions import distinct_rates
+from regenpoint.algebra.closed_forms.formulas import ClosedForm, closed_form, with_fixed
 from regenpoint.algebra.closed_forms.polynomials import Factored, as_sympy
-from regenpoint.algebra.kernels.exponentials import tidy
-from regenpoint.algebra.kernels.notation import Notation, t
-from regenpoint.algebra.kernels.renewal import equal
+from regenpoint.algebra.kernels.derivation import IN_PHASES
+from regenpoint.algebra.kernels.notation import Notation, Role, t
+from regenpoint.algebra.kernels.tidying import tidy
+from regenpoint.algebra.sympy_types import ZERO, Definitions, as_expr, derivative, equations_from
 from regenpoint.compiler.states.structure import Structure
+from regenpoint.dsl import syntax
 from regenpoint.dsl.diagnostics import RelError, fault
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl.syntax import DefinitionKind
 
 _MOST_TERMS = 80
+"""The terms of a transform that is inverted in symbols. Each root's coefficient repeats about as many."""
+
 _DIGITS = 10
+"""The digits to which the printed curve is accurate."""
+
+_GUARD_DIGITS = 5
+"""Carried beyond those when a number passes from FLINT to sympy as text, so that it is rounded only once."""
+
 _BITS = 600
+"""The precision of the roots. It is far more than is printed, since close roots lose digits in the series."""
+
+_IRRATIONAL_DIGITS = 60
+"""A coefficient that is no fraction, such as √2, is replaced by one that has this many of its digits."""
 
 
-def inverted(structure: Structure, measure: Expr, in_numbers: bool = False) -> ClosedForm:
-    """With `in_numbers`, at the model's values even where the roots have closed forms."""
-    scope = copy.copy(structure.scope)
-    scope.program = replace(scope.program, fixed=frozenset(scope.program.named("param")))
-    if not in_numbers and structure.scope.program.fixed != scope.program.fixed:
+class _Rational(NamedTuple):
+    """A transform that is a ratio of polynomials in s, with the closed form that it is the value of."""
+
+    ratio: Factored
+    s: Symbol
+    form: ClosedForm
+
+
+class _NumericTerm(NamedTuple):
+    """coefficient · t^power · exp(root·t), in complex balls."""
+
+    root: flint.acb
+    power: int
+    coefficient: flint.acb
+
+
+def inverted(structure: Structure, measure: syntax.Expr, in_numbers: bool = False) -> ClosedForm:
+    """Return a curve as a sum of exponentials: in symbols if its roots have closed forms, else at the model's values.
+
+    With `in_numbers` it is at the model's values in any case.
+    """
+    program = structure.scope.program
+    parameters = frozenset(program.named(DefinitionKind.PARAM))
+    if not in_numbers and program.fixed != parameters:
         try:
-            if symbolic := _in_symbols(_rational(structure, measure), Notation(structure)):
-                return symbolic
+            curve = _in_symbols(_transform_of(structure, measure), Notation(structure))
         except RelError:  # Too large in symbols, or rational only at the model's values. Other faults come again.
-            pass
-    return _in_numbers(_rational(replace(structure, scope=scope), measure))
+            curve = None
+        if curve is not None:
+            return curve
+    return _in_numbers(_transform_of(with_fixed(structure, parameters), measure))
 
 
-def _rational(structure: Structure, measure: Expr) -> ClosedForm:
-    found = closed_form(structure, measure, False, True)
-    if found.variable is None:
+def _transform_of(structure: Structure, measure: syntax.Expr) -> _Rational:
+    """Return the transform of a curve, or raise an error unless it is a ratio of polynomials."""
+    form = closed_form(structure, measure, general=False, substituted=True)
+    s = form.variable
+    if s is None:
         raise fault("only a curve is a sum of exponentials", measure.span, "write it in `t`, as in `reliability(t)`")
-    variables = found.value.used() if isinstance(found.value, Factored) else None
-    if (
-        variables is None
-        or found.where
-        or any(each != found.variable and each.has(found.variable) for each in variables)
-    ):
-        hint = "that needs constant rates or laws with phases, such as `erlang`; `rel transient` gives the numbers"
-        raise fault(
-            "the transform is not a ratio of polynomials, so the curve is no sum of exponentials", measure.span, hint
-        )
-    return found
+    if isinstance(form.value, Factored) and not form.where:
+        functions_of_s = [variable for variable in form.value.used() if variable != s and variable.has(s)]
+        if not functions_of_s:
+            return _Rational(form.value, s, form)
+    message = "the transform is not a ratio of polynomials, so the curve is no sum of exponentials"
+    hint = "that needs constant rates or laws with phases, such as `erlang`; `rel transient` gives the numbers"
+    raise fault(message, measure.span, hint)
 
 
-def _in_symbols(found: ClosedForm, notation: Notation) -> ClosedForm | None:
-    value, s = found.value, found.variable
-    below = [(sympy.Poly(as_sympy(each, value.variables), s), -power) for each, power in value.factors if power < 0]
-    if value.terms > _MOST_TERMS or any(
-        each.degree() > 2 or (each.degree() == 2 and times > 1) for each, times in below
-    ):
+def _in_symbols(transform: _Rational, notation: Notation) -> ClosedForm | None:
+    """Return the curve in the parameters; or None if it is long, or its denominator has a factor that is not simple.
+
+    The factors that are simple are the linear ones, and the quadratic ones that occur once. Their roots get names.
+    """
+    ratio, s, form = transform
+    if ratio.terms > _MOST_TERMS:
         return None
-    whole = value._replace(factors=[each for each in value.factors if each[1] > 0]).expression()
-    roots, where = dict[Any, int](), list[Any]()
-    for polynomial, times in below:
-        lead, *rest = polynomial.all_coeffs()
-        own = [tidy(-rest[0] / lead)] if len(rest) == 1 else []
-        for sign in (1, -1) if len(rest) == 2 else ():
-            own.append(notation.named("root", str(len(where) + 1)))
-            where.append(
-                equal(
-                    own[-1], (sign * sympy.sqrt(tidy(rest[0] ** 2 - 4 * lead * rest[1])) - tidy(rest[0])) / (2 * lead)
-                )
-            )
-        whole /= lead**times
-        roots |= dict.fromkeys(own, times)
-    terms = []
-    for root, times in roots.items():
-        rest = whole / sympy.Mul(*((s - other) ** power for other, power in roots.items() if other != root))
-        series = (
-            rest.diff(s, times - 1 - k).subs(s, root) / math.factorial(times - 1 - k) / math.factorial(k)
-            for k in range(times)
-        )
-        terms.append(sympy.Add(*(tidy(each) * t**k for k, each in enumerate(series))) * sympy.exp(root * t))
-    plain = [each for each in roots if each not in [line.lhs for line in where]]
-    gaps = distinct_rates({tidy(first - second) for first in plain for second in plain if first != second})
-    remarks = ["The roots must differ. Where they are complex, the sum is still real."] * bool(where)
-    return found._replace(
-        value=sympy.Add(*terms), where=where, variable=None, conditions=gaps, remarks=found.remarks + remarks
+    numerator = ratio._replace(factors=[factor for factor in ratio.factors if factor.exponent > 0]).expression()
+    multiplicities: dict[Expr, int] = {}
+    named_roots: Definitions = {}
+    for polynomial, exponent in ratio.factors:
+        if exponent > 0:
+            continue
+        coefficients = sympy.Poly(as_sympy(polynomial, ratio.variables), s).all_coeffs()
+        degree = len(coefficients) - 1
+        numerator /= coefficients[0] ** -exponent
+        if degree == 1:
+            multiplicities[tidy(-coefficients[1] / coefficients[0])] = -exponent
+        elif degree == 2 and exponent == -1:
+            for root in _quadratic_roots(*coefficients):
+                name = notation.named(Role.ROOT, str(len(named_roots) + 1))
+                named_roots[name] = root
+                multiplicities[name] = 1
+        elif degree > 0:
+            return None
+
+    terms = [_term_of_root(root, numerator, multiplicities, s) for root in multiplicities]
+    plain_roots = [root for root in multiplicities if root not in named_roots]
+    gaps = {tidy(first - second) for first, second in itertools.permutations(plain_roots, 2)}
+    remarks = list(form.remarks)
+    if named_roots:
+        remarks.append("The roots must differ. Where they are complex, the sum is still real.")
+    return form._replace(
+        value=sympy.Add(*terms),
+        where=equations_from(named_roots),
+        variable=None,
+        conditions=distinct_rates(gaps),
+        remarks=remarks,
     )
 
 
-def _in_numbers(found: ClosedForm) -> ClosedForm:
-    above, below = (
-        flint.fmpq_poly(
-            [flint.fmpq(*_fraction(each)) for each in reversed(sympy.Poly(side, found.variable).all_coeffs())]
-        )
-        for side in sympy.fraction(found.value.expression())
-    )
+def _quadratic_roots(a: Expr, b: Expr, c: Expr) -> list[Expr]:
+    """Return the roots of a·s² + b·s + c."""
+    root = sympy.sqrt(tidy(b**2 - 4 * a * c))
+    return [(sign * root - tidy(b)) / (2 * a) for sign in (1, -1)]
+
+
+def _term_of_root(root: Expr, numerator: Expr, multiplicities: dict[Expr, int], s: Symbol) -> Expr:
+    """Return what one root adds to the inverse of numerator / ∏(s − r)ᵐ."""
+    others = [(s - other) ** multiplicity for other, multiplicity in multiplicities.items() if other != root]
+    regular = numerator / sympy.Mul(*others)
+    polynomial = []
+    for power in range(multiplicities[root]):
+        order = multiplicities[root] - 1 - power
+        coefficient = derivative(regular, s, order).subs(s, root) / math.factorial(order) / math.factorial(power)
+        polynomial.append(tidy(coefficient) * t**power)
+    return as_expr(sympy.Add(*polynomial) * sympy.exp(root * t))
+
+
+def _in_numbers(transform: _Rational) -> ClosedForm:
+    """Return the curve of a transform that has no parameter left, in rounded real numbers."""
+    ratio, s, form = transform
+    numerator, denominator = (_as_flint(side, s) for side in sympy.fraction(ratio.expression()))
     terms = []
     with flint.ctx.workprec(_BITS):
-        for root, times in below.complex_roots():
-            shift = flint.acb_poly([root, 1])
-            top, bottom = (flint.acb_poly(side)(shift).coeffs() + [flint.acb(0)] * 2 * times for side in (above, below))
-            series: list[Any] = []
-            for k in range(times):
-                series.append((top[k] - sum(series[j] * bottom[times + k - j] for j in range(k))) / bottom[times])
-            terms += [(root, k, series[times - 1 - k] / math.factorial(k)) for k in range(times)]
+        # FLINT's annotation leaves out the multiplicities.
+        roots = cast(list[tuple[flint.acb, int]], denominator.complex_roots())
+        for root, multiplicity in roots:
+            terms += _numeric_terms(numerator, denominator, root, multiplicity)
+
     # Close roots give large coefficients that cancel, so those need more digits.
-    digits = _DIGITS + max(
-        (int(math.log10(max(1, float(abs(each).mid())))) for _, k, each in terms if not k), default=0
-    )
+    sizes = [float(abs(term.coefficient).mid()) for term in terms if term.power == 0]
+    digits = _DIGITS + int(math.log10(max([1, *sizes])))
+    curve = sympy.Add(*(_as_real(term, digits) for term in terms))
 
-    def number(ball: Any) -> Any:
-        return sympy.S.Zero if ball.contains(0) else sympy.Float(ball.mid().str(digits + 5, radius=False), digits)
-
-    parts = []
-    for root, power, factor in terms:
-        speed, decay = number(root.imag), t**power * sympy.exp(number(root.real) * t)
-        if not speed:
-            parts.append(number(factor.real) * decay)
-        elif speed > 0:  # With its conjugate.
-            parts.append(
-                decay
-                * (2 * number(factor.real) * sympy.cos(speed * t) - 2 * number(factor.imag) * sympy.sin(speed * t))
-            )
-    remark = f"This is at the model's values, with the numbers rounded to {digits} digits."
-    remarks = [each for each in found.remarks if not each.startswith("Laws are expanded")]
-    return found._replace(value=sympy.Add(*parts), variable=None, conditions=[], remarks=[*remarks, remark])
+    remarks = [remark for remark in form.remarks if remark != IN_PHASES]  # The curve names no state.
+    remarks.append(f"This is at the model's values, with the numbers rounded to {digits} digits.")
+    return form._replace(value=curve, variable=None, conditions=[], remarks=remarks)
 
 
-def _fraction(number: Any) -> tuple[int, int]:
-    exact = number if number.is_Rational else sympy.Rational(number.evalf(60))
-    return exact.p, exact.q
+def _as_flint(polynomial: Expr, s: Symbol) -> flint.fmpq_poly:
+    """Return a polynomial in s whose coefficients are numbers, as one of FLINT's over the fractions."""
+    coefficients = []
+    for number in reversed(sympy.Poly(polynomial, s).all_coeffs()):
+        fraction = number if number.is_Rational else sympy.Rational(number.evalf(_IRRATIONAL_DIGITS))
+        coefficients.append(flint.fmpq(fraction.p, fraction.q))
+    return flint.fmpq_poly(coefficients)
+
+
+def _numeric_terms(
+    numerator: flint.fmpq_poly, denominator: flint.fmpq_poly, root: flint.acb, multiplicity: int
+) -> list[_NumericTerm]:
+    """Return the terms of one root, by long division of the two polynomials' series around it."""
+    shift = flint.acb_poly([root, 1])
+    padding = [flint.acb(0)] * (2 * multiplicity)
+    above = flint.acb_poly(numerator)(shift).coeffs() + padding
+    below = flint.acb_poly(denominator)(shift).coeffs() + padding
+    below = below[multiplicity:]  # Divided by (s − root)ᵐ.
+
+    series: list[flint.acb] = []
+    for order in range(multiplicity):
+        known = sum(series[lower] * below[order - lower] for lower in range(order))
+        series.append((above[order] - known) / below[0])
+    return [
+        _NumericTerm(root, power, coefficient / math.factorial(power))
+        for power, coefficient in enumerate(reversed(series))
+    ]
+
+
+def _as_real(term: _NumericTerm, digits: int) -> Expr:
+    """Return a term in real numbers. Of two conjugate terms, the one above the axis stands for both."""
+    frequency = _rounded(term.root.imag, digits)
+    decay = t**term.power * sympy.exp(_rounded(term.root.real, digits) * t)
+    real = _rounded(term.coefficient.real, digits)
+    if frequency.is_zero:
+        return as_expr(real * decay)
+    if frequency < 0:
+        return ZERO
+    imaginary = _rounded(term.coefficient.imag, digits)
+    return as_expr(decay * (2 * real * sympy.cos(frequency * t) - 2 * imaginary * sympy.sin(frequency * t)))
+
+
+def _rounded(ball: flint.arb, digits: int) -> Expr:
+    """Return the middle of a ball to so many digits, or exactly 0 if the ball contains that."""
+    if ball.contains(0):
+        return ZERO
+    return sympy.Float(ball.mid().str(digits + _GUARD_DIGITS, radius=False), digits)

@@ -4,149 +4,295 @@ Eliminating the state k gives the move from i to j the chance pᵢⱼ + pᵢₖ�
 Uₖ = Σᵢ Uᵢ·pᵢₖ/(1 − pₖₖ) over the states that were left then. Nothing is multiplied out, so the length depends only on
 the order. That starts as the one of least fill, and is improved by moving one state at a time while the count of
 symbols falls.
+
+Hundreds of orders are tried, which would be slow in sympy. So a formula is a *term*: a number in a table of operations.
 """
 
+import itertools
 from collections.abc import Callable
+from enum import IntEnum, auto
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
+from sympy import Expr
 
-from regenpoint.algebra.closed_forms.systems import Visits, cheapest_first
+from regenpoint.algebra.closed_forms.systems import ByState, Visits, cheapest_first
+from regenpoint.algebra.sympy_types import ONE, ZERO, as_expr
 
+# These two trade the time of the search against the length of the formula.
 _SEARCHED_STATES = 25
+"""With more states, the order of least fill is taken as it is."""
 _MOST_ORDERS = 250
-_LONGEST = 12  # Symbols in a bracket that is used once. A longer one would not fit a line together with its context.
-# A term is a number in the list of terms. A term's parts are terms, or for a `leaf` one expression.
-_Term = tuple[str, tuple[Any, ...]]
+"""The orders that are tried."""
+
+_LONGEST = 12
+"""Symbols in a bracket that is used once. A longer one would not fit a line together with its context."""
+
+_COST_OF_A_NAME = 2
+"""Symbols that a name adds to a product that recurs: one where it is defined, and one for its first use."""
+
+_ONE = 0
+"""The term that is the number 1. It is the first in every table."""
 
 
-@cache
-def symbol_count(expr: Any) -> int:
-    if expr.is_Add or expr.is_Mul or expr.is_Pow:
-        return sum(map(symbol_count, expr.args))
-    return int(not expr.is_number)
+class Counts(NamedTuple):
+    """The solution of a system: the expected visits to a state are its entry in `visits` over the `divisor`."""
+
+    visits: ByState
+    divisor: Expr
+    """If the states are never left it has no meaning, and only the ratios of the visits do."""
 
 
-class Nested(NamedTuple):
-    """The outcome of one order. `chance` is that of not coming back to the start, if the states can be left."""
+class _Kind(IntEnum):
+    """What an operation does with its parts."""
 
-    terms: list[_Term]
-    visits: dict[int, int]
-    chance: int
-    named: set[int]
-    length: int
+    LEAF = auto()
+    """It has none, and is an expression."""
+    SUM = auto()
+    PRODUCT = auto()
+    COMPLEMENT = auto()
+    """1 − x."""
+    RECIPROCAL = auto()
+    """1/x."""
+
+
+class _Operation(NamedTuple):
+    """How a term is made of earlier terms."""
+
+    kind: _Kind
+    parts: tuple[int, ...] = ()
+    leaf: Expr = ONE
+
+    def value(self, values: dict[int, Expr]) -> Expr:
+        """Return the term in sympy, given the values of its parts."""
+        parts = [values[part] for part in self.parts]
+        if self.kind is _Kind.SUM:
+            return sympy.Add(*parts)
+        if self.kind is _Kind.PRODUCT:
+            return sympy.Mul(*parts)
+        if self.kind is _Kind.COMPLEMENT:
+            return as_expr(1 - parts[0])
+        if self.kind is _Kind.RECIPROCAL:
+            return as_expr(1 / parts[0])
+        return self.leaf
+
+
+class _Table:
+    """Makes terms. One that is made twice gets the same number, which is how a bracket is seen to recur."""
+
+    def __init__(self) -> None:
+        self._terms = {_Operation(_Kind.LEAF, leaf=ONE): _ONE}
+
+    def operations(self) -> list[_Operation]:
+        """Return the operation of each term."""
+        return list(self._terms)
+
+    def leaf(self, expr: Expr) -> int:
+        """Return the term that is an expression."""
+        return self._term(_Operation(_Kind.LEAF, (), expr))
+
+    def sum(self, *terms: int) -> int:
+        """Return a sum of one term or more."""
+        if len(terms) == 1:
+            return terms[0]
+        return self._term(_Operation(_Kind.SUM, terms))
+
+    def product(self, first: int, second: int) -> int:
+        """Return a product of two terms."""
+        if first == _ONE:
+            return second
+        if second == _ONE:
+            return first
+        return self._term(_Operation(_Kind.PRODUCT, (first, second)))
+
+    def complement(self, term: int) -> int:
+        """Return 1 − x."""
+        return self._term(_Operation(_Kind.COMPLEMENT, (term,)))
+
+    def reciprocal(self, term: int) -> int:
+        """Return 1/x."""
+        return self._term(_Operation(_Kind.RECIPROCAL, (term,)))
+
+    def _term(self, operation: _Operation) -> int:
+        """Return the number of an operation, which is added if it is new."""
+        return self._terms.setdefault(operation, len(self._terms))
+
+
+class _Eliminated(NamedTuple):
+    """What is kept of an eliminated state, to find its visits on the way back."""
+
+    state: int
+    entering: dict[int, int]
+    """The term pᵢₖ for each state i that was left then."""
+    repeats: int
+    """The term 1/(1 − pₖₖ)."""
+
+
+class Nested:
+    """The outcome of one order of elimination. `length` is the number of symbols that it takes to write."""
+
+    def __init__(self, operations: list[_Operation], visits: dict[int, int], divisor: int) -> None:
+        """`visits` has the term of each state. `divisor` is that of the chance of not coming back to the start."""
+        self._operations = operations
+        self._visits = visits
+        self._divisor = divisor
+        self._named: set[int] = set()
+        self.length = 0
+        self._choose_names()
 
     @property
     def steps(self) -> int:
-        """The number of named brackets."""
-        return len(self.named - set(self.visits.values()))
+        """The number of named brackets, other than the visits themselves."""
+        return len(self._named.difference(self._visits.values()))
 
-    def written(
-        self, name_step: Callable[[Any], Any], name_visits: Callable[[int, Any], Any]
-    ) -> tuple[dict[int, Any], Any]:
-        """The visits and the chance in sympy, with the names that the two functions give."""
-        states, found = {term: state for state, term in self.visits.items()}, dict[int, Any]()
-        for term in sorted(_uses(self.terms, [*self.visits.values(), self.chance])):
-            kind, parts = self.terms[term]
-            values = parts if kind == "leaf" else [found[each] for each in parts]
-            value = {"sum": sympy.Add, "product": sympy.Mul, "rest": lambda x: 1 - x, "over": lambda x: 1 / x}.get(
-                kind, sympy.Add
-            )(*values)
-            if term in self.named:
+    def written(self, name_step: Callable[[Expr], Expr], name_visits: Callable[[int, Expr], Expr]) -> Counts:
+        """Return the solution in sympy, with the names that the two functions give. Inner brackets are named first."""
+        states = {term: state for state, term in self._visits.items()}
+        values: dict[int, Expr] = {}
+        for term in sorted(self._uses([*self._visits.values(), self._divisor])):
+            value = self._operations[term].value(values)
+            if term in self._named:
                 value = name_visits(states[term], value) if term in states else name_step(value)
-            found[term] = value
-        return {state: found[term] for state, term in self.visits.items()}, found[self.chance]
+            values[term] = value
+        return Counts({state: values[term] for state, term in self._visits.items()}, values[self._divisor])
+
+    def _uses(self, roots: list[int]) -> dict[int, int]:
+        """Return how often each term is used in some formulas, if every term is written out once."""
+        uses: dict[int, int] = {}
+        pending = list(roots)
+        while pending:
+            term = pending.pop()
+            uses[term] = uses.get(term, 0) + 1
+            operation = self._operations[term]
+            # Each use of a reciprocal is one of its divisor, which is what gets the name.
+            if uses[term] == 1 or operation.kind is _Kind.RECIPROCAL:
+                pending += operation.parts
+        return uses
+
+    def _choose_names(self) -> None:
+        """Decide which terms get a name, from the inside out, and count the symbols in all."""
+        # The visits stand twice: in a numerator and in a denominator.
+        roots = [*self._visits.values(), *self._visits.values(), self._divisor]
+        uses = self._uses(roots)
+        sizes: dict[int, int] = {}
+        bracketed: set[int] = set()
+        for term in sorted(uses):
+            kind, parts, leaf = self._operations[term]
+            if kind is _Kind.LEAF:
+                size = symbol_count(leaf)
+                has_bracket = leaf.is_Add
+            else:
+                size = sum(sizes[part] for part in parts)
+                has_bracket = kind in (_Kind.SUM, _Kind.COMPLEMENT) or not bracketed.isdisjoint(parts)
+
+            if self._deserves_name(term, size, uses[term], has_bracket):
+                self._named.add(term)
+                self.length += 1 + size
+                size = 1
+            elif has_bracket:
+                bracketed.add(term)
+            sizes[term] = size
+        self.length += sum(sizes[root] for root in roots)
+
+    def _deserves_name(self, term: int, size: int, uses: int, has_bracket: bool) -> bool:
+        """Tell whether a term of `size` symbols is better written once, under a name."""
+        if size <= 1:
+            return False
+        if uses > 1 and self._operations[term].kind is not _Kind.RECIPROCAL:
+            saved = (size - 1) * (uses - 1)
+            if has_bracket or saved > _COST_OF_A_NAME:
+                return True
+        if not has_bracket:
+            return False
+        is_too_long = size > _LONGEST and term != self._divisor
+        return is_too_long or term in self._visits.values()
+
+
+@cache
+def symbol_count(expr: Expr) -> int:
+    """Return how many symbols an expression has. A function counts as one, whatever its argument."""
+    if isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow):
+        return sum(map(symbol_count, expr.args))
+    return 0 if expr.is_number else 1
 
 
 def shortest(visits: Visits) -> Nested:
-    """The start is eliminated last. No divisor is then zero at any values for which the start comes again."""
-    rows = {state: dict.fromkeys(row) for state, row in visits.moves.items()}
-    order = []
-    for state, sources in cheapest_first(rows, visits.start, lambda _: 1):
-        onward = rows.pop(state)
-        order.append(state)
-        for source in sources:
-            rows[source] = {to: None for to in rows[source] | onward if to != state}
-    order.append(visits.start)
-    best, movable, tried = _nested(visits, order), len(order) - 1, 0
-    has_improved = len(order) <= _SEARCHED_STATES
+    """Return the solution in the best order that a local search finds.
+
+    The start is never eliminated. No divisor is then zero at any values for which the start comes again.
+    """
+    order = _order_of_least_fill(visits)
+    best = _nested(visits, order)
+    if len(visits.moves) > _SEARCHED_STATES:
+        return best
+
+    # Moving a state one place forward is the same as moving its neighbour one place back.
+    shifts = [(old, new) for old, new in itertools.permutations(range(len(order)), 2) if new != old - 1]
+    tries_left = _MOST_ORDERS
+    has_improved = True
     while has_improved:
         has_improved = False
-        for old, new in ((old, new) for old in range(movable) for new in range(movable) if new not in (old, old - 1)):
-            if (tried := tried + 1) > _MOST_ORDERS:
-                return best
-            other = order[:old] + order[old + 1 :]
-            other.insert(new, order[old])
-            if (found := _nested(visits, other)).length < best.length:
-                best, order, has_improved = found, other, True
+        for old, new in shifts[:tries_left]:
+            tries_left -= 1
+            other_order = order.copy()
+            other_order.insert(new, other_order.pop(old))
+            candidate = _nested(visits, other_order)
+            if candidate.length < best.length:
+                best = candidate
+                order = other_order
+                has_improved = True
     return best
 
 
-def _nested(visits: Visits, order: list[int]) -> Nested:
-    numbers: dict[_Term, int] = {("leaf", (sympy.S.One,)): 0}
-
-    def term(kind: str, *parts: Any) -> int:
-        parts = tuple(each for each in parts if each) if kind == "product" else parts
-        if kind in ("sum", "product") and len(parts) < 2:
-            return int(sum(parts))
-        return numbers.setdefault((kind, parts), len(numbers))
-
-    rows = {state: {to: term("leaf", chance) for to, chance in row.items()} for state, row in visits.moves.items()}
-    steps = []
-    for state in order[:-1]:
+def _order_of_least_fill(visits: Visits) -> list[int]:
+    """Return the states but the start, each time the one whose elimination makes the fewest new moves."""
+    rows: dict[int, dict[int, None]] = {state: dict.fromkeys(row) for state, row in visits.moves.items()}
+    order = []
+    for state, sources in cheapest_first(rows, visits.start, size=lambda _: 1):
+        order.append(state)
         onward = rows.pop(state)
-        over = term("over", term("rest", onward.pop(state))) if state in onward else 0
-        entering = {source: row.pop(state) for source, row in rows.items() if state in row}
-        for source, into in entering.items():
-            for to, chance in onward.items():
-                # The divisor goes with the side that has fewer moves, so that it is written less often.
-                pair = (
-                    (term("product", into, over), chance)
-                    if len(entering) <= len(onward)
-                    else (into, term("product", chance, over))
-                )
-                way = term("product", *pair)
-                rows[source][to] = term("sum", rows[source][to], way) if to in rows[source] else way
-        steps.append((state, entering, over))
-    last, counts = order[-1], {order[-1]: 0}
-    for state, entering, over in reversed(steps):
-        ways = [term("product", counts[source], into) for source, into in entering.items()]
-        counts[state] = term("product", term("sum", *ways), over) if ways else term("leaf", sympy.S.Zero)
-    chance = term("rest", rows[last][last]) if last in rows[last] and not visits.is_closed else 0
-    terms = list(numbers)
-    return Nested(terms, counts, chance, *_naming(terms, counts, chance))
+        for source in sources:
+            rows[source] |= onward
+            del rows[source][state]
+    return order
 
 
-def _uses(terms: list[_Term], roots: list[int]) -> dict[int, int]:
-    uses, pending = dict[int, int](), list(roots)
-    while pending:
-        term = pending.pop()
-        uses[term] = uses.get(term, 0) + 1
-        # Each use of a reciprocal is one of its divisor, which is what gets the name.
-        if terms[term][0] == "over" or (uses[term] == 1 and terms[term][0] != "leaf"):
-            pending += terms[term][1]
-    return uses
+def _nested(visits: Visits, order: list[int]) -> Nested:
+    """Return the solution for one order of elimination."""
+    table = _Table()
+    rows = {}
+    for state, row in visits.moves.items():
+        rows[state] = {target: table.leaf(chance) for target, chance in row.items()}
+    eliminated = [_eliminate(table, rows, state) for state in order]
+
+    start = visits.start
+    counts = {start: _ONE}
+    for state, entering, repeats in reversed(eliminated):
+        ways = [table.product(counts[source], chance) for source, chance in entering.items()]
+        counts[state] = table.product(table.sum(*ways), repeats) if ways else table.leaf(ZERO)
+
+    divisor = _ONE
+    if start in rows[start] and not visits.is_closed:
+        divisor = table.complement(rows[start][start])
+    return Nested(table.operations(), counts, divisor)
 
 
-def _naming(terms: list[_Term], counts: dict[int, int], chance: int) -> tuple[set[int], int]:
-    """The terms that get a name, and the number of symbols in all. Visits stand in a numerator and a denominator."""
-    roots = [*counts.values(), *counts.values(), chance]
-    uses, visits, named = _uses(terms, roots), set(counts.values()), set[int]()
-    sizes, is_bracket, length = dict[int, int](), dict[int, bool](), 0
-    for term in sorted(uses):
-        kind, parts = terms[term]
-        size = symbol_count(parts[0]) if kind == "leaf" else sum(sizes[each] for each in parts)
-        bracket = (
-            parts[0].is_Add if kind == "leaf" else kind in ("sum", "rest") or any(is_bracket[each] for each in parts)
-        )
-        pays = size > 1 and uses[term] > 1 and (bracket or (size - 1) * (uses[term] - 1) > 2)
-        if (
-            (pays and kind != "over")
-            or (size > _LONGEST and bracket and term != chance)
-            or (term in visits and size > 1 and bracket)
-        ):
-            named.add(term)
-            length, size, bracket = length + size + 1, 1, False
-        sizes[term], is_bracket[term] = size, bracket
-    return named, length + sum(sizes[each] for each in roots)
+def _eliminate(table: _Table, rows: dict[int, dict[int, int]], state: int) -> _Eliminated:
+    """Take a state out of `rows`, and add the ways through it to the moves between the others."""
+    onward = rows.pop(state)
+    repeats = _ONE
+    if state in onward:
+        repeats = table.reciprocal(table.complement(onward.pop(state)))
+    entering = {source: row.pop(state) for source, row in rows.items() if state in row}
+
+    for source, chance_in in entering.items():
+        row = rows[source]
+        for target, chance_out in onward.items():
+            # The divisor goes with the side that has fewer moves, so that it is written less often.
+            if len(entering) <= len(onward):
+                way = table.product(table.product(chance_in, repeats), chance_out)
+            else:
+                way = table.product(chance_in, table.product(chance_out, repeats))
+            row[target] = table.sum(row[target], way) if target in row else way
+    return _Eliminated(state, entering, repeats)

@@ -1,224 +1,287 @@
-"""A measure as ratios of sums over visits, in the p_ij and mean sojourn times, before anything is eliminated."""
+"""Quantities as ratios of sums over visits, in the p_ij and mean sojourn times, before anything is eliminated.
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+With Uᵢ visits to the node i, each of which adds aᵢ to a measure and lasts mᵢ on average, a total is Σ Uᵢ·aᵢ and a
+long-run average is Σ Uᵢ·aᵢ / Σ Uᵢ·mᵢ. The transform of a curve is a total in which the q*ᵢⱼ(s) stand for the pᵢⱼ.
+"""
+
+from typing import NamedTuple
 
 import networkx
 import sympy
+from sympy import Expr
 
-from regenpoint.algebra.closed_forms.systems import Visits
-from regenpoint.algebra.kernels.derivation import ZERO, Chain, Derivation, Share
-from regenpoint.algebra.kernels.expressions import Symbolic
-from regenpoint.algebra.kernels.notation import t
-from regenpoint.algebra.kernels.renewal import kernel_symbol, roles_of
-from regenpoint.algebra.kernels.subjects import SymbolicResolver
-from regenpoint.compiler.names.checking import time_arguments
-from regenpoint.compiler.names.vocabulary import Needs
-from regenpoint.compiler.quantities import PATH_KINDS, UNTIL_FAILURE, Quantity, Subject
-from regenpoint.compiler.states.layout import DOWN
-from regenpoint.compiler.values.interpreter import Counters
+from regenpoint.algebra.closed_forms.systems import ByState, Visits
+from regenpoint.algebra.kernels.chains import Chain, Share, weight_in
+from regenpoint.algebra.kernels.derivation import CUT_SHORT, Derivation
+from regenpoint.algebra.kernels.notation import Role
+from regenpoint.algebra.kernels.renewal import names_for
+from regenpoint.algebra.sympy_types import INFINITY, ONE, ZERO, Definitions, as_expr, branches_of
+from regenpoint.compiler.quantities import UNTIL_FAILURE, Quantity, QuantityKind, Subject
 from regenpoint.dsl.diagnostics import fault
-from regenpoint.dsl.syntax import Expr
+
+_KNOWN_KINDS = (
+    QuantityKind.AVERAGE,
+    QuantityKind.POINT,
+    QuantityKind.TOTAL,
+    QuantityKind.BEFORE,
+    QuantityKind.DISCOUNTED,
+    QuantityKind.MTSF,
+    QuantityKind.RELIABILITY,
+    QuantityKind.VARIANCE,
+)
+"""The kinds of quantity that are sums over visits. Any other is refused."""
 
 
 class Quotient(NamedTuple):
-    """One column's sum over another's; without `below`, the sum itself."""
+    """The sum of the column `above` over that of the column `below`; without `below`, the sum itself."""
 
     visits: Visits
     above: int
-    below: int | None
-
-
-class Measured(Symbolic):
-    """Adds the measures, each quantity as a placeholder."""
-
-    provides = Needs.SOLUTION
-
-    def __init__(self, parent: Symbolic, outer: "Measured | None" = None, discount: Any = None) -> None:
-        """Within `discounted`, each total stands for its discounted value, and t for 1/rate."""
-        super().__init__(parent.structure, parent)
-        self.values, self._discount = parent, discount
-        self.quantities: dict[Quantity, Any] = outer.quantities if outer else {}
-        self.derivatives: dict[Any, tuple[Expr, str]] = outer.derivatives if outer else {}
-        """For each placeholder, the measure and the parameter."""
-        self._resolver: SymbolicResolver = outer._resolver if outer else SymbolicResolver(parent)
-
-    def time(self) -> Any:
-        return t if self._discount is None else 1 / self._discount
-
-    def definition(self, name: str) -> Any:
-        if self._discount is not None and Needs.TIME in self.scope.needs.get(name, Needs.NOTHING):
-            return self.define(self.scope.program.definitions[name])
-        return super().definition(name)
-
-    def call(self, node: Expr, counters: Counters) -> Any:
-        if not (name := self.scope.measure_of(node)):
-            return super().call(node, counters)
-        if name in PATH_KINDS:
-            raise fault(f"`{name}` has no formula of its own here", node.span, "`rel equations` lists them all")
-        if name == "quantile" or len(times := time_arguments(node)) > 1:
-            what = "a quantile is the root of an equation" if name == "quantile" else "this depends on two times"
-            raise fault(f"{what}, and has no closed form", node.span, "`rel solve` gives the number")
-        if name == "discounted":
-            return Measured(self.values, self, self.evaluate(node.args[1], counters)).evaluate(node.args[0], counters)
-        if name == "derivative":
-            self.derivatives[placeholder := sympy.Dummy()] = self._resolver.derivative(node, counters)
-            return placeholder
-        form = self._resolver.measure(node, counters)
-        if times and not self._resolver.is_until_failure(node, counters):
-            if self.evaluate(times[0], counters) != self.time():
-                hint = "write `t` for its Laplace transform; `rel solve` gives the number"
-                raise fault("there is no closed form at a fixed time", times[0].span, hint)
-            is_plain = self._discount is None
-            form = form.replaced(times=(t,)) if is_plain else form.replaced(kind="discounted", argument=self._discount)
-        total = sympy.Add(form.constant, *(factor * self._placeholder(each) for factor, each in form.terms))
-        return total / self._placeholder(form.divisor) if form.divisor else total
-
-    def _placeholder(self, quantity: Quantity) -> Any:
-        if quantity.kind == "unreliability":
-            return 1 - self._placeholder(quantity._replace(kind="reliability"))
-        return self.quantities.setdefault(quantity, sympy.Dummy())
-
-
-def transformed(expr: Any, quantities: dict[Quantity, Any], s: Any, measure: Expr) -> Any:
-    """The Laplace transform of a measure, where the placeholders of curves stand for their transforms."""
-    curves = [placeholder for quantity, placeholder in quantities.items() if quantity.times]
-    if not expr.has(t, *curves):
-        return expr
-    slopes = {each: expr.diff(each) for each in [*curves, t]}
-    if any(slope.has(t, *curves) for slope in slopes.values()):
-        message = "only a sum of measures over time, each times a constant, has its transform here"
-        raise fault(message, measure.span, "ask for the parts one by one")
-    constant = expr.xreplace(dict.fromkeys(slopes, ZERO))
-    return constant / s + slopes.pop(t) / s**2 + sympy.Add(*(each * slope for each, slope in slopes.items()))
+    below: int | None = None
 
 
 class Outline:
+    """Writes the quantities of one derivation in placeholders, each of which stands for one of its `quotients`."""
+
     def __init__(self, derivation: Derivation) -> None:
-        self.derivation, self.notation = derivation, derivation.values.notation
-        self.definitions: dict[Any, Any] = {}
+        self.derivation = derivation
+        self.definitions: Definitions = {}
         """The p_ij, the sojourn times and their kin."""
-        self.quotients: dict[Any, Quotient] = {}
-        self.chains: list[Chain] = []
-        self._systems: dict[object, Visits] = {}
+        self.quotients: dict[Expr, Quotient] = {}
+        self._notation = derivation.values.notation
+        self._chains: list[Chain] = []
+        self._systems: dict[tuple[Chain, tuple[int, ...], Expr], Visits] = {}
 
     @property
     def systems(self) -> list[Visits]:
-        """Those that the quotients use, each once."""
-        return list(dict.fromkeys(each.visits for each in self.quotients.values()))
+        """The systems that the quotients use, each once."""
+        return list(dict.fromkeys(quotient.visits for quotient in self.quotients.values()))
 
     @property
     def has_roots(self) -> bool:
-        return any(chain.periods.has_roots for chain in self.chains)
+        """Whether the kernels so far have square roots in them, from the eigenvalues of a cycle."""
+        return any(chain.periods.has_roots for chain in self._chains)
 
-    def of(self, quantity: Quantity) -> Any:
-        chain = self.derivation.until_failure if quantity.kind in UNTIL_FAILURE else self.derivation.whole
-        self.chains += [chain] * (chain not in self.chains)
-        s = self.notation.s if quantity.times else quantity.argument if quantity.kind == "discounted" else ZERO
-        subject, graph = (
-            quantity.subject,
-            networkx.DiGraph([(node, each.target) for node in chain.nodes for each in chain.kernels[node]]),
-        )
-        graph.add_nodes_from(chain.nodes)
-        closed = sorted(map(sorted, networkx.attracting_components(graph)))
-        if subject and quantity.kind == "average":
-            return self._long_run(chain, subject, closed)
-        nodes = [
-            node for node in chain.nodes if quantity.kind not in UNTIL_FAILURE or chain.layout.status[node] != DOWN
-        ]
+    @property
+    def gaps(self) -> set[Expr]:
+        """The differences of rates that the kernels so far divide by."""
+        gaps: set[Expr] = set()
+        for chain in self._chains:
+            gaps |= chain.periods.gaps
+        return gaps
+
+    def unclosed_cycle(self) -> list[str]:
+        """Return the names of the states of a cycle whose eigenvalues have no closed form, or none."""
+        for chain in self._chains:
+            if chain.periods.unclosed:
+                return [self.derivation.states[chain.labels[state]] for state in chain.periods.unclosed[0]]
+        return []
+
+    def of(self, quantity: Quantity) -> Expr:
+        """Return a quantity in placeholders; for a curve, its Laplace transform."""
+        if quantity.kind not in _KNOWN_KINDS:
+            raise fault(f"`{quantity.kind}` has no closed form", None, "`rel solve` gives the number")
+        ends_at_failure = quantity.kind in UNTIL_FAILURE
+        chain = self.derivation.until_failure if ends_at_failure else self.derivation.whole
+        if chain not in self._chains:
+            self._chains.append(chain)
+        subject = quantity.subject
+        if subject and quantity.kind == QuantityKind.AVERAGE:
+            return self._long_run(chain, subject)
+
+        s = self._variable_of(quantity)
+        nodes = [node for node in chain.nodes if not (ends_at_failure and chain.is_down(node))]
         if s == 0:
-            working = [node for members in closed for node in members if node in nodes]
-            if any(not subject or chain.share(node, subject).pieces for node in working):
-                return sympy.oo
-            nodes = [node for node in nodes if node not in working]
+            endless = [node for node in _recurrent_nodes(chain) if node in nodes]
+            if any(subject is None or chain.share(node, subject).pieces for node in endless):
+                return _infinite_total(chain, endless, subject)
+            nodes = [node for node in nodes if node not in endless]
         if chain.layout.initial not in nodes:
             return ZERO
-        total = self._quotient(chain, nodes, s, lambda node: self._amount(chain, node, subject, s))
-        if quantity.kind == "variance":
-            return 2 * self._half_second_moment(chain, nodes) - total**2
-        return total / s if quantity.kind == "total" else total
 
-    def _half_second_moment(self, chain: Chain, nodes: list[int]) -> Any:
-        """∫ t·R(t) dt, which obeys Xᵢ = ∫ t·Zᵢ + Σⱼ pᵢⱼXⱼ + Σⱼ mᵢⱼ·MTSFⱼ with mᵢⱼ = ∫ t·qᵢⱼ(t) dt.
+        visits = self._visits(chain, nodes, s)
+        total = self._total(visits, self._amounts(chain, nodes, subject, s))
+        if quantity.kind == QuantityKind.VARIANCE:
+            return as_expr(2 * self._half_second_moment(chain, visits) - total**2)
+        if quantity.kind == QuantityKind.TOTAL:
+            return as_expr(total / s)
+        return total
 
-        That is a sum over visits to two copies of the nodes, with the mᵢⱼ as the moves from the first to the second.
-        """
-        size, first = chain.layout.size, self._systems[chain, tuple(nodes), ZERO]
-        moves = {node + size: {to + size: each for to, each in row.items()} for node, row in first.moves.items()}
-        amounts = {node + size: self._amount(chain, node, None, ZERO) for node in nodes}
-        for node in (each for each in nodes if each != chain.start):
-            moves[node] = dict(first.moves[node])
-            for kernel in (each for each in chain.kernels[node] if each.target in nodes):
-                name = self.notation.named("delay", kernel.subscript, kernel.superscript)
-                delay = self._define(name, chain.laplace(Share(kernel.pieces), ZERO, 1))
-                moves[node][kernel.target + size] = moves[node].get(kernel.target + size, ZERO) + delay
-            moment = chain.laplace(chain.time_in(node), ZERO, 1)
-            amounts[node] = self._define(self.notation.named("moment", chain.labels[node]), moment)
-        moves |= {} if chain.start is None else {chain.start: first.moves[chain.start]}
-        visits = Visits(first.start, dict(sorted(moves.items())), chain.labels + [f"{each}′" for each in chain.labels])
-        self.quotients[placeholder := sympy.Dummy()] = Quotient(visits, visits.column(amounts), None)
-        return placeholder
+    def _variable_of(self, quantity: Quantity) -> Expr:
+        """Return the point at which the kernels' transforms are taken: s, the discount rate, or 0."""
+        if quantity.times:
+            return self._notation.s
+        if quantity.kind == QuantityKind.DISCOUNTED:
+            rate: Expr = quantity.argument
+            return rate
+        return ZERO
 
-    def _long_run(self, chain: Chain, subject: Subject, closed: list[list[int]]) -> Any:
-        transient, parts = sorted(set(chain.nodes).difference(*closed)), []
-        for members in closed:
-            if chain.kernels[members[0]]:
-                average = self._quotient(
-                    chain, members, ZERO, lambda node: self._amount(chain, node, subject, ZERO), True
-                )
-            else:
-                average = sympy.S.One * (
-                    0 if subject.of_transitions else (1 * chain.process.of_states(subject.mask)).tolist()[members[0]]
-                )
-            if len(closed) > 1 and average != 0:
-                average *= self._quotient(chain, transient, ZERO, partial(self._move, chain, targets=members, s=ZERO))
+    def _long_run(self, chain: Chain, subject: Subject) -> Expr:
+        """Return the average in each closed class of nodes, times the chance of ending in that class."""
+        classes = _closed_classes(chain)
+        transient = sorted(set(chain.nodes).difference(*classes))
+        parts = []
+        for members in classes:
+            average = self._average_within(chain, members, subject)
+            if len(classes) > 1 and average != 0:
+                visits = self._visits(chain, transient, ZERO)
+                entering = {node: self._move(chain, node, members, ZERO) for node in transient}
+                average *= self._total(visits, _without_zeros(entering))
             parts.append(average)
         return sympy.Add(*parts)
 
-    def _quotient(
-        self, chain: Chain, nodes: list[int], s: Any, amount: Callable[[int], Any], per_time: bool = False
-    ) -> Any:
-        key = chain, tuple(nodes), s
-        if key not in self._systems:
-            targets = {node: {each.target for each in chain.kernels[node]} & set(nodes) for node in nodes}
-            moves = {node: {to: self._move(chain, node, [to], s) for to in sorted(targets[node])} for node in nodes}
-            start = chain.layout.initial if chain.layout.initial in nodes else nodes[0]
-            self._systems[key] = Visits(start, moves, chain.labels, per_time)
-        visits, amounts = self._systems[key], {node: value for node in nodes if (value := amount(node)) != 0}
+    def _average_within(self, chain: Chain, members: list[int], subject: Subject) -> Expr:
+        """Return the long-run average of a subject in one closed class."""
+        is_never_left = not chain.kernels[members[0]]
+        if is_never_left:
+            return ZERO if subject.of_transitions else weight_in(chain.process.of_states(subject.mask), members[0])
+
+        visits = self._visits(chain, members, ZERO, is_closed=True)
+        amounts = self._amounts(chain, members, subject, ZERO)
         if not amounts:
             return ZERO
-        durations = {node: self._amount(chain, node, None, s, True) for node in nodes} if per_time else None
+        durations = {node: self._amount(chain, node, None, ZERO, is_period=True) for node in members}
+        return self._placeholder(Quotient(visits, visits.column(amounts), visits.column(durations)))
+
+    def _half_second_moment(self, chain: Chain, first: Visits) -> Expr:
+        """Return ∫ t·R(t) dt, given the system for the MTSF.
+
+        It obeys Xᵢ = σᵢ + Σⱼ pᵢⱼ·Xⱼ + Σⱼ τᵢⱼ·MTSFⱼ, with σᵢ = ∫ t·Zᵢ(t) dt and τᵢⱼ = ∫ t·qᵢⱼ(t) dt. That is a sum over
+        visits to two copies of the nodes, one for the X and one for the MTSF, with the τᵢⱼ as moves between them.
+        """
+        offset = chain.layout.size
+        moves: dict[int, ByState] = {}
+        amounts: ByState = {}
+        for node, row in first.moves.items():
+            moves[node + offset] = {target + offset: chance for target, chance in row.items()}
+            amounts[node + offset] = self._amount(chain, node, None, ZERO)
+
+        for node, row in first.moves.items():
+            moves[node] = dict(row)
+            if node == chain.start:  # It takes no time.
+                continue
+            for kernel in chain.kernels[node]:
+                if kernel.target in first.moves:
+                    name = self._notation.named(Role.DELAY, kernel.subscript, kernel.superscript)
+                    delay = self._define(name, chain.moment(Share(kernel.pieces), 1))
+                    copy = kernel.target + offset
+                    moves[node][copy] = moves[node].get(copy, ZERO) + delay
+            name = self._notation.named(Role.MOMENT, chain.labels[node])
+            amounts[node] = self._define(name, chain.moment(chain.share(node, None), 1))
+
+        labels = chain.labels + [f"{label}′" for label in chain.labels]
+        visits = Visits(first.start, {node: moves[node] for node in sorted(moves)}, labels)
+        return self._total(visits, amounts)
+
+    def _visits(self, chain: Chain, nodes: list[int], s: Expr, is_closed: bool = False) -> Visits:
+        """Return the system of the moves among some nodes. Quantities that have the same moves share one system."""
+        key = (chain, tuple(nodes), s)
+        if key not in self._systems:
+            moves = {}
+            for node in nodes:
+                targets = {kernel.target for kernel in chain.kernels[node]}.intersection(nodes)
+                moves[node] = {target: self._move(chain, node, [target], s) for target in sorted(targets)}
+            start = chain.layout.initial if chain.layout.initial in nodes else nodes[0]
+            self._systems[key] = Visits(start, moves, chain.labels, is_closed)
+        return self._systems[key]
+
+    def _move(self, chain: Chain, node: int, targets: list[int], s: Expr) -> Expr:
+        """Return the sum of the p_ij, or of the q*_ij(s), from a node to some targets. An only p_ij is written as 1."""
+        kernels = [kernel for kernel in chain.kernels[node] if kernel.target in targets]
+        if s == 0 and len(kernels) == len(chain.kernels[node]) == 1:
+            return ONE
+        names = []
+        for kernel in kernels:
+            names.append(self._define(chain.symbol_of(kernel, s), chain.transforms.laplace(kernel.pieces, s)))
+        return sympy.Add(*names)
+
+    def _amounts(self, chain: Chain, nodes: list[int], subject: Subject | None, s: Expr) -> ByState:
+        """Return what a period from each node adds to the measure of a subject, where that is not zero."""
+        return _without_zeros({node: self._amount(chain, node, subject, s) for node in nodes})
+
+    def _amount(self, chain: Chain, node: int, subject: Subject | None, s: Expr, is_period: bool = False) -> Expr:
+        """Return what a period from a node adds to the measure of a subject, in a name that is defined here.
+
+        Without a subject that is the period's length: m_i if `is_period`, and else the term Z_i of the reliability.
+        """
+        share = chain.share(node, subject)
+        if not share.pieces:
+            return ZERO
+        label = chain.labels[node]
+        _, role, superscript = names_for(subject)
+        is_cut_short = subject is not None and chain is not self.derivation.whole
+        if is_cut_short:
+            superscript += CUT_SHORT
+        value = chain.laplace(share, s)
+
+        if s != 0:
+            transform = self._notation.function(role, label, superscript + "*", s)
+            if subject and subject.of_transitions:  # The named term is the expected number, the share its density.
+                return as_expr(s * self._define(transform, value / s))
+            return self._define(transform, value)
+        if share.is_first_stay:
+            return self._define(self._notation.named(Role.SOJOURN, label), value)
+        if share.is_whole and (subject or is_period) and not is_cut_short:
+            return self._define(self._notation.named(Role.PERIOD, label), value)
+        return self._define(self._notation.named(role, label, superscript), value)
+
+    def _total(self, visits: Visits, amounts: ByState) -> Expr:
+        """Return what stands for the sum of some amounts over the visits."""
+        if not amounts:
+            return ZERO
+        return self._placeholder(Quotient(visits, visits.column(amounts)))
+
+    def _placeholder(self, quotient: Quotient) -> Expr:
+        """Return a new placeholder for a quotient."""
         placeholder = sympy.Dummy()
-        self.quotients[placeholder] = Quotient(
-            visits, visits.column(amounts), visits.column(durations) if durations else None
-        )
+        self.quotients[placeholder] = quotient
         return placeholder
 
-    def _define(self, name: Any, value: Any) -> Any:
+    def _define(self, name: Expr, value: Expr) -> Expr:
+        """Note what a name stands for, and return the name."""
         self.definitions[name] = value
         return name
 
-    def _move(self, chain: Chain, node: int, targets: list[int], s: Any) -> Any:
-        kernels, laplace = chain.kernels[node], chain.values.transforms.laplace
-        chosen = [each for each in kernels if each.target in targets]
-        if s == 0 and len(kernels) == len(chosen) == 1:
-            return sympy.S.One
-        return sympy.Add(*(self._define(kernel_symbol(chain, each, s), laplace(each.pieces, s)) for each in chosen))
 
-    def _amount(self, chain: Chain, node: int, subject: Subject | None, s: Any, is_period: bool = False) -> Any:
-        share = chain.share(node, subject) if subject else chain.time_in(node)
-        if not share.pieces:
-            return ZERO
-        label, (_, role, superscript) = chain.labels[node], roles_of(subject)
-        if chain is not self.derivation.whole and subject:  # Its periods are cut short by the failure.
-            superscript += "°"
-        if s != 0:
-            name = self.notation.function(role, label, superscript + "*", s)
-            if subject and subject.of_transitions:  # The named term is the expected number, the pieces its density.
-                return s * self._define(name, chain.laplace(share, s) / s)
-        elif share.is_first_stay or (share.is_whole and (subject or is_period) and "°" not in superscript):
-            name = self.notation.named("sojourn" if share.is_first_stay else "period", label)
-        else:
-            name = self.notation.named(role, label, superscript)
-        return self._define(name, chain.laplace(share, s))
+def _closed_classes(chain: Chain) -> list[list[int]]:
+    """Return the sets of nodes that reach one another and no other node, in order."""
+    graph: networkx.DiGraph[int] = networkx.DiGraph()
+    graph.add_nodes_from(chain.nodes)
+    for node, kernels in chain.kernels.items():
+        graph.add_edges_from((node, kernel.target) for kernel in kernels)
+    return sorted(sorted(members) for members in networkx.attracting_components(graph))
+
+
+def _recurrent_nodes(chain: Chain) -> list[int]:
+    """Return the nodes of all closed classes."""
+    nodes = []
+    for members in _closed_classes(chain):
+        nodes += members
+    return nodes
+
+
+def _infinite_total(chain: Chain, endless: list[int], subject: Subject | None) -> Expr:
+    """Return the total of a subject that goes on adding up in nodes which the process never leaves.
+
+    A reward gives it its sign. Endless gains together with endless losses have no total, and give nan.
+    """
+    if subject is None or subject.of_transitions:
+        return INFINITY
+    rewards = chain.process.of_states(subject.mask)
+    earned = set()
+    for node in endless:
+        earned |= {weight_in(rewards, stay.state) for stay in chain.periods.stays[node]}
+    return sympy.Add(*map(_earned_for_ever, earned))
+
+
+def _earned_for_ever(reward: Expr) -> Expr:
+    """Return a reward times an infinite time. That is 0 for a reward of 0, also in one branch of an `if`."""
+    reward = sympy.piecewise_fold(reward)
+    if isinstance(reward, sympy.Piecewise):
+        return sympy.Piecewise(*((_earned_for_ever(value), condition) for value, condition in branches_of(reward)))
+    return ZERO if reward == 0 else as_expr(reward * INFINITY)
+
+
+def _without_zeros(amounts: ByState) -> ByState:
+    """Return the amounts that are not zero."""
+    return {node: amount for node, amount in amounts.items() if amount != 0}

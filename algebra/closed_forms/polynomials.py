@@ -1,136 +1,215 @@
 """Rational functions over FLINT's integer polynomials. Whatever is not rational, such as g*(λ), is a variable."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
-from flint import fmpz_mpoly_ctx
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from sympy import Expr
 
-Ratio = tuple[Any, Any]
+Polynomial = fmpz_mpoly
+"""A polynomial with whole coefficients. Its `len` is the number of its terms."""
+
+# These limits are multiples of the terms that a result may have. They trade the time lost before a formula is refused
+# against refusing one whose terms would have cancelled.
+_TERMS_ON_THE_WAY = 2
+"""The terms of any one product."""
+_WORK_OF_ONE_PRODUCT = 100
+"""The pairs of terms that are multiplied in any one product."""
+_WORK_IN_ALL = 500
+"""The pairs of terms that are multiplied in all products together."""
+
+_HIGHEST_POWER = 10_000
+"""A power is multiplied out factor by factor, so its exponent needs a limit of its own."""
 
 
 class TooLarge(Exception):
     """The polynomials have passed their limit."""
 
 
+class Ratio(NamedTuple):
+    """One polynomial over another."""
+
+    numerator: Polynomial
+    denominator: Polynomial
+
+
+class Power(NamedTuple):
+    """A factor of a rational function. Those of its denominator have negative exponents."""
+
+    polynomial: Polynomial
+    exponent: int
+
+
 class Factored(NamedTuple):
     """constant · Π polynomial^exponent, kept out of sympy, which is slow with thousands of terms."""
 
     constant: Fraction
-    factors: list[tuple[Any, int]]
-    variables: list[Any]
+    factors: list[Power]
+    variables: list[Expr]
+    """What each variable of the polynomials stands for."""
 
     @property
     def terms(self) -> int:
-        return sum(len(polynomial) for polynomial, _ in self.factors)
+        """The number of terms in all factors together."""
+        return sum(len(factor.polynomial) for factor in self.factors)
 
-    def used(self) -> list[Any]:
-        degrees = [polynomial.degrees() for polynomial, _ in self.factors]
-        return [variable for at, variable in enumerate(self.variables) if any(each[at] for each in degrees)]
+    def used(self) -> list[Expr]:
+        """Return the variables that occur in some factor."""
+        degrees = [factor.polynomial.degrees() for factor in self.factors]
+        return [variable for position, variable in enumerate(self.variables) if any(own[position] for own in degrees)]
 
-    def expression(self) -> Any:
-        powers = (as_sympy(polynomial, self.variables) ** exponent for polynomial, exponent in self.factors)
-        return sympy.Mul(sympy.Rational(*self.constant.as_integer_ratio()), *powers)
-
-
-def as_sympy(polynomial: Any, variables: list[Any]) -> Any:
-    def term(powers: tuple[int, ...], coefficient: Any) -> Any:
-        return sympy.Mul(
-            int(coefficient), *(x ** int(power) for x, power in zip(variables, powers, strict=False) if power)
-        )
-
-    return sympy.Add(*(term(*each) for each in polynomial.terms()))
+    def expression(self) -> Expr:
+        """Return the same product in sympy."""
+        constant = sympy.Rational(self.constant.numerator, self.constant.denominator)
+        powers = [as_sympy(polynomial, self.variables) ** exponent for polynomial, exponent in self.factors]
+        return sympy.Mul(constant, *powers)
 
 
-def _parts(expr: Any) -> tuple[Any, int] | None:
-    """A power as a whole power of its base, or of a root of its base."""
-    if not (expr.is_Pow and expr.exp.is_Rational) or (expr.exp.p == 1):
-        return None
-    return sympy.Pow(expr.base, sympy.Rational(1, expr.exp.q)), expr.exp.p
+def as_sympy(polynomial: Polynomial, variables: Sequence[Expr]) -> Expr:
+    """Return a polynomial in sympy, with these expressions for its variables."""
+    terms = []
+    for exponents, coefficient in polynomial.terms():
+        # Where there is no variable at all, FLINT still has one.
+        pairs = zip(variables, exponents, strict=False)
+        powers = [variable ** int(exponent) for variable, exponent in pairs if exponent]
+        terms.append(sympy.Mul(int(coefficient), *powers))
+    return sympy.Add(*terms)
 
 
-def _variables(expr: Any) -> Iterator[Any]:
-    if expr.is_Add or expr.is_Mul:
-        for part in expr.args:
-            yield from _variables(part)
-    elif parts := _parts(expr):
-        yield from _variables(parts[0])
-    elif not expr.is_Rational:
-        yield expr
+def reduced(numerator: Polynomial, denominator: Polynomial) -> Ratio:
+    """Return a ratio in its lowest terms."""
+    if denominator.is_zero():
+        raise ZeroDivisionError
+    shared = numerator.gcd(denominator)
+    return Ratio(numerator / shared, denominator / shared)
 
 
 class Field:
-    def __init__(self, expressions: Iterable[Any], most_terms: int) -> None:
-        found = {variable for expr in expressions for variable in _variables(expr)}
-        self.variables = sorted(found, key=lambda each: (not each.is_Symbol, str(each)))
-        self.context = fmpz_mpoly_ctx.get(("x", max(1, len(found))), "deglex")
-        self.zero, self.one = self.context.constant(0), self.context.constant(1)
-        self.known: dict[Any, Ratio] = {
-            x: (gen, self.one) for x, gen in zip(self.variables, self.context.gens(), strict=False)
-        }
-        self._most_terms, self._work = most_terms, 0
+    """The rational functions in the variables of some expressions. Its arithmetic raises `TooLarge` at a limit."""
 
-    def times(self, first: Any, second: Any) -> Any:
-        products = len(first) * len(second)
-        self._work += products
-        if products > 100 * self._most_terms or self._work > 500 * self._most_terms:
+    def __init__(self, expressions: Iterable[Expr], most_terms: int) -> None:
+        variables: set[Expr] = set()
+        for expr in expressions:
+            variables.update(_variables_in(expr))
+        self.variables = sorted(variables, key=lambda variable: (not variable.is_Symbol, str(variable)))
+        context = fmpz_mpoly_ctx.get(("x", max(1, len(variables))), "deglex")
+        self.zero = context.constant(0)
+        self.one = context.constant(1)
+        generators = zip(self.variables, context.gens(), strict=False)
+        self._ratios = {variable: Ratio(generator, self.one) for variable, generator in generators}
+        self._most_terms = most_terms
+        self._work = 0
+
+    def define(self, placeholder: Expr, ratio: Ratio) -> None:
+        """Let a variable stand for a ratio in what is converted from now on."""
+        self._ratios[placeholder] = ratio
+
+    def ratio(self, expr: Expr) -> Ratio:
+        """Return an expression in the variables as a ratio in its lowest terms."""
+        if expr not in self._ratios:
+            self._ratios[expr] = self._converted(expr)
+        return self._ratios[expr]
+
+    def times(self, first: Polynomial, second: Polynomial) -> Polynomial:
+        """Return a product, and count the work that it takes."""
+        work = len(first) * len(second)
+        self._work += work
+        if work > _WORK_OF_ONE_PRODUCT * self._most_terms or self._work > _WORK_IN_ALL * self._most_terms:
             raise TooLarge
         product = first * second
-        if len(product) > 2 * self._most_terms:
+        if len(product) > _TERMS_ON_THE_WAY * self._most_terms:
             raise TooLarge
         return product
 
-    def ratio(self, expr: Any) -> Ratio:
-        if expr not in self.known:
-            self.known[expr] = self._convert(expr)
-        return self.known[expr]
-
-    def common_denominator(self, ratios: list[Ratio]) -> list[Any]:
-        """The numerators over the least common denominator."""
+    def over_one_denominator(self, ratios: list[Ratio]) -> tuple[list[Polynomial], Polynomial]:
+        """Return the numerators over the least common denominator, and that denominator."""
         common = self.one
         for _, denominator in ratios:
             common = self.times(common, denominator / denominator.gcd(common))
-        return [self.times(numerator, common / denominator) for numerator, denominator in ratios]
+        numerators = [self.times(numerator, common / denominator) for numerator, denominator in ratios]
+        return numerators, common
 
     def factored(self, ratio: Ratio, typical: list[int] | None = None) -> Factored:
-        """Each factor is turned to be positive at `typical`: by default, symbols at 1 and transforms at 0."""
-        if ratio[0].is_zero():
+        """Return a ratio in irreducible factors, the shortest first.
+
+        Each factor is turned to be positive at the `typical` values: by default, symbols at 1 and transforms at 0.
+        """
+        if ratio.numerator.is_zero():
             return Factored(Fraction(0), [], self.variables)
-        if sum(map(len, ratio)) > self._most_terms:
+        if len(ratio.numerator) + len(ratio.denominator) > self._most_terms:
             raise TooLarge
-        typical = typical or [int(each.is_Symbol) for each in self.variables] or [0]
-        constant, factors = Fraction(1), []
-        for polynomial, side in zip(ratio, (1, -1), strict=True):
-            content, parts = polynomial.factor()
+        if typical is None:
+            typical = [int(variable.is_Symbol) for variable in self.variables]
+
+        constant = Fraction(1)
+        factors = []
+        for polynomial, side in ((ratio.numerator, 1), (ratio.denominator, -1)):
+            content, powers = polynomial.factor()
             constant *= Fraction(int(content)) ** side
-            for part, power in parts:
-                sign = 1 if (part(*typical) or part.coeffs()[-1]) > 0 else -1
-                constant *= sign ** int(power)
-                factors.append((sign * part, side * int(power)))
-        return Factored(constant, sorted(factors, key=lambda each: len(each[0])), self.variables)
+            for factor, exponent in powers:
+                # A factor that is zero there is turned by its term of the lowest degree.
+                value = value_at(factor, typical) or int(factor.coeffs()[-1])
+                sign = 1 if value > 0 else -1
+                constant *= sign ** int(exponent)
+                factors.append(Power(sign * factor, side * int(exponent)))
+        factors.sort(key=lambda factor: len(factor.polynomial))
+        return Factored(constant, factors, self.variables)
 
-    @staticmethod
-    def reduced(numerator: Any, denominator: Any) -> Ratio:
-        if denominator.is_zero():
-            raise ZeroDivisionError
-        shared = numerator.gcd(denominator)
-        return numerator / shared, denominator / shared
+    def _converted(self, expr: Expr) -> Ratio:
+        """Return the ratio for an expression that is not a variable: a number, a sum, a product or a power."""
+        if isinstance(expr, sympy.Rational):
+            return Ratio(self.one * expr.p, self.one * expr.q)
+        if isinstance(expr, sympy.Add):
+            numerators, common = self.over_one_denominator([self.ratio(term) for term in expr.args])
+            return reduced(sum(numerators, self.zero), common)
+        if isinstance(expr, sympy.Mul):
+            return self._product([self.ratio(factor) for factor in expr.args])
 
-    def _convert(self, expr: Any) -> Ratio:
-        if expr.is_Rational:
-            return self.one * expr.p, self.one * expr.q
-        if expr.is_Add:
-            *numerators, common = self.common_denominator([*map(self.ratio, expr.args), (self.one, self.one)])
-            return self.reduced(sum(numerators, self.zero), common)
-        if parts := _parts(expr):
-            if abs(parts[1]) > 10_000:
-                raise TooLarge
-            factors = [self.ratio(parts[0])[:: 1 if parts[1] > 0 else -1]] * abs(parts[1])
-        else:
-            factors = list(map(self.ratio, expr.args))
-        numerator, denominator = self.one, self.one
+        base, exponent = _as_whole_power(expr)
+        assert exponent != 1, "anything else is one of the variables"
+        if abs(exponent) > _HIGHEST_POWER:
+            raise TooLarge
+        factor = self.ratio(base)
+        if exponent < 0:
+            factor = Ratio(factor.denominator, factor.numerator)
+        return self._product([factor] * abs(exponent))
+
+    def _product(self, factors: list[Ratio]) -> Ratio:
+        """Return a product of ratios. Each is cancelled crosswise first, so that no polynomial grows without need."""
+        numerator = self.one
+        denominator = self.one
         for above, below in factors:
-            (numerator, below), (above, denominator) = self.reduced(numerator, below), self.reduced(above, denominator)
-            numerator, denominator = self.times(numerator, above), self.times(denominator, below)
-        return numerator, denominator
+            numerator, below = reduced(numerator, below)
+            above, denominator = reduced(above, denominator)
+            numerator = self.times(numerator, above)
+            denominator = self.times(denominator, below)
+        return Ratio(numerator, denominator)
+
+
+def value_at(polynomial: Polynomial, values: list[int]) -> int:
+    """Return a polynomial's value. Without any variable, the one that FLINT still has is taken as 0."""
+    arguments = values or [0]
+    return int(polynomial(*arguments))
+
+
+def _as_whole_power(expr: Expr) -> tuple[Expr, int]:
+    """Return a base and a whole exponent: x³ gives x and 3, x^(3/2) gives √x and 3, and most else itself and 1."""
+    if isinstance(expr, sympy.Pow) and isinstance(expr.exp, sympy.Rational) and expr.exp.p != 1:
+        root = sympy.Pow(expr.base, sympy.Rational(1, expr.exp.q))
+        return root, expr.exp.p
+    return expr, 1
+
+
+def _variables_in(expr: Expr) -> Iterator[Expr]:
+    """Yield the largest parts of an expression that are not made by rational arithmetic."""
+    if isinstance(expr, sympy.Add | sympy.Mul):
+        for part in expr.args:
+            yield from _variables_in(part)
+        return
+    base, exponent = _as_whole_power(expr)
+    if exponent != 1:
+        yield from _variables_in(base)
+    elif not expr.is_Rational:
+        yield expr

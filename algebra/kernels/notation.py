@@ -3,130 +3,280 @@
 A symbol's name is `stem_subscript^superscript`, such as `q_51^(6,1,3)` or `g_1^*'`.
 """
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from enum import StrEnum
+from typing import NamedTuple
 
 import sympy
+from sympy import Expr, Symbol
 
+from regenpoint.algebra.sympy_types import Function, function_named
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.names import split_name
 
-t = sympy.Symbol("t")
-BAR = "\u0305"
-Convolution = sympy.Function("Convolution")
+t = Symbol("t")
 
-# For each role, the letters in order of preference.
+BAR = "\u0305"
+"""The combining overline, which makes the survival function G̅ of the distribution G."""
+
+Convolution = function_named("Convolution")
+
+_NUMBERED_STATE = re.compile(r"[^\W\d_]{1,5}_?([0-9]+)")
+"""A state's name that is a few letters and a number, such as S0 or Up_12."""
+
+
+class Role(StrEnum):
+    """What a letter stands for. Each member's text shows it with its usual letter."""
+
+    KERNEL = "kernel"
+    """q_ij(t), the density of the time from a regeneration in i to the next one, in j."""
+    PROBABILITY = "probability"
+    """p_ij, the integral of a kernel."""
+    SOJOURN = "sojourn"
+    """μ_i, the mean time to the first transition."""
+    PERIOD = "period"
+    """m_i, the mean time to the next regeneration; and m_G, the mean of a clock."""
+    RACE = "race"
+    """a_1(t), the density that one clock fires before the others."""
+    INTEGRAL = "integral"
+    """I_1, an integral that has no other name."""
+    OCCUPANCY = "occupancy"
+    """P_i, the probability of a state."""
+    VISITS = "visits"
+    """U_i, the number of visits to a state, up to a common factor."""
+    STEP = "step"
+    """c_1, a bracket that recurs in the visits."""
+    NUMERATOR = "numerator"
+    DENOMINATOR = "denominator"
+    RELIABILITY = "reliability"
+    """R_i(t), the chance of no failure up to t."""
+    SURVIVING = "surviving"
+    """Z_i(t), the part of R_i(t) that comes before the next regeneration."""
+    AVAILABILITY = "availability"
+    """A_i(t), the chance of being available at t."""
+    UP = "up"
+    """M_i(t), the part of A_i(t) that comes before the next regeneration."""
+    BUSY = "busy"
+    """B_i(t), the chance of being in some states at t."""
+    WORKING = "working"
+    """W_i(t), the part of B_i(t) that comes before the next regeneration."""
+    EVENTS = "events"
+    """E_i(t), the expected number of some transitions up to t."""
+    COUNTED = "counted"
+    """C_i(t), the part of E_i(t) that comes with the next regeneration or before it."""
+    DELAY = "delay"
+    """τ_ij = ∫ t·q_ij(t) dt."""
+    MOMENT = "moment"
+    """σ_i = ∫ t·Z_i(t) dt."""
+    HAZARD = "hazard"
+    """η(x), the hazard of a clock at the age x."""
+    INTENSITY = "intensity"
+    """ν(t), the number of some transitions per unit time."""
+    RATIO = "ratio"
+    """L_i, a state's long-run share over that of the first state."""
+    JUMP = "jump"
+    """π_ij, the chance that a Markov chain's next state after i is j."""
+    JUMPS = "jumps"
+    """V_i, the visits of that chain of jumps."""
+    JUMP_STEP = "jump step"
+    """y_1, a bracket that recurs in those visits."""
+    ROOT = "root"
+    """r_1, a root of a transform's denominator."""
+
+
 _LETTERS = {
-    "kernel": "qk",
-    "probability": "pPπ",
-    "sojourn": "μψτ",
-    "period": "mνχ",
-    "race": "abch",
-    "integral": "IJ",
-    "occupancy": "PΠ",
-    "visits": "UVX",
-    "step": "cxyw",
-    "numerator": "NΦ",
-    "denominator": "DΔ",
-    "reliability": "RΩ",
-    "surviving": "ZΓ",
-    "availability": "AY",
-    "up": "MΛ",
-    "busy": "BΘ",
-    "working": "WΨ",
-    "events": "EΞ",
-    "counted": "CΣL",
-    "delay": "τωε",
-    "moment": "σζη",
-    "hazard": "ηhr",
-    "intensity": "νξυ",
-    "ratio": "LKH",
-    "jump": "πϖr",
-    "jumps": "VXY",
-    "jump step": "ydz",
-    "root": "rρz",
+    Role.KERNEL: "qk",
+    Role.PROBABILITY: "pPπ",
+    Role.SOJOURN: "μψτ",
+    Role.PERIOD: "mνχ",
+    Role.RACE: "abch",
+    Role.INTEGRAL: "IJ",
+    Role.OCCUPANCY: "PΠ",
+    Role.VISITS: "UVX",
+    Role.STEP: "cxyw",
+    Role.NUMERATOR: "NΦ",
+    Role.DENOMINATOR: "DΔ",
+    Role.RELIABILITY: "RΩ",
+    Role.SURVIVING: "ZΓ",
+    Role.AVAILABILITY: "AY",
+    Role.UP: "MΛ",
+    Role.BUSY: "BΘ",
+    Role.WORKING: "WΨ",
+    Role.EVENTS: "EΞ",
+    Role.COUNTED: "CΣL",
+    Role.DELAY: "τωε",
+    Role.MOMENT: "σζη",
+    Role.HAZARD: "ηhr",
+    Role.INTENSITY: "νξυ",
+    Role.RATIO: "LKH",
+    Role.JUMP: "πϖr",
+    Role.JUMPS: "VXY",
+    Role.JUMP_STEP: "ydz",
+    Role.ROOT: "rρz",
 }
+"""For each role, the letters in order of preference. An earlier role chooses first."""
+
+
+class NameParts(NamedTuple):
+    """The parts of a symbol's name. Those that it lacks are empty."""
+
+    stem: str
+    subscript: str = ""
+    superscript: str = ""
+
+
+class ClockFunctions(NamedTuple):
+    """The functions of a clock's law at the time t: g(t), G(t) and G̅(t)."""
+
+    density: Expr
+    distribution: Expr
+    survival: Expr
 
 
 def compose(stem: str, subscript: str = "", superscript: str = "") -> str:
-    return stem + "_" * bool(subscript) + subscript + "^" * bool(superscript) + superscript
+    """Return the name of a symbol with these parts."""
+    name = stem
+    if subscript:
+        name += f"_{subscript}"
+    if superscript:
+        name += f"^{superscript}"
+    return name
 
 
-def decompose(name: str) -> tuple[str, str, str]:
-    """The stem, subscript and superscript of one of these symbols, or of a user's name."""
+def decompose(name: str) -> NameParts:
+    """Return the parts of one of these symbols, or of a user's name."""
     body, _, superscript = name.partition("^")
     stem, _, subscript = body.partition("_")
-    if not (len(stem.removesuffix(BAR)) == 1 and subscript) or body.endswith("]"):
+    is_one_letter = len(stem.removesuffix(BAR)) == 1
+    is_member = body.endswith("]")
+    if is_member or not (is_one_letter and subscript):
         stem, subscript = split_name(body)
-    return stem, subscript, superscript
+    return NameParts(stem, subscript, superscript)
 
 
 class Notation:
+    """The symbols for one model. `letter` has the letter of each role, and `s` is the Laplace variable."""
+
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        self._names = set(structure.scope.program.definitions)
-        self.s = self.symbol("s" if "s" not in self._names else "z")
-        self._clocks = self._clock_symbols()
-        taken = {stem for stem, subscript in map(split_name, self._names) if subscript.isdigit()}
-        taken |= {case for stem, subscript in self._clocks if subscript for case in (stem.upper(), stem.lower())}
-        self.letter = {}
-        for role, letters in _LETTERS.items():
-            self.letter[role] = next((each for each in letters if each not in taken), letters[0] + "′")
-            taken.add(self.letter[role])
+        self._users_names = set(structure.scope.program.definitions)
+        self._clock_names = _names_of_clocks(structure)
+        self.s = self.symbol("z" if "s" in self._users_names else "s")
+        self.letter = self._free_letters()
 
-    def symbol(self, stem: str, subscript: str = "", superscript: str = "") -> Any:
+    def symbol(self, stem: str, subscript: str = "", superscript: str = "") -> Symbol:
+        """Return the symbol with these parts, or with a prime if the model has a name like it."""
         name = compose(stem, subscript, superscript)
-        return sympy.Symbol(compose(stem, subscript, "'") if name in self._names else name)
+        if name in self._users_names:
+            name = compose(stem, subscript, "'")
+        return Symbol(name)
 
-    def named(self, role: str, subscript: str = "", superscript: str = "") -> Any:
+    def named(self, role: Role, subscript: str = "", superscript: str = "") -> Symbol:
+        """Return the symbol of a role, such as p_12."""
         letter = self.letter[role]
-        clashes = not subscript and not superscript and any(split_name(name) == (letter, "") for name in self._names)
-        return self.symbol(letter, subscript, "'" if clashes else superscript)
+        is_bare = not subscript and not superscript
+        if is_bare and any(split_name(name) == (letter, "") for name in self._users_names):
+            superscript = "'"
+        return self.symbol(letter, subscript, superscript)
 
-    def function(self, role: str, subscript: str, superscript: str, *arguments: Any) -> Any:
-        return sympy.Function(compose(self.letter[role], subscript, superscript))(*arguments)
+    def function(self, role: Role, subscript: str, superscript: str, *arguments: Expr) -> Expr:
+        """Return the function of a role at some arguments, such as q_12(t)."""
+        name = compose(self.letter[role], subscript, superscript)
+        return function_named(name)(*arguments)
 
-    def density(self, clock: int, superscript: str = "") -> Any:
-        stem, subscript = self._clocks[clock]
-        return sympy.Function(compose(stem.lower(), subscript, superscript))
+    def density(self, clock: int, superscript: str = "") -> Function:
+        """Return a clock's density g, or with the superscript `*` its transform."""
+        name = self._clock_names[clock]
+        return function_named(compose(name.stem.lower(), name.subscript, superscript))
 
-    def distribution(self, clock: int) -> Any:
-        return sympy.Function(compose(*self._clocks[clock]))
+    def distribution(self, clock: int) -> Function:
+        """Return a clock's distribution function G."""
+        return function_named(compose(*self._clock_names[clock]))
 
-    def survival(self, clock: int) -> Any:
-        stem, subscript = self._clocks[clock]
-        return sympy.Function(compose(stem + BAR, subscript))
+    def survival(self, clock: int) -> Function:
+        """Return a clock's survival function G̅."""
+        name = self._clock_names[clock]
+        return function_named(compose(name.stem + BAR, name.subscript))
 
-    def hazard(self, clock: int) -> Any:
-        return sympy.Function(compose(self.letter["hazard"], "".join(self._clocks[clock]) * (len(self._clocks) > 1)))
+    def hazard(self, clock: int) -> Function:
+        """Return a clock's hazard η. It has a subscript only if the model has several clocks."""
+        subscript = self._as_subscript(clock) if len(self._clock_names) > 1 else ""
+        return function_named(compose(self.letter[Role.HAZARD], subscript))
 
-    def functions(self, clock: int) -> tuple[Any, Any, Any]:
-        return self.density(clock)(t), self.distribution(clock)(t), self.survival(clock)(t)
+    def functions(self, clock: int) -> ClockFunctions:
+        """Return a clock's density, distribution and survival function at the time t."""
+        return ClockFunctions(self.density(clock)(t), self.distribution(clock)(t), self.survival(clock)(t))
 
-    def mean(self, clock: int) -> Any:
-        return self.symbol(self.letter["period"], "".join(self._clocks[clock]))
+    def mean(self, clock: int) -> Symbol:
+        """Return a clock's mean m_G."""
+        return self.symbol(self.letter[Role.PERIOD], self._as_subscript(clock))
 
-    def _clock_symbols(self) -> list[tuple[str, str]]:
-        given = [split_name(clock.declaration.symbol or "G") for clock in self.structure.clocks]
-        given = [(stem[0].upper() + stem[1:], subscript) for stem, subscript in given]
-        uses, used = Counter((stem.lower(), subscript) for stem, subscript in given), set(given)
-        for at, (stem, subscript) in enumerate(given):
-            if uses[stem.lower(), subscript] > 1:
-                fresh = ((stem, f"{subscript}{number}") for number in range(1, 3 * len(given)))
-                given[at] = next(each for each in fresh if each not in used)
-                used.add(given[at])
-        return given
+    def _as_subscript(self, clock: int) -> str:
+        """Return the name of a clock's distribution in one piece, such as G1."""
+        name = self._clock_names[clock]
+        return name.stem + name.subscript
+
+    def _free_letters(self) -> dict[Role, str]:
+        """Give each role its first letter that stands nowhere else with a number; failing that, one with a prime."""
+        taken = {stem for stem, subscript in map(split_name, self._users_names) if subscript.isdigit()}
+        for name in self._clock_names:
+            if name.subscript:
+                taken |= {name.stem.upper(), name.stem.lower()}
+
+        chosen = {}
+        for role, letters in _LETTERS.items():
+            free = [letter for letter in letters if letter not in taken]
+            chosen[role] = free[0] if free else letters[0] + "′"
+            taken.add(chosen[role])
+        return chosen
+
+
+def _names_of_clocks(structure: Structure) -> list[NameParts]:
+    """Return the name of each clock's distribution: the user's, else G. Those that would be alike are numbered."""
+    wanted = []
+    for clock in structure.clocks:
+        stem, subscript = split_name(clock.declaration.symbol or "G")
+        wanted.append(NameParts(stem[0].upper() + stem[1:], subscript))
+    uses = Counter((name.stem.lower(), name.subscript) for name in wanted)
+
+    names: list[NameParts] = []
+    taken = set(wanted)
+    for name in wanted:
+        if uses[name.stem.lower(), name.subscript] > 1:
+            name = _numbered(name, taken)
+            taken.add(name)
+        names.append(name)
+    return names
+
+
+def _numbered(name: NameParts, taken: set[NameParts]) -> NameParts:
+    """Return the name with the first number after its subscript that makes it new."""
+    candidates = (NameParts(name.stem, f"{name.subscript}{number}") for number in itertools.count(1))
+    return next(candidate for candidate in candidates if candidate not in taken)
 
 
 def state_labels(structure: Structure) -> list[str]:
-    """The states' subscripts: the digits of names such as S0 and S10 where all are such, else their positions."""
-    names = [structure.name(state) for state in range(structure.layout.size)]
-    digits = [found[1] for name in names if (found := re.fullmatch(r"[^\W\d_]{1,5}_?([0-9]+)", name))]
-    return digits if len(set(digits)) == len(names) else [str(state) for state in range(len(names))]
+    """Return the states' subscripts: the digits of names such as S0 and S10 if all are such, else their positions."""
+    states = range(structure.layout.size)
+    matches = [_NUMBERED_STATE.fullmatch(structure.name(state)) for state in states]
+    numbers = [match[1] for match in matches if match]
+    if len(set(numbers)) == len(states):
+        return numbers
+    return [str(state) for state in states]
 
 
 def pair(labels: Sequence[str], source: int, target: int) -> str:
-    first, second = labels[source], labels[target]
-    return first + second if len(first) == len(second) == 1 else f"{first},{second}"
+    """Return the subscript for a move between two states: 12, or 1,12 where a label is longer than one digit."""
+    first = labels[source]
+    second = labels[target]
+    if len(first) == len(second) == 1:
+        return first + second
+    return f"{first},{second}"
+
+
+def integral_over_time(integrand: Expr) -> Expr:
+    """Return the integral over t from 0 to ∞, left unevaluated."""
+    return sympy.Integral(integrand, (t, 0, sympy.oo))

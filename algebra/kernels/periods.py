@@ -1,198 +1,269 @@
-"""The ways through a regeneration period, and their probabilities as functions of time."""
+"""The ways through a regeneration period, and their probabilities as functions of time.
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+All clocks in a period have the age t. So the chance of being in a state at t is the survival of the clocks that run
+there, times a factor that comes from the moves on the way. With λ the sum of a state's constant rates,
+
+    factor(t) = ∫₀ᵗ inflow(u)·exp(−λ·(t − u)) du.
+
+The inflow is the factor of the state before, times the move's rate and the laws of the clocks that end in the move.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import networkx
 import sympy
+from sympy import Expr, Matrix
 
-from regenpoint.algebra.kernels.exponentials import ExpPoly, tidy
-from regenpoint.algebra.kernels.notation import pair, t
-from regenpoint.algebra.kernels.transforms import Piece, Transforms
+from regenpoint.algebra.kernels.exponentials import ExpPoly
+from regenpoint.algebra.kernels.notation import Role, pair, t
+from regenpoint.algebra.kernels.pieces import Clocks, Factor, Piece, written
+from regenpoint.algebra.kernels.spectra import Spectrum, spectrum_of
+from regenpoint.algebra.kernels.tidying import tidy
+from regenpoint.algebra.kernels.transforms import Transforms
+from regenpoint.algebra.sympy_types import ZERO, Equation, derivative, equal, replaced
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import KERNEL, RATE
 from regenpoint.dsl.diagnostics import fault
 
 _MOST_PATHS = 60
-_LARGEST_CYCLE = 6
+"""Up to this many paths through a period, each has a kernel of its own, as in the papers. More are taken together."""
+
 _MOST_TERMS = 4000
+"""The exponential terms that all periods may convolve. It bounds the time that a derivation takes."""
+
+_Path = tuple[int, ...]
 
 
 class Stay(NamedTuple):
-    """Being in a state at time t of a period. `through` is the superscript for the way there: `(6,1)` for one path,
-    `[0,2]` for all paths within those states."""
+    """Being in a state at the time t of a period."""
 
     state: int
     through: str
+    """The superscript for the way there: `(6,1)` for one path, `[0,2]` for all paths within those states."""
     chance: Piece
 
 
+class Flow(NamedTuple):
+    """A transition out of a stay, with the density of taking it at the time t of the period."""
+
+    stay: Stay
+    transition: int
+    density: list[Piece]
+
+
 class Periods:
+    """The periods of one process. `stays` has those of the period that starts in each regeneration state.
+
+    `mark` is a superscript for the functions that are named here, to tell them from those of another process.
+    """
+
     def __init__(self, process: Process, labels: list[str], transforms: Transforms, mark: str = "") -> None:
-        self.process, self.labels, self.transforms, self._mark = process, labels, transforms, mark
-        self.gaps: set[Any] = set()
+        self._process = process
+        self._layout = process.layout
+        self._labels = labels
+        self._transforms = transforms
+        self._mark = mark
+        self._term_count = 0
+        self.gaps: set[Expr] = set()
         """The differences of rates that the results divide by."""
         self.has_roots = False
+        """Whether the eigenvalues of a cycle have square roots in them."""
         self.unclosed: list[list[int]] = []
         """The cycles whose eigenvalues have no closed form."""
-        self.forward_equations: list[Any] = []
+        self.forward_equations: list[Equation] = []
         """What defines the probabilities within those cycles."""
-        layout, self._terms = process.layout, 0
-        self._inner = networkx.MultiDiGraph()
-        self._inner.add_nodes_from(range(layout.size))
-        self._leaving_rate = [sympy.S.Zero] * layout.size
-        for transition, (source, target) in enumerate(zip(layout.source.tolist(), layout.target.tolist(), strict=True)):
-            if layout.trigger[transition] >= 0 and len(self._running(source)) > 1:  # Number them as they are written.
-                transforms.race_number(self._running(source), int(layout.trigger[transition]))
-            is_inner = not layout.regenerative[transition]
-            if is_inner and source != target:
-                self._inner.add_edge(source, target, transition)
-            if layout.trigger[transition] == RATE and not (is_inner and source == target):
-                self._leaving_rate[source] += process.weight[0, transition]
-        self.stays = {entry: self._stays(entry) for entry in layout.regeneration_states.nonzero()[0].tolist()}
+
+        self._number_races()
+        self._inner = self._inner_moves()
+        self._leaving_rate = self._leaving_rates()
+        entries = self._layout.regeneration_states.nonzero()[0].tolist()
+        self.stays: dict[int, list[Stay]] = {entry: self._stays_from(entry) for entry in entries}
         transforms.gaps |= self.gaps
 
     def first_stay(self, state: int) -> Piece:
+        """Return the chance that a state has not been left by the time t after a regeneration in it."""
         return Piece(ExpPoly.decay(self._leaving_rate[state]), self._running(state))
 
     def is_by_kernel(self, state: int) -> bool:
-        layout = self.process.layout
-        return any(layout.trigger[each] == KERNEL for each in layout.leaving(state))
+        """Tell whether a state is left by kernels that the user has written."""
+        return any(self._layout.trigger[transition] == KERNEL for transition in self._layout.leaving(state))
 
-    def flows(self, entry: int) -> Iterator[tuple[Stay, int, list[Piece]]]:
-        """Each transition that the period can take, with the density of taking it at time t."""
-        process, layout = self.process, self.process.layout
+    def flows(self, entry: int) -> Iterator[Flow]:
+        """Yield each transition that the period from `entry` can take, out of each of its stays."""
         for stay in self.stays[entry]:
-            for transition in layout.leaving(stay.state):
-                if (trigger := int(layout.trigger[transition])) == KERNEL:
-                    yield stay, transition, process.kernel(transition)
-                elif layout.is_instant[entry]:
-                    yield stay, transition, [Piece(process.weight[0, transition] * sympy.DiracDelta(t))]
+            for transition in self._layout.leaving(stay.state):
+                trigger = int(self._layout.trigger[transition])
+                weight = self._process.weight[0, transition]
+                if trigger == KERNEL:
+                    density = self._process.kernel(transition)
+                elif self._layout.is_instant[entry]:
+                    density = [Piece(weight * sympy.DiracDelta(t))]
                 else:
-                    yield stay, transition, [stay.chance.scaled(process.weight[0, transition])._replace(firing=trigger)]
+                    density = [stay.chance.scaled(weight)._replace(firing=trigger)]
+                yield Flow(stay, transition, density)
 
-    def _running(self, state: int) -> tuple[int, ...]:
-        return self.process.layout.clocks_of(self.process.layout.running, state)
+    def _running(self, state: int) -> Clocks:
+        """Return the clocks that run in a state."""
+        return self._layout.clocks_of(self._layout.running, state)
 
-    def _stays(self, entry: int) -> list[Stay]:
+    def _number_races(self) -> None:
+        """Give the races their subscripts in the order in which their transitions are written."""
+        for source, trigger in zip(self._layout.source.tolist(), self._layout.trigger.tolist(), strict=True):
+            if trigger >= 0 and len(self._running(source)) > 1:
+                self._transforms.race_number(self._running(source), trigger)
+
+    def _inner_moves(self) -> "networkx.MultiDiGraph[int]":
+        """Return the graph of the moves to another state that do not regenerate. An edge's key is its transition."""
+        layout = self._layout
+        graph: networkx.MultiDiGraph[int] = networkx.MultiDiGraph()
+        graph.add_nodes_from(range(layout.size))
+        is_inner = ~layout.regenerative & (layout.source != layout.target)
+        for transition in is_inner.nonzero()[0].tolist():
+            graph.add_edge(int(layout.source[transition]), int(layout.target[transition]), transition)
+        return graph
+
+    def _leaving_rates(self) -> list[Expr]:
+        """Return the sum of each state's constant rates. A loop that does not regenerate leaves nothing."""
+        layout = self._layout
+        is_idle = ~layout.regenerative & (layout.source == layout.target)
+        rates = [ZERO] * layout.size
+        for transition in ((layout.trigger == RATE) & ~is_idle).nonzero()[0].tolist():
+            rates[layout.source[transition]] += self._process.weight[0, transition]
+        return rates
+
+    def _stays_from(self, entry: int) -> list[Stay]:
+        """Return the stays of a period: one for each path if these are few, and else one for each state."""
         within = self._inner.subgraph(networkx.descendants(self._inner, entry) | {entry})
-        paths: list[tuple[int, ...]] = [(entry,)]
-        for path in paths:
-            paths += [(*path, state) for state in self._inner[path[-1]]]
-            if len(paths) > max(_MOST_PATHS, len(within)) or len(set(path)) < len(path):
-                return self._stays_by_state(entry, within)
-        factors = {paths[0]: self.first_stay(entry).factor}
-        for path in paths[1:]:
-            factors[path] = self._entered(self._inflow(factors[path[:-1]], *path[-2:]), path[-1])
-        through = {
-            path: f"({','.join(self.labels[state] for state in path[1:])})" if path[1:] else "" for path in paths
-        }
-        return [Stay(path[-1], through[path], Piece(factors[path], self._running(path[-1]))) for path in paths]
+        paths = self._paths_from(entry, most=max(_MOST_PATHS, len(within)))
+        if paths is None:
+            return self._stays_by_state(entry, within)
+        return self._stays_by_path(paths)
 
-    def _stays_by_state(self, entry: int, within: Any) -> list[Stay]:
-        factors: dict[int, Any] = {}
+    def _paths_from(self, entry: int, most: int) -> list[_Path] | None:
+        """Return the paths of inner moves, the shortest first; or None if they are too many, or can go round."""
+        paths: list[_Path] = [(entry,)]
+        for path in paths:  # The list grows as it is read.
+            paths += [(*path, state) for state in self._inner[path[-1]]]
+            has_cycle = len(set(path)) < len(path)
+            if has_cycle or len(paths) > most:
+                return None
+        return paths
+
+    def _stays_by_path(self, paths: list[_Path]) -> list[Stay]:
+        """Return the stay at the end of each path. The first path is the entry alone."""
+        entry = paths[0][0]
+        stays = {paths[0]: Stay(entry, "", self.first_stay(entry))}
+        for path in paths[1:]:
+            before = stays[path[:-1]]
+            state = path[-1]
+            inflow = self._inflow(before.chance.factor, before.state, state)
+            chance = Piece(self._after_entering(inflow, state), self._running(state))
+            stays[path] = Stay(state, f"({self._listed(path[1:])})", chance)
+        return list(stays.values())
+
+    def _stays_by_state(self, entry: int, within: "networkx.MultiDiGraph[int]") -> list[Stay]:
+        """Return a stay for each state, over all paths to it. Each cycle is solved after all that leads into it."""
+        factors: dict[int, Factor] = {}
         components = networkx.condensation(within)
         for component in networkx.topological_sort(components):
-            members = sorted(components.nodes[component]["members"])
-            inflows = {
-                state: _total(
-                    [self._inflow(factors[each], each, state) for each in within.pred[state] if each in factors]
-                )
-                for state in members
-            }
-            if len(members) > 1:
-                factors |= self._in_cycle(entry, members, inflows)
+            inflows = {}
+            for state in sorted(components.nodes[component]["members"]):
+                sources = [source for source in within.pred[state] if source in factors]
+                inflows[state] = _total([self._inflow(factors[source], source, state) for source in sources])
+
+            if len(inflows) > 1:
+                factors |= self._in_cycle(entry, inflows)
+            elif entry in inflows:
+                factors[entry] = self.first_stay(entry).factor
             else:
-                state = members[0]
-                factors[state] = (
-                    self.first_stay(entry).factor if state == entry else self._entered(inflows[state], state)
-                )
-        through = f"[{','.join(self.labels[state] for state in sorted(within))}]"
+                state, inflow = inflows.popitem()
+                factors[state] = self._after_entering(inflow, state)
+
+        through = f"[{self._listed(sorted(within))}]"
         return [Stay(state, through, Piece(factor, self._running(state))) for state, factor in factors.items()]
 
-    def _inflow(self, factor: Any, source: int, target: int) -> Any:
-        """The factor's flow along an inner move, which pays for the clocks that fire or are dropped in it."""
-        layout, flows = self.process.layout, []
-        lost = tuple(clock for clock in self._running(source) if clock not in self._running(target))
-        for transition in self._inner[source][target]:
-            piece = Piece(factor, lost, int(layout.trigger[transition])).scaled(self.process.weight[0, transition])
-            flows.append(self.transforms.in_time([piece]) if lost else piece.factor)
+    def _listed(self, states: Sequence[int]) -> str:
+        """Return the labels of some states, with commas between them."""
+        return ",".join(self._labels[state] for state in states)
+
+    def _inflow(self, factor: Factor, source: int, target: int) -> Factor:
+        """Return the flow from one state into another, with the laws of the clocks that fire or are dropped in it."""
+        ending = tuple(clock for clock in self._running(source) if clock not in self._running(target))
+        flows: list[Factor] = []
+        for transition in map(int, self._inner[source][target]):
+            trigger = int(self._layout.trigger[transition])
+            flow = Piece(factor, ending, trigger).scaled(self._process.weight[0, transition])
+            flows.append(self._transforms.in_time([flow]) if ending else flow.factor)
         return _total(flows)
 
-    def _entered(self, inflow: Any, state: int) -> Any:
+    def _after_entering(self, inflow: Factor, state: int) -> Factor:
+        """Return the factor of a state that is on no cycle, from the flow into it."""
         rate = self._leaving_rate[state]
-        if not isinstance(inflow, ExpPoly):
-            if rate == 0 and (so_far := self.transforms.distribution(inflow)) is not None:
-                return so_far
-            earlier = self.transforms.notation.symbol("u", str(len(inflow.atoms(sympy.Integral)) + 1))
-            return sympy.Integral(inflow.xreplace({t: earlier}) * sympy.exp(-rate * (t - earlier)), (earlier, 0, t))
-        self._terms += len(inflow)
-        if self._terms > _MOST_TERMS:
-            message = f"the kernels have more terms than the limit of {_MOST_TERMS:,}"
-            raise fault(message, None, "use a smaller model for the algebra; `rel solve` gives the numbers")
-        return inflow.then(rate, self.gaps)
+        if isinstance(inflow, ExpPoly):
+            self._term_count += len(inflow)
+            if self._term_count > _MOST_TERMS:
+                message = f"the kernels have more terms than the limit of {_MOST_TERMS:,}"
+                raise fault(message, None, "use a smaller model for the algebra; `rel solve` gives the numbers")
+            return inflow.convolved(rate, self.gaps)
 
-    def _in_cycle(self, entry: int, members: list[int], inflows: dict[int, Any]) -> dict[int, Any]:
-        """By the resolvent: 1/det(z − Q) is a chain of exponentials, and a factor z in the adjugate a derivative."""
+        if rate == 0:
+            distribution = self._transforms.as_distribution(inflow)
+            if distribution is not None:
+                return distribution
+        depth = len(inflow.atoms(sympy.Integral)) + 1
+        earlier = self._transforms.notation.symbol("u", str(depth))
+        return sympy.Integral(replaced(inflow, {t: earlier}) * sympy.exp(-rate * (t - earlier)), (earlier, 0, t))
+
+    def _in_cycle(self, entry: int, inflows: dict[int, Factor]) -> dict[int, Factor]:
+        """Return the factors of states that all reach one another, from the flow into each from outside."""
+        members = list(inflows)
         generator = sympy.diag(*(-self._leaving_rate[state] for state in members))
         for source, target, transition in self._inner.subgraph(members).edges:
-            generator[members.index(source), members.index(target)] += self.process.weight[0, transition]
-        spectrum = _spectrum(generator) if all(isinstance(each, ExpPoly) for each in inflows.values()) else None
+            generator[members.index(source), members.index(target)] += self._process.weight[0, transition]
+
+        polynomials = {state: inflow for state, inflow in inflows.items() if isinstance(inflow, ExpPoly)}
+        spectrum = spectrum_of(generator) if len(polynomials) == len(members) else None
         if spectrum is None:
-            return self._unclosed(entry, members, generator, inflows)
-        rates, adjugate = spectrum
-        self.has_roots |= any(not power.exp.is_Integer for rate in rates for power in rate.atoms(sympy.Pow))
-        factors = dict.fromkeys(members, ExpPoly())
-        for row, source in enumerate(members):
-            chain = ExpPoly.decay(rates[0]) if source == entry else inflows[source].then(rates[0], self.gaps)
-            for rate in rates[1:]:
-                chain = chain.then(rate, self.gaps)
-            for coefficients in adjugate:
-                for column, state in enumerate(members):
-                    factors[state] += chain.scaled(tidy(coefficients[row, column]))
-                chain = chain.derivative()
+            return self._in_unclosed_cycle(entry, inflows, generator)
+        self.has_roots |= spectrum.has_roots
+        return dict(self._by_resolvent(entry, polynomials, spectrum))
+
+    def _by_resolvent(self, entry: int, inflows: dict[int, ExpPoly], spectrum: Spectrum) -> dict[int, ExpPoly]:
+        """Return the factors of a cycle from their transform, which is that of the inflows times (z − Q)⁻¹.
+
+        In time, 1/det(z − Q) is a convolution of exponentials, and each factor z in the adjugate is a derivative.
+        """
+        first_rate, *other_rates = spectrum.rates
+        factors = dict.fromkeys(inflows, ExpPoly())
+        for row, (source, inflow) in enumerate(inflows.items()):
+            response = ExpPoly.decay(first_rate) if source == entry else inflow.convolved(first_rate, self.gaps)
+            for rate in other_rates:
+                response = response.convolved(rate, self.gaps)
+            for coefficients in spectrum.adjugate:
+                for column, state in enumerate(inflows):
+                    factors[state] += response.scaled(tidy(coefficients[row, column]))
+                response = response.derivative()
         return factors
 
-    def _unclosed(self, entry: int, members: list[int], generator: Any, inflows: dict[int, Any]) -> dict[int, Any]:
+    def _in_unclosed_cycle(self, entry: int, inflows: dict[int, Factor], generator: Matrix) -> dict[int, Factor]:
+        """Return a name P_ij(t) for each factor of a cycle, and note the forward equations that define them."""
+        members = list(inflows)
         self.unclosed.append(members)
-        notation = self.transforms.notation
-        named = {
-            state: notation.function("occupancy", pair(self.labels, entry, state), self._mark, t) for state in members
-        }
-        for state, change in zip(members, sympy.Matrix([list(named.values())]) * generator, strict=True):
-            inflow = inflows[state].expression() if isinstance(inflows[state], ExpPoly) else inflows[state]
-            self.forward_equations.append(sympy.Eq(named[state].diff(t), change + inflow, evaluate=False))
-            self.forward_equations.append(sympy.Eq(named[state].subs(t, 0), int(state == entry), evaluate=False))
-        return named
+        notation = self._transforms.notation
+        names = [
+            notation.function(Role.OCCUPANCY, pair(self._labels, entry, state), self._mark, t) for state in members
+        ]
+        changes = Matrix([names]) * generator
+        for state, name, change in zip(members, names, changes, strict=True):
+            self.forward_equations.append(equal(derivative(name, t), change + written(inflows[state])))
+            self.forward_equations.append(equal(name.subs(t, 0), int(state == entry)))
+        return dict(zip(members, names, strict=True))
 
 
-def _total(factors: list[Any]) -> Any:
-    if all(isinstance(each, ExpPoly) for each in factors):
-        return sum(factors, ExpPoly())
-    return sympy.Add(*(each.expression() if isinstance(each, ExpPoly) else each for each in factors))
-
-
-def _spectrum(generator: Any) -> tuple[list[Any], list[Any]] | None:
-    """The decay rates, and the adjugate of z − Q by rising powers of z (Faddeev and LeVerrier), if all are closed."""
-    size, z = generator.rows, sympy.Dummy("z")
-    if size > _LARGEST_CYCLE:
-        return None
-    adjugate, polynomial = [sympy.eye(size)], z**size
-    for step in range(1, size + 1):
-        product = (generator * adjugate[0]).expand()
-        coefficient = -product.trace() / step
-        polynomial += coefficient * z ** (size - step)
-        adjugate.insert(0, product + coefficient * sympy.eye(size))
-    rates = []
-    for factor in sympy.Mul.make_args(sympy.factor(polynomial)):
-        base, times = factor.as_base_exp()
-        if base.has(z):
-            *leading, last = sympy.Poly(base, z).all_coeffs()
-            if len(leading) > 2:
-                return None
-            if len(leading) == 1:
-                rates += [last / leading[0]] * int(times)
-            else:
-                root = sympy.sqrt(tidy(leading[1] ** 2 - 4 * leading[0] * last))
-                rates += [(leading[1] + sign * root) / (2 * leading[0]) for sign in (-1, 1)] * int(times)
-    return rates, adjugate[1:]
+def _total(factors: list[Factor]) -> Factor:
+    """Return the sum of some factors. It is an exponential polynomial if they all are."""
+    polynomials = [factor for factor in factors if isinstance(factor, ExpPoly)]
+    if len(polynomials) == len(factors):
+        return sum(polynomials, ExpPoly())
+    return sympy.Add(*map(written, factors))

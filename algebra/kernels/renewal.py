@@ -1,181 +1,277 @@
-"""The equation systems of the regenerative point technique, as sympy equations."""
+"""The equation systems of the regenerative point technique, as sympy equations.
 
-from typing import Any, NamedTuple
+Conditioning on the first regeneration gives, for the availability and likewise for each other measure,
 
-import numpy as np
+    A_i(t) = M_i(t) + Σⱼ q_ij(t) © A_j(t),   and so   A_i*(s) = M_i*(s) + Σⱼ q_ij*(s)·A_j*(s).
+
+Here A_i is the *unknown*, and M_i the *term*: the part that no regeneration precedes.
+"""
+
+from typing import NamedTuple
+
 import sympy
+from sympy import Expr
 
-from regenpoint.algebra.kernels.derivation import (
-    ZERO,
-    Chain,
-    Derivation,
-    Kernel,
-    Share,
-    assumptions,
-    derivations,
-    with_names,
-)
+from regenpoint.algebra.kernels.chains import Chain, Kernel, Share
+from regenpoint.algebra.kernels.derivation import Derivation, derivations, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
-from regenpoint.algebra.kernels.notation import Convolution, t
-from regenpoint.algebra.kernels.subjects import SymbolicResolver
-from regenpoint.compiler.quantities import Subject, available
-from regenpoint.compiler.states.layout import DOWN
+from regenpoint.algebra.kernels.notation import ClockFunctions, Convolution, Role, t
+from regenpoint.algebra.kernels.subjects import usual_subjects
+from regenpoint.algebra.sympy_types import ZERO, Definitions, Equation, replaced
+from regenpoint.algebra.sympy_types import equal as equal
+from regenpoint.compiler.quantities import Subject
 from regenpoint.compiler.states.structure import Structure
 
 
 class System(NamedTuple):
-    """One renewal system. The terms are the parts of its right-hand sides that no regeneration precedes."""
+    """The renewal equations of one measure, shown here for the availability."""
 
-    unknown: Any
-    """The transform for the initial state."""
-    terms: list[Any]
-    convolution: list[Any]
-    term_transforms: list[Any]
-    laplace: list[Any]
-    result: Any
+    unknown: Expr
+    """A_0*(s), the transform for the initial state."""
+    terms: list[Equation]
+    """M_i(t) = …, for the states in which it is not zero."""
+    convolution: list[Equation]
+    """A_i(t) = M_i(t) + Σⱼ q_ij(t) © A_j(t)."""
+    term_transforms: list[Equation]
+    """M_i*(s) = …"""
+    laplace: list[Equation]
+    """A_i*(s) = M_i*(s) + Σⱼ q_ij*(s)·A_j*(s)."""
+    result: Equation
     """The long-run measure, or MTSF, as a limit of the unknown."""
 
 
 class EquationSet(NamedTuple):
+    """All that an author derives for a model before solving anything."""
+
     states: dict[str, str]
     """The state for each subscript."""
-    clocks: dict[str, tuple[Any, Any, Any]]
-    """The density, distribution and survival function of each clock."""
+    clocks: dict[str, ClockFunctions]
+    """The symbols of each clock that the equations use, by its name."""
     remark: str
-    where: list[Any]
-    kernels: list[Any]
-    kernel_transforms: list[Any]
-    probabilities: list[Any]
-    row_sums: list[Any]
-    sojourn_times: list[Any]
+    """How the process differs from the model as it is written. Empty if it does not."""
+    where: list[Equation]
+    """The sums of probabilities that must be one, and the definitions of the races and integrals that have names."""
+    kernels: list[Equation]
+    """q_ij(t) = …"""
+    kernel_transforms: list[Equation]
+    """q_ij*(s) = …"""
+    probabilities: list[Equation]
+    """p_ij = …"""
+    row_sums: list[Equation]
+    """Σⱼ p_ij = 1."""
+    sojourn_times: list[Equation]
+    """Every μ_i = …, and then m_i = … where that differs from μ_i."""
     systems: dict[str, System]
-    lets: dict[Any, Any]
+    """By the measure: `mtsf`, `availability`, then `busy(TAG)` for each tag and `frequency(COUNT)` for each count."""
+    lets: Definitions
     """The meanings of the user's names that the equations keep."""
 
 
-def equal(left: Any, right: Any) -> Any:
-    return sympy.Eq(left, right, evaluate=False)
+class SystemNames(NamedTuple):
+    """How a system's unknown and its term are written."""
+
+    unknown: Role
+    term: Role
+    superscript: str = ""
 
 
-def kernel_symbol(chain: Chain, kernel: Kernel, s: Any) -> Any:
-    """q_ij(t) for s = t, p_ij for s = 0, else q*_ij(s)."""
-    notation = chain.values.notation
-    if s == 0:
-        return notation.named("probability", kernel.subscript, kernel.superscript)
-    return notation.function("kernel", kernel.subscript, kernel.superscript + "*" * (s != t), s)
+class _ChainKernel(NamedTuple):
+    """A kernel, with the chain that it belongs to."""
 
-
-def roles_of(subject: Subject | None) -> tuple[str, str, str]:
-    """The roles of a measure's unknown and of its term in the notation, and their superscript."""
-    if subject is None:
-        return "reliability", "surviving", ""
-    if not subject.name:
-        return "availability", "up", ""
-    return ("events", "counted", subject.name) if subject.of_transitions else ("busy", "working", subject.name)
+    chain: Chain
+    kernel: Kernel
 
 
 def derive_equations(structure: Structure) -> EquationSet:
+    """Return the equations of a model, with its laws left general."""
     return with_names(structure, lambda values: equations_of(first_derivation(values)))
 
 
 def first_derivation(values: Symbolic) -> Derivation:
+    """Return the derivation that is closest to the model as it is written."""
     return next(derivations(values, until_failure=False, keep_clocks=True, general=False))
 
 
 def equations_of(derivation: Derivation) -> EquationSet:
-    values, structure = derivation.values, derivation.values.structure
-    whole, short, notation, transforms = derivation.whole, derivation.until_failure, values.notation, values.transforms
-    kernels = {kernel_symbol(whole, each, t): (whole, each) for node in whole.nodes for each in whole.kernels[node]}
-    kernels |= {kernel_symbol(short, each, t): (short, each) for node in short.nodes for each in _onward(short, node)}
+    """Return the equations of a derivation. Integrals are numbered as they are met, so the steps' order shows."""
+    values = derivation.values
+    kernels = _kernels_by_symbol(derivation)
+    systems = {"mtsf": _SystemWriter(derivation.until_failure, None).write("mtsf")}
+    for name, subject in usual_subjects(values).items():
+        systems[name] = _SystemWriter(derivation.whole, subject).write(name)
+    probabilities = [_transform_of(kernel, ZERO) for kernel in kernels.values()]
+    kernel_transforms = [_transform_of(kernel, values.notation.s) for kernel in kernels.values()]
+    sojourn_times = _sojourn_times(derivation.whole)
 
-    systems = {"mtsf": _system(short, "mtsf", None)}
-    for name, subject in subjects_of(values).items():
-        systems[name] = _system(whole, name, subject)
-    at_zero, at_s = (
-        [equal(kernel_symbol(chain, each, s), transforms.laplace(each.pieces, s)) for chain, each in kernels.values()]
-        for s in (ZERO, notation.s)
-    )
-    sums = [[kernel_symbol(whole, each, ZERO) for each in whole.kernels[node]] for node in whole.nodes]
-    sojourns = _sojourn_times(derivation)
-    running = sorted(set(whole.layout.trigger[whole.layout.trigger >= 0].tolist()) | _in_kernels(derivation))
-    named = [equal(name, meaning) for name, meaning in transforms.meanings.items() if not transforms.is_starred(name)]
-    forward = list(dict.fromkeys(whole.periods.forward_equations + short.periods.forward_equations))
     return EquationSet(
-        derivation.states,
-        {structure.clocks[at].name: notation.functions(at) for at in running},
-        derivation.remark,
-        assumptions(derivation) + transforms.race_densities() + forward + named,
-        [equal(name, transforms.in_time(each.pieces)) for name, (_, each) in kernels.items()],
-        at_s,
-        at_zero,
-        [equal(sympy.Add(*row), 1) for row in sums if row],
-        sojourns,
-        systems,
-        values.lets,
+        states=derivation.states,
+        clocks=_clocks_used(derivation),
+        remark=derivation.remark,
+        where=_definitions(derivation),
+        kernels=[equal(symbol, values.transforms.in_time(kernel.pieces)) for symbol, (_, kernel) in kernels.items()],
+        kernel_transforms=kernel_transforms,
+        probabilities=probabilities,
+        row_sums=_row_sums(derivation.whole),
+        sojourn_times=sojourn_times,
+        systems=systems,
+        lets=values.lets,
     )
 
 
-def _in_kernels(derivation: Derivation) -> set[int]:
-    functions = [derivation.values.transforms.in_time(pieces) for pieces in derivation.process.kernels.values()]
-    notation, clocks = derivation.values.notation, range(len(derivation.values.structure.clocks))
-    return {at for at in clocks if any(each.has(notation.density(at), notation.survival(at)) for each in functions)}
+def names_for(subject: Subject | None) -> SystemNames:
+    """Return the names in the system for a subject. Without one, it is the system for the reliability."""
+    if subject is None:
+        return SystemNames(Role.RELIABILITY, Role.SURVIVING)
+    if not subject.name:
+        return SystemNames(Role.AVAILABILITY, Role.UP)
+    if subject.of_transitions:
+        return SystemNames(Role.EVENTS, Role.COUNTED, subject.name)
+    return SystemNames(Role.BUSY, Role.WORKING, subject.name)
 
 
-def subjects_of(values: Symbolic) -> dict[str, Subject]:
-    """Those of the usual measures, by name."""
-    structure, layout, resolver = values.structure, values.structure.layout, SymbolicResolver(values)
-    found = {"availability": available(layout)}
-    for name, states in structure.tags.items():
-        found[f"busy({name})"] = Subject(name, np.isin(np.arange(layout.size), states))
-    for name in structure.counts:
-        found[f"frequency({name})"] = resolver.event(name)
-    return found
+def _kernels_by_symbol(derivation: Derivation) -> dict[Expr, _ChainKernel]:
+    """Return the kernels that the systems use. One that both chains have stands once."""
+    whole = derivation.whole
+    shortened = derivation.until_failure
+    kernels = {}
+    for node in whole.nodes:
+        for kernel in whole.kernels[node]:
+            kernels[whole.symbol_of(kernel, t)] = _ChainKernel(whole, kernel)
+    for node in shortened.nodes:
+        for kernel in shortened.surviving_kernels(node):
+            kernels[shortened.symbol_of(kernel, t)] = _ChainKernel(shortened, kernel)
+    return kernels
 
 
-def _onward(chain: Chain, node: int) -> list[Kernel]:
-    """The kernels that do not end in failure."""
-    return [each for each in chain.kernels[node] if chain.layout.status[each.target] != DOWN]
+def _transform_of(owned: _ChainKernel, s: Expr) -> Equation:
+    """Return the equation for a kernel's transform at s, which at 0 is that for its p_ij."""
+    chain, kernel = owned
+    return equal(chain.symbol_of(kernel, s), chain.transforms.laplace(kernel.pieces, s))
 
 
-def _sojourn_times(derivation: Derivation) -> list[Any]:
-    chain, notation, found = derivation.whole, derivation.values.notation, []
+def _row_sums(chain: Chain) -> list[Equation]:
+    """Return Σⱼ p_ij = 1 for each node that is ever left."""
+    sums = []
+    for kernels in chain.kernels.values():
+        if kernels:
+            chances = [chain.symbol_of(kernel, ZERO) for kernel in kernels]
+            sums.append(equal(sympy.Add(*chances), 1))
+    return sums
+
+
+def _sojourn_times(chain: Chain) -> list[Equation]:
+    """Return the mean stay μ_i in each node, and then the mean period m_i of those where it can last longer."""
     nodes = [node for node in chain.nodes if node != chain.start]
+    times = []
     for node in nodes:
-        found.append(equal(notation.named("sojourn", chain.labels[node]), chain.laplace(chain.first_stay(node), ZERO)))
+        name = chain.notation.named(Role.SOJOURN, chain.labels[node])
+        times.append(equal(name, chain.laplace(chain.first_stay(node), ZERO)))
     for node in nodes:
-        if not (period := chain.time_in(node)).is_first_stay:
-            found.append(equal(notation.named("period", chain.labels[node]), chain.laplace(period, ZERO)))
-    return found
+        period = chain.share(node, None)
+        if not period.is_first_stay:
+            name = chain.notation.named(Role.PERIOD, chain.labels[node])
+            times.append(equal(name, chain.laplace(period, ZERO)))
+    return times
 
 
-def _system(chain: Chain, name: str, subject: Subject | None) -> System:
-    notation, layout = chain.values.notation, chain.layout
-    s, (unknown_role, term_role, superscript) = notation.s, roles_of(subject)
+def _clocks_used(derivation: Derivation) -> dict[str, ClockFunctions]:
+    """Return the symbols of the clocks that run, or that stand in a kernel which the user has written."""
+    values = derivation.values
+    notation = values.notation
+    written_kernels = [values.transforms.in_time(pieces) for pieces in derivation.process.kernels.values()]
+    clocks = {}
+    for number, clock in enumerate(values.structure.clocks):
+        functions = (notation.density(number), notation.survival(number))
+        is_in_kernel = any(kernel.has(*functions) for kernel in written_kernels)
+        if is_in_kernel or number in derivation.process.layout.running_clocks:
+            clocks[clock.name] = notation.functions(number)
+    return clocks
 
-    def named(role: str, node: int, variable: Any) -> Any:
-        return notation.function(role, chain.labels[node], superscript + "*" * (variable == s), variable)
 
-    unknown = named(unknown_role, layout.initial, s)
-    counts = bool(subject and subject.of_transitions)
-    limit = sympy.Limit(unknown * s ** ((subject is not None) + counts), s, 0)
-    system = System(unknown, [], [], [], [], equal(sympy.Symbol(name), limit))
-    for node in chain.nodes:
-        is_lost = subject is None and layout.status[node] == DOWN
-        if is_lost and node != layout.initial:
-            continue
-        share = Share([]) if is_lost else chain.time_in(node) if subject is None else chain.share(node, subject)
-        if share.pieces:
-            function, earlier = chain.in_time(share), notation.symbol("u")
-            so_far = sympy.Integral(function.xreplace({t: earlier}), (earlier, 0, t)) if counts else function
-            so_far = chain.laplace(share, ZERO) if node == chain.start else so_far
-            system.terms.append(equal(named(term_role, node, t), so_far))
-            system.term_transforms.append(equal(named(term_role, node, s), chain.laplace(share, s) / s ** int(counts)))
-        kernels = _onward(chain, node) if subject is None else chain.kernels[node]
-        for equations, variable, join in ((system.convolution, t, Convolution), (system.laplace, s, sympy.Mul)):
-            parts = [
-                join(kernel_symbol(chain, each, variable), named(unknown_role, each.target, variable))
-                for each in kernels
-            ]
-            own = [named(term_role, node, variable)] if share.pieces else []
-            equations.append(equal(named(unknown_role, node, variable), sympy.Add(*own, *parts)))
-    return system
+def _definitions(derivation: Derivation) -> list[Equation]:
+    """Return the assumptions, and the definitions of all names so far that do not explain themselves."""
+    transforms = derivation.values.transforms
+    integrals = [equal(name, value) for name, value in transforms.meanings.items() if not transforms.is_starred(name)]
+    cycles = derivation.whole.periods.forward_equations + derivation.until_failure.periods.forward_equations
+    return [*derivation.assumptions(), *transforms.race_densities(), *dict.fromkeys(cycles), *integrals]
+
+
+class _SystemWriter:
+    """Writes the renewal system for one subject. Without a subject, it is that for the reliability."""
+
+    def __init__(self, chain: Chain, subject: Subject | None) -> None:
+        self._chain = chain
+        self._subject = subject
+        self._names = names_for(subject)
+        self._s = chain.notation.s
+        self._is_count = subject is not None and subject.of_transitions
+
+    def write(self, name: str) -> System:
+        """Return the system, with `name` for the measure that is its result."""
+        chain = self._chain
+        s = self._s
+        unknown = self._function(self._names.unknown, chain.layout.initial, s)
+        result = equal(sympy.Symbol(name), self._limit_of(unknown))
+        system = System(unknown, terms=[], convolution=[], term_transforms=[], laplace=[], result=result)
+
+        for node in chain.nodes:
+            has_failed = self._subject is None and chain.is_down(node)
+            if has_failed and node != chain.layout.initial:
+                continue
+            share = Share([]) if has_failed else chain.share(node, self._subject)
+            has_term = bool(share.pieces)
+            if has_term:
+                system.terms.append(self._term(node, share))
+                system.term_transforms.append(self._term_transform(node, share))
+            system.convolution.append(self._recursion(node, has_term, t))
+            system.laplace.append(self._recursion(node, has_term, s))
+        return system
+
+    def _function(self, role: Role, node: int, variable: Expr) -> Expr:
+        """Return the unknown or the term of a node: in time for the variable t, and else its transform."""
+        superscript = self._names.superscript
+        if variable != t:
+            superscript += "*"
+        return self._chain.notation.function(role, self._chain.labels[node], superscript, variable)
+
+    def _limit_of(self, unknown: Expr) -> Expr:
+        """Return the measure as a limit at s = 0: of R*(s) for MTSF, s·A*(s) for a share, and s²·E*(s) for a count."""
+        if self._subject is None:
+            power = 0
+        elif self._is_count:
+            power = 2
+        else:
+            power = 1
+        return sympy.Limit(unknown * self._s**power, self._s, 0)
+
+    def _term(self, node: int, share: Share) -> Equation:
+        """Return the definition of a node's term. That of a count is the expected number so far, not its density."""
+        chain = self._chain
+        if node == chain.start:  # All is counted at time 0.
+            value = chain.laplace(share, ZERO)
+        elif self._is_count:
+            earlier = chain.notation.symbol("u")
+            value = sympy.Integral(replaced(chain.in_time(share), {t: earlier}), (earlier, 0, t))
+        else:
+            value = chain.in_time(share)
+        return equal(self._function(self._names.term, node, t), value)
+
+    def _term_transform(self, node: int, share: Share) -> Equation:
+        """Return the transform of a node's term."""
+        value = self._chain.laplace(share, self._s)
+        if self._is_count:
+            value /= self._s
+        return equal(self._function(self._names.term, node, self._s), value)
+
+    def _recursion(self, node: int, has_term: bool, variable: Expr) -> Equation:
+        """Return a node's equation: with convolutions for the variable t, and with products for s."""
+        chain = self._chain
+        parts = []
+        if has_term:
+            parts.append(self._function(self._names.term, node, variable))
+        kernels = chain.surviving_kernels(node) if self._subject is None else chain.kernels[node]
+        for kernel in kernels:
+            step = chain.symbol_of(kernel, variable)
+            onward = self._function(self._names.unknown, kernel.target, variable)
+            parts.append(Convolution(step, onward) if variable == t else step * onward)
+        return equal(self._function(self._names.unknown, node, variable), sympy.Add(*parts))

@@ -1,239 +1,227 @@
 """Integrals against the clocks' laws: written as g*(·), a1*(·) and the means, then closed where the laws allow."""
 
 from collections.abc import Callable
-from math import factorial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
+from sympy import Expr
 
-from regenpoint.algebra.kernels.exponentials import ExpPoly, gathered, tidy
-from regenpoint.algebra.kernels.notation import Notation, compose, t
-from regenpoint.algebra.kernels.races import higher_moment, race_of_like_hazards
+from regenpoint.algebra.kernels.exponentials import ExpPoly
+from regenpoint.algebra.kernels.moments import Moment, closed_moment, moment_of_survival, moment_without_clocks
+from regenpoint.algebra.kernels.notation import Notation, Role, integral_over_time, t
+from regenpoint.algebra.kernels.pieces import Clocks, Piece, joined, merged, product_of_laws, split
+from regenpoint.algebra.kernels.tidying import gathered, tidy
+from regenpoint.algebra.sympy_types import (
+    ONE,
+    Definitions,
+    Equation,
+    as_expr,
+    branches_of,
+    equal,
+    replaced,
+    replaced_calls,
+)
 from regenpoint.compiler.states.layout import RATE
 from regenpoint.stdlib.law import Law
 
-Clocks = tuple[int, ...]
-# The integral of t^power · exp(−x·t) against some function, from the power and x.
-Moments = Callable[[int, Any], Any]
+_MOST_PRIMES = 2
+"""A higher derivative is written with its order in brackets, as g*(3)."""
 
 
-class Piece(NamedTuple):
-    """A function of time: a factor, the density of the clock that fires (if any), and the survival of the others."""
+class PlainMoment(NamedTuple):
+    """E[X^power] of one clock's time X."""
 
-    factor: ExpPoly | Any
-    clocks: Clocks = ()
-    firing: int = RATE
+    clock: int
+    power: int
 
-    def scaled(self, by: Any, power: int = 0) -> "Piece":
-        is_closed = isinstance(self.factor, ExpPoly)
-        return self._replace(factor=self.factor.scaled(by, power) if is_closed else self.factor * by * t**power)
+
+class _SignedMoment(NamedTuple):
+    """What a name stands for. The odd derivatives of a transform are moments with the sign −1."""
+
+    moment: Moment
+    sign: int = 1
 
 
 class Transforms:
-    def __init__(self, notation: Notation, law: Callable[[int], Law], split: Callable[[Any], list[Piece]]) -> None:
-        """`split` sorts an expression in t into pieces."""
-        self.notation, self.law, self._split = notation, law, split
-        self.gaps: set[Any] = set()
+    """Takes Laplace transforms of pieces, and keeps the names that it gives to integrals on the way.
+
+    `law` gives the law of a clock from its number. It is used only to close the named integrals.
+    """
+
+    def __init__(self, notation: Notation, law: Callable[[int], Law]) -> None:
+        self.notation = notation
+        self.law = law
+        self.gaps: set[Expr] = set()
         """Every difference of rates that has been divided by."""
-        self._has_distributions = False
-        self.meanings: dict[Any, Any] = {}
+        self.meanings: Definitions = {}
         """Each named integral, as an integral of the general functions g and G̅."""
-        self.races: dict[tuple[Clocks, int], str] = {}
-        self._moments: dict[Any, tuple[Clocks, int, int, Any, int]] = {}
-        self._integrals: dict[Any, str] = {}
+        self._has_distributions = False
+        self._moments: dict[Expr, _SignedMoment] = {}
+        self._race_numbers: dict[tuple[Clocks, int], str] = {}
+        self._integral_numbers: dict[Expr, str] = {}
 
-    def weight(self, clocks: Clocks, firing: int) -> Any:
-        notation = self.notation
-        return sympy.Mul(*((notation.density if each == firing else notation.survival)(each)(t) for each in clocks))
+    def in_time(self, pieces: list[Piece]) -> Expr:
+        """Return the sum of the pieces as a function of t, written with G or with G̅, whichever is shorter."""
+        function = joined(self.notation, pieces)
+        if not self._has_distributions:
+            return function
+        by_survival = joined(self.notation, self._without_distributions(pieces))
+        return min(function, by_survival, key=sympy.count_ops)
 
-    def distribution(self, inflow: Any) -> Any:
-        """The integral from 0 to t as c·G(t), if the inflow is c·g(t)."""
+    def as_distribution(self, inflow: Expr) -> Expr | None:
+        """Return the integral from 0 to t as c·G(t) if the inflow is c·g(t), and else None."""
         factor, function = inflow.as_independent(t, as_Add=False)
         for clock in range(len(self.notation.structure.clocks)):
             if function == self.notation.density(clock)(t):
                 self._has_distributions = True
-                return factor * self.notation.distribution(clock)(t)
+                return as_expr(factor * self.notation.distribution(clock)(t))
         return None
 
-    def in_time(self, pieces: list[Piece]) -> Any:
-        written = self._sum(pieces)
-        return (
-            min(written, self._sum(self._without_distributions(pieces)), key=sympy.count_ops)
-            if self._has_distributions
-            else written
-        )
-
-    def _without_distributions(self, pieces: list[Piece]) -> list[Piece]:
-        """With G = 1 − G̅, so that the terms of different states cancel."""
-        found = []
-        for piece in pieces:
-            is_plain = isinstance(piece.factor, ExpPoly) or piece.factor.has(sympy.Integral, sympy.DiracDelta)
-            found += self._split(self._sum([piece])) if self._has_distributions and not is_plain else [piece]
-        return found
-
-    def _sum(self, pieces: list[Piece]) -> Any:
-        return gathered(
-            (factor.expression() if isinstance(factor, ExpPoly) else factor) * self.weight(clocks, firing)
-            for factor, clocks, firing in _merged(pieces)
-        )
-
-    def laplace(self, pieces: list[Piece], s: Any) -> Any:
-        """The transform of the sum at s, which may be 0."""
+    def laplace(self, pieces: list[Piece], s: Expr) -> Expr:
+        """Return the transform of the pieces' sum at s, which may be 0."""
+        at_once = sympy.DiracDelta(t)
         terms = []
-        for piece in _merged(self._without_distributions(pieces)):
+        for piece in merged(self._without_distributions(pieces)):
             if isinstance(piece.factor, ExpPoly):
-                terms += [c * self.moment(*piece[1:], power, tidy(s + rate)) for rate, power, c in piece.factor]
-            elif piece.factor.has(at_once := sympy.DiracDelta(t)) and not piece.clocks:
-                terms.append(piece.factor.xreplace({at_once: 1}).subs(t, 0))
+                for rate, power, coefficient in piece.factor:
+                    moment = Moment(piece.clocks, piece.firing, power, tidy(s + rate))
+                    terms.append(coefficient * self.value_of(moment))
+            elif piece.factor.has(at_once) and not piece.clocks:
+                terms.append(replaced(piece.factor, {at_once: ONE}).subs(t, 0))
             else:
-                terms.append(self._opaque(self.in_time([piece]), s))
+                terms.append(self._as_named_integral(self.in_time([piece]), s))
         return gathered(terms)
 
-    def moment(self, clocks: Clocks, firing: int, power: int, x: Any) -> Any:
-        """∫ t^power · exp(−x·t) · weight(clocks, firing) dt."""
+    def value_of(self, moment: Moment) -> Expr:
+        """Return a moment in terms of the transforms of densities and of races, and the clocks' means."""
+        clocks, firing, power, rate = moment
         if not clocks:
-            return sympy.oo if x == 0 else factorial(power) / x ** (power + 1)
-        if firing == RATE and len(clocks) > 1 and x == 0 and self._has_distributions:
-            named = self._opaque(t**power * self.weight(clocks, firing), x)
-            self._moments[named] = clocks, firing, power, x, 1
-            return named
+            return moment_without_clocks(power, rate)
         if firing == RATE:
-            return _of_survival(lambda k, y: sympy.Add(*(self.moment(clocks, at, k, y) for at in clocks)), power, x)
-        notation, sign, star = self.notation, (-1) ** power, "*" + ("'" * power if power < 3 else f"({power})")
+            return self._of_survival(moment)
+        if len(clocks) == 1 and rate == 0 and power == 0:
+            return ONE
+
+        sign = (-1) ** power
         if len(clocks) > 1:
-            number = self.race_number(clocks, firing)
-            named = notation.function("race", number, star, x)
-        elif x == 0 and power < 2:
-            if power == 0:
-                return sympy.S.One
-            named, sign = notation.mean(firing), 1
+            name = self.notation.function(Role.RACE, self.race_number(clocks, firing), _star(power), rate)
+        elif rate == 0 and power == 1:
+            name = self.notation.mean(firing)
+            sign = 1
         else:
-            named = notation.density(firing, star)(x)
-        self._moments[named] = clocks, firing, power, x, sign
-        self.meanings[named] = sign * _integral(t**power * sympy.exp(-x * t) * self.weight(clocks, firing))
-        return sign * named
+            name = self.notation.density(firing, _star(power))(rate)
+        integrand = t**power * sympy.exp(-rate * t) * product_of_laws(self.notation, clocks, firing)
+        self._moments[name] = _SignedMoment(moment, sign)
+        self.meanings[name] = sign * integral_over_time(integrand)
+        return as_expr(sign * name)
 
     def race_number(self, clocks: Clocks, firing: int) -> str:
-        """The subscript of the density that this clock fires first."""
-        return self.races.setdefault((clocks, firing), str(len(self.races) + 1))
+        """Return the subscript of the density that this clock fires first. A new race gets the next number."""
+        return self._race_numbers.setdefault((clocks, firing), str(len(self._race_numbers) + 1))
 
-    def is_starred(self, named: Any) -> bool:
-        """Whether the name explains itself, as the transform of a density does."""
-        return named in self._moments and not named.is_Symbol
+    def race_densities(self) -> list[Equation]:
+        """Return the definition of each race's density, such as a_1(t) = f(t)·G̅(t)."""
+        definitions = []
+        for (clocks, firing), number in self._race_numbers.items():
+            name = self.notation.function(Role.RACE, number, "", t)
+            definitions.append(equal(name, product_of_laws(self.notation, clocks, firing)))
+        return definitions
 
-    def is_race(self, named: Any) -> bool:
-        return named in self._moments and len(self._moments[named][0]) > 1
+    def is_starred(self, name: Expr) -> bool:
+        """Tell whether a name explains itself, as the transform of a density does."""
+        return name in self._moments and not name.is_Symbol
 
-    def plain_moment(self, named: Any) -> tuple[int, int] | None:
-        """The clock and the power, if the name stands for a mean or a higher moment of one clock."""
-        clocks, _, power, x, _ = self._moments.get(named, ((), 0, 0, 1, 1))
-        return (clocks[0], power) if len(clocks) == 1 and x == 0 else None
+    def is_race(self, name: Expr) -> bool:
+        """Tell whether a name stands for a moment of several clocks."""
+        return name in self._moments and len(self._moments[name].moment.clocks) > 1
 
-    def race_densities(self) -> list[Any]:
-        letter = self.notation.letter["race"]
-        names = {key: sympy.Function(compose(letter, number))(t) for key, number in self.races.items()}
-        return [sympy.Eq(name, self.weight(*key), evaluate=False) for key, name in names.items()]
+    def plain_moment(self, name: Expr) -> PlainMoment | None:
+        """Return the mean or higher moment of one clock that a name stands for, if it does."""
+        if name not in self._moments:
+            return None
+        moment = self._moments[name].moment
+        if len(moment.clocks) == 1 and moment.rate == 0:
+            return PlainMoment(moment.clocks[0], moment.power)
+        return None
 
-    def closed(self, named: Any) -> Any:
-        """A named integral in the parameters: closed if it can be, else an integral of the laws' own formulas."""
-        if named in self._moments:
-            clocks, firing, power, x, sign = self._moments[named]
-            if (found := self._closed_moment(clocks, firing, power, x)) is not None:
-                return sign * found
-        return self.explicit(self.meanings[named]).replace(sympy.Integral, _trimmed)
+    def closed(self, name: Expr) -> Expr:
+        """Return a named integral in the parameters: closed if it can be, else as an integral of the laws' formulas."""
+        if name in self._moments:
+            moment, sign = self._moments[name]
+            value = closed_moment(moment, {clock: self.law(clock) for clock in moment.clocks})
+            if value is not None:
+                return as_expr(sign * value)
+        return replaced_calls(self._with_laws(self.meanings[name]), sympy.Integral, _trimmed_integral)
 
-    def explicit(self, expr: Any) -> Any:
-        """With g and G̅ replaced by the formulas of every law that is not `general`."""
+    def _of_survival(self, moment: Moment) -> Expr:
+        """Return a moment in which no clock fires, by way of the density of the first firing."""
+        clocks, _, power, rate = moment
+        if len(clocks) > 1 and rate == 0 and self._has_distributions:
+            name = self._as_named_integral(t**power * product_of_laws(self.notation, clocks, RATE), rate)
+            self._moments[name] = _SignedMoment(moment)
+            return name
+
+        def of_first_firing(power: int, rate: Expr) -> Expr:
+            return sympy.Add(*(self.value_of(Moment(clocks, clock, power, rate)) for clock in clocks))
+
+        return moment_of_survival(of_first_firing, power, rate)
+
+    def _as_named_integral(self, function: Expr, s: Expr) -> Expr:
+        """Return the transform of any function of t as a constant times a name: I_1*(s), or I_1 at s = 0."""
+        constant, integrand = function.as_independent(t, as_Add=False)
+        number = self._integral_numbers.setdefault(integrand, str(len(self._integral_numbers) + 1))
+        name: Expr
+        if s == 0:
+            name = self.notation.named(Role.INTEGRAL, number)
+        else:
+            name = self.notation.function(Role.INTEGRAL, number, "*", s)
+        self.meanings[name] = integral_over_time(sympy.exp(-s * t) * integrand)
+        return as_expr(constant * name)
+
+    def _without_distributions(self, pieces: list[Piece]) -> list[Piece]:
+        """Return the same sum with G = 1 − G̅, so that the terms of different states cancel."""
+        if not self._has_distributions:
+            return pieces
+        result = []
+        for piece in pieces:
+            if isinstance(piece.factor, ExpPoly) or piece.factor.has(sympy.Integral, sympy.DiracDelta):
+                result.append(piece)
+            else:
+                result += split(self.notation, joined(self.notation, [piece]))
+        return result
+
+    def _with_laws(self, expr: Expr) -> Expr:
+        """Return the expression with g, G and G̅ replaced by the formulas of every law that is not `general`."""
         for clock in range(len(self.notation.structure.clocks)):
-            density, survival = self.notation.density(clock), self.notation.survival(clock)
-            expr = expr.replace(self.notation.distribution(clock), lambda time, of=survival: 1 - of(time))
-            if expr.has(density, survival) and (law := self.law(clock)).name != "general":
-                pdf = law.pdf if law.has_density else sympy.Lambda(t, sympy.DiracDelta(t - law.expectation()))
-                expr = expr.replace(density, pdf).replace(survival, law.sf)
+            density = self.notation.density(clock)
+            survival = self.notation.survival(clock)
+            expr = replaced_calls(expr, self.notation.distribution(clock), sympy.Lambda(t, 1 - survival(t)))
+            if not expr.has(density, survival):
+                continue
+            law = self.law(clock)
+            if law.name == "general":
+                continue
+            pdf = law.pdf if law.has_density else sympy.Lambda(t, sympy.DiracDelta(t - law.expectation()))
+            expr = replaced_calls(expr, density, pdf)
+            expr = replaced_calls(expr, survival, law.sf)
         return expr
 
-    def _opaque(self, integrand: Any, s: Any) -> Any:
-        constant, integrand = integrand.as_independent(t, as_Add=False)
-        number = self._integrals.setdefault(integrand, str(len(self._integrals) + 1))
-        named = (
-            self.notation.named("integral", number) if s == 0 else self.notation.function("integral", number, "*", s)
-        )
-        self.meanings[named] = _integral(sympy.exp(-s * t) * integrand)
-        return constant * named
 
-    def _closed_moment(self, clocks: Clocks, firing: int, power: int, x: Any) -> Any:
-        laws = {clock: self.law(clock) for clock in clocks}
-        if any(law.name == "general" for law in laws.values()):
-            return None
-        if len(clocks) == 1:
-            return _of_law(laws[firing], power, x)
-        if firing == RATE:
-            firings = [self._closed_moment(clocks, each, power + 1, x) for each in clocks]
-            return None if None in firings else tidy(sympy.Add(*firings) / (power + 1))
-        if x == 0 and (found := race_of_like_hazards(list(laws.values()), clocks.index(firing), power)) is not None:
-            return found
-        if not laws[firing].has_density:
-            due = laws[firing].expectation()
-            others = [
-                law.sf(due) if law.has_density or clock < firing else sympy.Piecewise((1, due <= law.value), (0, True))
-                for clock, law in laws.items()
-                if clock != firing
-            ]
-            return due**power * sympy.exp(-x * due) * sympy.Mul(*others)
-        factor, rest = ExpPoly.decay(x).scaled(1, power), list[int]()
-        for clock, law in laws.items():
-            terms = ExpPoly.parse(sympy.S.One * (law.pdf(t) if clock == firing else law.sf(t)))
-            factor, rest = (factor, [*rest, clock]) if terms is None else (factor * terms, rest)
-        if not rest:
-            return tidy(sympy.Add(*(c * self.moment((), RATE, k, rate) for rate, k, c in factor)))
-        law = laws[rest[0]]
-        if len(rest) > 1 or law.transform(self.notation.s) is None:
-            return None
-
-        def of_density(k: int, y: Any) -> Any:
-            return _of_law(law, k, y)
-
-        parts = (c * (of_density(k, y) if rest[0] == firing else _of_survival(of_density, k, y)) for y, k, c in factor)
-        return sympy.Add(*parts)
+def _star(order: int) -> str:
+    """Return the superscript for a derivative of a transform: *, *', *'', *(3) and so on."""
+    if order <= _MOST_PRIMES:
+        return "*" + "'" * order
+    return f"*({order})"
 
 
-def _merged(pieces: list[Piece]) -> list[Piece]:
-    alike: dict[tuple[Clocks, int], ExpPoly] = {}
-    for factor, clocks, firing in pieces:
-        if isinstance(factor, ExpPoly):
-            alike[clocks, firing] = alike.get((clocks, firing), ExpPoly()) + factor
-    others = [piece for piece in pieces if not isinstance(piece.factor, ExpPoly)]
-    return [Piece(factor, *key) for key, factor in alike.items()] + others
-
-
-def _integral(integrand: Any) -> Any:
-    return sympy.Integral(integrand, (t, 0, sympy.oo))
-
-
-def _of_survival(of_density: Moments, power: int, x: Any) -> Any:
-    """The moments of a survival function from those of its density, by parts."""
-    if x == 0:
-        return of_density(power + 1, x) / (power + 1)
-    lower = power * _of_survival(of_density, power - 1, x) if power else 1
-    return (lower - of_density(power, x)) / x
-
-
-def _of_law(law: Law, power: int, x: Any) -> Any:
-    if x == 0 and power < 2:
-        return sympy.S.One * (law.expectation() if power else 1)
-    s = sympy.Dummy("s")
-    if (transform := law.transform(s)) is None:
-        return higher_moment(law, power) if x == 0 else None
-    derivative = (-1) ** power * sympy.diff(transform, s, power)
-    value = derivative.subs(s, x)
-    return sympy.limit(derivative, s, x) if value.has(sympy.nan, sympy.zoo) else value
-
-
-def _trimmed(integrand: Any, *limits: Any) -> Any:
-    """An integral to infinity of something that is zero from some time on, as one up to that time."""
+def _trimmed_integral(integrand: Expr, *limits: sympy.Tuple) -> Expr:
+    """Return an integral. One to infinity of something that is zero from some time on goes only up to that time."""
     variable, low, high = limits[0]
-    if len(limits) == 1 and high == sympy.oo and isinstance(integrand, sympy.Piecewise) and len(integrand.args) == 2:
-        (inside, condition), (after, _) = integrand.args
-        if after == 0 and getattr(condition, "lts", None) == variable and not condition.gts.has(variable):
-            return sympy.Integral(inside, (variable, low, condition.gts))
+    is_improper = len(limits) == 1 and high == sympy.oo
+    if is_improper and isinstance(integrand, sympy.Piecewise) and len(integrand.args) == 2:
+        (inside, condition), (after, _) = branches_of(integrand)
+        if after == 0 and isinstance(condition, sympy.Lt | sympy.Le | sympy.Gt | sympy.Ge):
+            end = condition.gts
+            if condition.lts == variable and not end.has(variable):
+                return sympy.Integral(inside, (variable, low, end))
     return sympy.Integral(integrand, *limits)

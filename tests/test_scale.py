@@ -34,8 +34,9 @@ def walks(count, top, up, down):
     ids=["long chain", "overflow", "thin", "slow mixing", "stiff", "rare", "graded", "many groups"],
 )
 def test_independent_walks(count, top, ratio, speed):
-    found = regenpoint.loads(walks(count, top, f"{ratio} * {speed}", speed)).solve(measures="unavailability")
-    assert found["unavailability"] == close(1 / math.fsum(ratio ** (at - top) for at in range(top + 1)), 1e-8)
+    model = regenpoint.loads(walks(count, top, f"{ratio} * {speed}", speed))
+    share_of_top = 1 / math.fsum(ratio ** (level - top) for level in range(top + 1))
+    assert model.solve(measures="unavailability")["unavailability"] == close(share_of_top, 1e-8)
 
 
 def test_groups_joined_by_rates_a_billion_times_slower():
@@ -45,13 +46,13 @@ def test_groups_joined_by_rates_a_billion_times_slower():
         "when w > 0 and x[2] == 1 -> w = w - 1 rate 3e-9\n"
     )
     text = walks(12, 1, "0.1 * i", 1).replace("down when x[1] == 1", "down when w == 2") + slow
-    found = regenpoint.loads(text).solve()
-    assert found["unavailability"] == close(1 / 13, 1e-8)
-    assert found["mtsf"] == close(5 * 6e9, 1e-8)
+    solution = regenpoint.loads(text).solve()
+    assert solution["unavailability"] == close(1 / 13, 1e-8)
+    assert solution["mtsf"] == close(5 * 6e9, 1e-8)
 
 
 def test_an_error_that_cannot_be_bounded_is_warned_of(monkeypatch):
-    monkeypatch.setattr(iteration._Balance, "by_multigrid", lambda self: None)
+    monkeypatch.setattr(iteration, "improve_by_multigrid", lambda balance: None)
     with pytest.warns(regenpoint.RelWarning, match="could not be bounded"):
         regenpoint.loads(walks(4, 10, "0.9 * 10^i", "10^i")).solve(measures="unavailability")
 
@@ -62,10 +63,13 @@ def test_a_fixed_service_time_over_a_long_chain(load, places):
     """Against the recursion of the chain embedded at departures, in arithmetic wide enough for its subtractions."""
     with mp.workdps(120):
         rho = mp.mpf(load)
-        arrivals, left = [mp.exp(-rho) * rho**k / mp.factorial(k) for k in range(places)], [mp.mpf(1)]
-        for j in range(places - 1):
-            left.append((left[j] - arrivals[j] - mp.fdot(left[1:], arrivals[j:0:-1])) / arrivals[0])
-        full = float(1 - 1 / (1 / sum(left) + rho))
+        arrivals = [mp.exp(-rho) * rho**k / mp.factorial(k) for k in range(places)]
+        # How often a departure leaves so many jobs behind, relative to leaving none.
+        left_behind = [mp.mpf(1)]
+        for jobs in range(places - 1):
+            from_fewer = arrivals[jobs] + mp.fdot(left_behind[1:], arrivals[jobs:0:-1])
+            left_behind.append((left_behind[jobs] - from_fewer) / arrivals[0])
+        full = float(1 - 1 / (1 / sum(left_behind) + rho))
     assert example("queue", {"K": places, "load": load}).solve()["unavailability"] == close(full)
 
 
@@ -75,18 +79,20 @@ def test_a_clock_with_a_density_over_a_long_chain(law):
 
 
 def test_a_long_chain_over_time_is_exact_where_its_clock_has_phases():
-    long, short = (example("queue", {"K": places}, service="erlang(2, 2)") for places in (300, 25))
+    long = example("queue", {"K": 300}, service="erlang(2, 2)")
+    short = example("queue", {"K": 25}, service="erlang(2, 2)")
     measure = "busy(jobs == 0, 2)"
     assert long.solve(measures=measure, method="exact")[measure] == close(short.solve(measures=measure)[measure], 1e-6)
 
 
 def test_thousands_of_explicit_states_with_clocks():
     size = 3000
-    text = "clock c ~ uniform(0, 2)\n" + "".join(
-        f"state S{at} {'up' if at < size - 1 else 'down'}\nS{at} -> S{(at + 1) % size} on c\n" for at in range(size)
-    )
-    found = regenpoint.loads(text).solve()
-    assert (found["mtsf"], found["unavailability"]) == close((size - 1, 1 / size))
+    text = "clock c ~ uniform(0, 2)\n"
+    for state in range(size):
+        status = "up" if state < size - 1 else "down"
+        text += f"state S{state} {status}\nS{state} -> S{(state + 1) % size} on c\n"
+    solution = regenpoint.loads(text).solve()
+    assert (solution["mtsf"], solution["unavailability"]) == close((size - 1, 1 / size))
 
 
 def test_two_likely_ends_with_next_to_nothing_between_are_not_taken_for_one():

@@ -1,7 +1,7 @@
 """A Markov chain given by its rates: where it settles, and how it is spread there."""
 
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,11 +9,15 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from regenpoint.numerics.arrays import Array, scatter
 from regenpoint.numerics.graphs import closed_classes
+from regenpoint.numerics.sparse import Sparse
 from regenpoint.solver.accuracy import Notes
 from regenpoint.solver.chains.elimination import eliminate_batch, eliminate_dense, eliminate_sparse
 
 BATCHED_STATES = 64
-_DENSE_STATES = 2500
+"""Up to this size, the chains for many sets of values are eliminated together, as one array."""
+
+_DENSE_STATES = 2500  # The matrix then takes 50 MB, and its elimination under a second.
+_THINNED_STATES = 500  # A larger chain is thinned out down to this size, for as long as that is cheap.
 _SWEPT_STATES = 10_000  # Above this, sweeps that succeed take less time than elimination alone.
 
 
@@ -25,39 +29,69 @@ class MixedPatterns(Exception):
 
 
 def require_one_pattern(possible: Array) -> None:
-    if len(possible) > 1 and not (like_first := (possible == possible[0]).all(axis=1)).all():
+    """Raise MixedPatterns unless all sets of values allow the same moves. The flags have a row for each set."""
+    if len(possible) == 1:
+        return
+    like_first = (possible == possible[0]).all(axis=1)
+    if not like_first.all():
         raise MixedPatterns(like_first)
 
 
+class Fates(NamedTuple):
+    """What a chain can reach from its initial state."""
+
+    transient: Array
+    """The states that it leaves for good."""
+    closed: list[Array]
+    """The states of each closed class."""
+
+
+class Passage(NamedTuple):
+    """A chain's way through its transient states. Both arrays have a row for each set of values."""
+
+    times: Array
+    """The expected time in each transient state."""
+    chances: Array
+    """The chance of ending in each closed class."""
+
+
 class Chain:
-    """Rates shaped (set of values, edge). Edges may repeat; loops and zeros are dropped."""
+    """A chain with rates shaped (set of values, edge). Edges may repeat; loops and zeros are dropped."""
 
     def __init__(self, source: Array, target: Array, rates: Array, size: int) -> None:
         possible = (rates > 0) & (source != target)
         require_one_pattern(possible)
-        keep = slice(None) if possible[0].all() else possible[0]
-        self.source, self.target, self.rates, self.size = source[keep], target[keep], rates[:, keep], size
+        # A slice spares copying a large chain.
+        kept = slice(None) if possible[0].all() else possible[0]
+        self.source = source[kept]
+        self.target = target[kept]
+        self.rates = rates[:, kept]
+        self.size = size
 
     @cached_property
-    def matrix(self) -> Any:
+    def matrix(self) -> Sparse:
+        """The rates of the first set of values, from the state of the row to that of the column."""
         return csr_array((self.rates[0], (self.source, self.target)), shape=(self.size, self.size))
 
-    def fates(self, initial: int) -> tuple[Array, list[Array]]:
-        """The transient states that can be reached from the initial one, and the closed classes that can."""
-        classes = closed_classes(self.matrix)
-        if classes[initial] >= 0:
-            return np.zeros(0, int), [np.flatnonzero(classes == classes[initial])]
-        found = np.sort(breadth_first_order(self.matrix, initial, return_predecessors=False))
-        found = found[np.argsort(classes[found], kind="stable")]
-        transient, *closed = np.split(found, np.flatnonzero(np.diff(classes[found])) + 1)
-        return transient, closed
+    def fates(self, initial: int) -> Fates:
+        """Sort the states that can be reached from the initial one into transient ones and closed classes."""
+        class_of = closed_classes(self.matrix)
+        if class_of[initial] >= 0:
+            return Fates(np.zeros(0, int), [np.flatnonzero(class_of == class_of[initial])])
+
+        reachable = np.sort(breadth_first_order(self.matrix, initial, return_predecessors=False))
+        by_class = reachable[np.argsort(class_of[reachable], kind="stable")]
+        class_starts = np.flatnonzero(np.diff(class_of[by_class])) + 1
+        # Transient states have the class −1, so they come first.
+        transient, *closed = np.split(by_class, class_starts)
+        return Fates(transient, closed)
 
     def stationary(self, members: Array, notes: Notes) -> Array:
-        """The stationary vector on a closed class, not normalised."""
+        """Return the stationary vector on a closed class, shaped (set of values, member) and not normalised."""
         if len(members) == 1:
             return np.ones((len(self.rates), 1))
         if len(members) < self.size:
-            return self._mapped(members, [], None).stationary(np.arange(len(members)), notes)
+            return self._within(members).stationary(np.arange(len(members)), notes)
         if self.size <= BATCHED_STATES:
             dense = scatter(self.source * self.size + self.target, self.rates, self.size**2)
             return eliminate_batch(dense.reshape(-1, self.size, self.size))
@@ -65,51 +99,83 @@ class Chain:
             raise MixedPatterns
         return _solve_sparse(self.matrix, notes)[None]
 
-    def passage(self, initial: int | Array, transient: Array, closed: list[Array], notes: Notes) -> tuple[Array, Array]:
-        """The expected time in each transient state, and the chance of ending in each closed class.
+    def passage(self, initial: int | Array, transient: Array, closed: list[Array], notes: Notes) -> Passage:
+        """Follow the chain until it enters one of the closed classes.
 
         The start is a state; or, if there is one class, chances shaped (set of values, transient state).
 
-        Sending every class straight back to the start makes a chain whose stationary vector holds both.
+        Let each class be one state, which leads back to the start at the rate 1. Each round then spends one unit of
+        time in the classes. So the stationary vector of that chain, divided by the classes' share, holds the times and
+        the chances of one round, and it is found without subtraction.
         """
-        renewed = self._mapped(transient, closed, initial)
+        renewed = self._renewed(initial, transient, closed)
         shares = renewed.stationary(np.arange(renewed.size), notes)
+        share_of_classes = shares[:, len(transient) :].sum(axis=1, keepdims=True)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            shares = shares / shares[:, len(transient) :].sum(axis=1, keepdims=True)
-        return shares[:, : len(transient)], shares[:, len(transient) :]
+            per_round = shares / share_of_classes
+        return Passage(per_round[:, : len(transient)], per_round[:, len(transient) :])
 
-    def _mapped(self, members: Array, merged: list[Array], returning_to: int | Array | None) -> "Chain":
-        number = np.full(self.size, -1, np.int32)
-        number[members] = np.arange(len(members))
+    def _numbered(self, states: Array) -> Array:
+        """Return each state's position among the given ones, or −1."""
+        position = np.full(self.size, -1, np.int32)
+        position[states] = np.arange(len(states))
+        return position
+
+    def _within(self, members: Array) -> "Chain":
+        """Return the chain on a closed class, with the states numbered in the order of the members."""
+        number = self._numbered(members)
         inside = number[self.source] >= 0
-        for at, states in enumerate(merged):
-            number[states] = len(members) + at
-        ends = np.arange(len(members), len(members) + len(merged), dtype=np.int32)
-        if isinstance(returning_to, np.ndarray):
-            ends, starts, chances = np.repeat(ends, len(members)), number[members], returning_to
+        return Chain(number[self.source[inside]], number[self.target[inside]], self.rates[:, inside], len(members))
+
+    def _renewed(self, initial: int | Array, transient: Array, closed: list[Array]) -> "Chain":
+        """Return the chain of the transient states, followed by one state for each class that leads to the start."""
+        number = self._numbered(transient)
+        leaves_transient = number[self.source] >= 0
+        size = len(transient) + len(closed)
+        class_states = np.arange(len(transient), size, dtype=np.int32)
+        for class_state, members in zip(class_states, closed, strict=True):
+            number[members] = class_state
+
+        if isinstance(initial, np.ndarray):
+            back_from = np.repeat(class_states, len(transient))
+            back_to = number[transient]
+            back_rates = initial
         else:
-            starts = np.full(len(ends), number[returning_to or 0], np.int32)
-            chances = np.ones((len(self.rates), len(ends)))
-        source = np.append(number[self.source[inside]], ends)
-        target, rates = np.append(number[self.target[inside]], starts), np.hstack([self.rates[:, inside], chances])
-        return Chain(source, target, rates, len(members) + len(merged))
+            back_from = class_states
+            back_to = np.full(len(closed), number[initial], np.int32)
+            back_rates = np.ones((len(self.rates), len(closed)))
+
+        source = np.append(number[self.source[leaves_transient]], back_from)
+        target = np.append(number[self.target[leaves_transient]], back_to)
+        rates = np.hstack([self.rates[:, leaves_transient], back_rates])
+        return Chain(source, target, rates, size)
 
 
-def _solve_sparse(rates: Any, notes: Notes) -> Array:
-    def between_groups(between: Any) -> Array:
-        return _solve_sparse(between, notes)
+def _solve_sparse(rates: Sparse, notes: Notes) -> Array:
+    """Return the stationary vector of one irreducible chain, by whichever way suits its size and shape.
 
-    if rates.shape[0] > _SWEPT_STATES:
+    The iterations are imported only when needed, since loading pyamg takes longer than solving a small model.
+    """
+    size = rates.shape[0]
+    if size <= _DENSE_STATES:
+        return eliminate_dense(rates.toarray())
+
+    solve_between_groups = partial(_solve_sparse, notes=notes)
+    tries_sweeps = size > _SWEPT_STATES
+    if tries_sweeps:
         from regenpoint.solver.chains.iteration import by_sweeps
 
-        if (found := by_sweeps(rates, between_groups, notes)) is not None:
-            return found
+        shares = by_sweeps(rates, solve_between_groups, notes)
+        if shares is not None:
+            return shares
 
-    def finish(rest: Any) -> Array:
+    def solve_rest(rest: Sparse) -> Array:
+        """Solve what is left after the states that are cheap to remove have gone."""
         if rest.shape[0] <= _DENSE_STATES:
             return eliminate_dense(rest.toarray())
         from regenpoint.solver.chains.iteration import iterate
 
-        return iterate(rest, between_groups, notes, was_swept=rest.shape[0] == rates.shape[0] > _SWEPT_STATES)
+        is_unchanged = rest.shape[0] == size
+        return iterate(rest, solve_between_groups, notes, was_swept=tries_sweeps and is_unchanged)
 
-    return eliminate_sparse(rates, _DENSE_STATES if rates.shape[0] <= _DENSE_STATES else 500, finish)
+    return eliminate_sparse(rates, _THINNED_STATES, solve_rest)

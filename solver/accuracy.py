@@ -1,17 +1,20 @@
 """What is asked of a solver's accuracy, and what it has to say about its own answer."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.values.arithmetic import exact
+from regenpoint.compiler.values.arithmetic import Computed, Floats, exact
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.numerics.arrays import Array
 
 LONG_RUN_TOLERANCE = 1e-9
+"""The relative accuracy that is promised for long-run measures and MTSF."""
 ITERATIVE_TOLERANCE = 1e-8
+"""The same, where a large chain is solved by iteration."""
 TOLERANCE = 1e-6
 """The relative accuracy below which any result is warned of."""
 SMALLEST = 1e-25
@@ -19,14 +22,19 @@ SMALLEST = 1e-25
 ROUNDING = 1e-13
 """The relative error of a direct method that only adds and multiplies positive numbers, a thousand times or so."""
 
+# Floats start to lose digits at 1e-308. This leaves room for the products that lead to a value.
+_NEAR_UNDERFLOW = 1e-280
+
 
 class Outside(RelError):
     """No exact method applies. The diagnostics give every reason."""
 
 
 class TooLarge(Exception):
-    """A method has met one of its limits part-way. The text says which; none is given if it turned out to have no
-    use."""
+    """A method has met one of its limits part-way.
+
+    The text says which. There is none if the method merely turned out to be of no use.
+    """
 
 
 class Goal(NamedTuple):
@@ -36,7 +44,7 @@ class Goal(NamedTuple):
     sharp: bool = False
 
 
-FINE = Goal(1e-9, True)
+FINE = Goal(1e-9, sharp=True)
 """For values of which differences are taken."""
 
 
@@ -50,70 +58,106 @@ class Answer(NamedTuple):
     value: Array
     error: Array
     rest: Array | None = None
-    whole: Any = 1.0
+    whole: Floats = 1.0
 
     @classmethod
-    def of_both(cls, value: Array, error: Array, rest: Array, rest_error: Array, whole: Any = 1.0) -> "Answer":
+    def of_both(cls, value: Array, error: Array, rest: Array, rest_error: Array, whole: Floats = 1.0) -> "Answer":
+        """Return the answer for a value and its complement, each of which has an error of its own."""
         return cls(value, np.where(rest < value, rest_error, error), rest, whole)
 
-    def number(self, shift: float = 0) -> Any:
-        """The value, with the smaller side raised by `shift` times its error. A single one may be a fraction."""
-        value = self.value + shift * self.error if shift else self.value
+    @classmethod
+    def single(cls, value: float, error: float = 0.0) -> "Answer":
+        """Return the answer for one set of values, of a quantity that has no times."""
+        return cls(np.full((1, 1), value), np.full((1, 1), error))
+
+    def number(self, shift: float = 0) -> Computed:
+        """Return the value for use in a measure, with the smaller side raised by `shift` times its error.
+
+        A single value is a plain number. If its rest is the smaller side it is a fraction, from which a subtraction
+        gets the rest back with all its digits.
+        """
+        value = self._shifted(self.value, shift)
         if self.rest is None:
             return value.flat[0] if value.size == 1 else value
-        flipped, rest = self.rest < self.value, self.rest + shift * self.error if shift else self.rest
+
+        rest = self._shifted(self.rest, shift)
+        is_rest_smaller = self.rest < self.value
         if value.size > 1:
-            return np.where(flipped, self.whole - rest, value)
-        if flipped.any() and np.isfinite(rest).all():
+            return np.where(is_rest_smaller, self.whole - rest, value)
+        if is_rest_smaller.any() and np.isfinite(rest).all():
             return exact(np.ravel(self.whole)[0]) - Fraction(float(rest.flat[0]))
         return value.flat[0]
 
     def at(self, column: int) -> "Answer":
-        parts: list[Any] = list(self)
-        return Answer(*(each[..., column, None] if np.ndim(each) else each for each in parts))
+        """Return the answer at one of its times."""
+        one_time = (..., column, None)
+        rest = None if self.rest is None else self.rest[one_time]
+        whole = np.asarray(self.whole)[one_time] if np.ndim(self.whole) else self.whole
+        return Answer(self.value[one_time], self.error[one_time], rest, whole)
+
+    def is_within(self, relative: float) -> bool:
+        """Tell whether no error is more than this share of the smaller side."""
+        return not (self.error > relative * self._smaller).any()
 
     @property
     def is_rough(self) -> bool:
         """Whether a finer goal could do better."""
         return not self.is_within(FINE.aim)
 
-    def is_within(self, relative: float) -> bool:
-        return not (self.error > relative * self._smaller).any()
-
     @property
     def falls_short(self) -> Array:
+        """For each entry, whether it misses the accuracy that is promised."""
         return np.asarray(self.error > TOLERANCE * self._smaller)
 
     @property
     def _smaller(self) -> Array:
-        return np.abs(self.value if self.rest is None else np.minimum(self.value, self.rest))
+        """The size of the value or of its rest, whichever the error belongs to."""
+        smaller = self.value if self.rest is None else np.minimum(self.value, self.rest)
+        return np.asarray(np.abs(smaller))
+
+    def _shifted(self, side: Array, shift: float) -> Array:
+        """Return a side plus a multiple of the error. Without a shift, even an infinite error leaves it as it is."""
+        return side + shift * self.error if shift else side
 
 
 @dataclass
 class Notes:
-    warnings: list[str] = field(default_factory=list)
+    """What the steps of a solution have to tell the user, and one another."""
+
     techniques: list[str] = field(default_factory=list)
-    floor: float = 1e-280
+    """The names of the methods and of their variants that were used, in that order."""
+    floor: float = _NEAR_UNDERFLOW
     """Long-run values below this are not accurate in the relative sense."""
     error: float = ROUNDING
     """The relative error of the long-run values, as far as the steps so far have added to it."""
+    _warning_on: dict[Hashable, str] = field(default_factory=dict, init=False)
 
-    def warn(self, message: str) -> None:
-        """Of warnings that differ only in the size of the error, the first is kept."""
-        if message.partition(": the error")[0] not in [each.partition(": the error")[0] for each in self.warnings]:
-            self.warnings.append(message)
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings, in the order in which they were given."""
+        return list(self._warning_on.values())
+
+    def warn(self, message: str, topic: Hashable = None) -> None:
+        """Add a warning, unless it was given before. Of those with one `topic`, only the first is kept.
+
+        A topic is for a warning with figures in it, which would else be repeated for every point of a sweep.
+        """
+        self._warning_on.setdefault(message if topic is None else topic, message)
 
     def used(self, technique: str) -> None:
+        """Add a technique, unless it was used before."""
         if technique not in self.techniques:
             self.techniques.append(technique)
 
     def include(self, other: "Notes") -> None:
-        for message in other.warnings:
-            self.warn(message)
+        """Take over the warnings and the techniques of another solution."""
+        for topic, message in other._warning_on.items():
+            self.warn(message, topic)
         for technique in other.techniques:
             self.used(technique)
 
     def integrated(self, error: float) -> None:
+        """Allow for the relative error of an integral on which all results rest, and warn if it is large."""
         self.error = max(self.error, error)
         if not error <= LONG_RUN_TOLERANCE:
             self.warn(f"an integral over a clock's law is good only to about {error:.0e}, and so are the results")

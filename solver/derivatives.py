@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Self
 
 import numpy as np
 
+from regenpoint.compiler.driver import Instance
 from regenpoint.compiler.measures import Resolver, quantities_of
-from regenpoint.compiler.quantities import Quantity
-from regenpoint.dsl.diagnostics import Diagnostic, RelError
+from regenpoint.compiler.quantities import Quantity, QuantityKind
+from regenpoint.compiler.values.arithmetic import Number
+from regenpoint.dsl.diagnostics import Diagnostic, fault
+from regenpoint.dsl.syntax import Expr
+from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import FINE, Answer, Goal, Notes, Outside
 from regenpoint.solver.findings import Findings
 from regenpoint.solver.measuring import Measured, measured_apart
@@ -19,39 +23,58 @@ NEEDS_EXACT_VALUES = Diagnostic(
     None,
     "`rel sweep` shows how a simulated measure depends on a parameter",
 )
+
+_METHOD_NAME = "differences"
+# Above this size, three solutions are tried before the ten or so that give a surer estimate of the error.
 _COSTLY_STATES = 50_000
 
 
 class Differentiating(Findings):
-    def find(self, quantities: Sequence[Quantity], goal: Goal) -> "Differentiating":
-        super().find([each for each in quantities if each.kind != "derivative"], goal)
-        for each in quantities:
-            if each.kind == "derivative" and each not in self.answers:
-                self._differentiate(each)
+    """Findings that also answer derivatives."""
+
+    def find(self, quantities: Sequence[Quantity], goal: Goal) -> Self:
+        """Solve for these quantities. A derivative is always found as finely as it can be, and so only once."""
+        super().find([quantity for quantity in quantities if quantity.kind != QuantityKind.DERIVATIVE], goal)
+        for quantity in quantities:
+            if quantity.kind == QuantityKind.DERIVATIVE and quantity not in self.answers:
+                notes = Notes()
+                self.answers[quantity] = _differentiate(self.instance, quantity, notes)
+                self.method_of[quantity] = _METHOD_NAME
+                notes.used(_METHOD_NAME)
+                self.notes.include(notes)
         return self
 
-    def _differentiate(self, quantity: Quantity) -> None:
-        (measure, name), instance = quantity.argument, self.instance
-        at, t, notes = instance.values.definition(name), np.array(quantity.times) if quantity.times else None, Notes()
-        assert instance.moved and instance.is_whole
-        if instance.is_whole(name):
-            hint = "`rel sweep` shows its effect"
-            raise RelError(
-                Diagnostic(f"`{name}` takes whole numbers only, so it has no derivative", measure.span, hint)
-            )
 
-        @cache
-        def solved(value: Any) -> list[Measured]:
-            there = instance if value == at else instance.moved(name, value)  # type: ignore[misc]
-            resolver = Resolver(there.structure, there.values)
-            needs = quantities_of(resolver, [measure], t)
-            found = Differentiating(there, notes if value == at else Notes()).find(needs, FINE)
-            if found.reasons:
-                raise Outside(*found.reasons, NEEDS_EXACT_VALUES)
-            return measured_apart(resolver, measure, found.answers, t)
+def _differentiate(instance: Instance, quantity: Quantity, notes: Notes) -> Answer:
+    """Return a derivative at each of its times. It is undefined where the measure has none, and the notes say why."""
+    measure, name = quantity.argument
+    t = np.array(quantity.times) if quantity.times else None
+    own_value = instance.values.definition(name)
+    moved = instance.moved
+    assert moved and instance.is_whole, "an instance that is solved comes from a compiled model"
+    if instance.is_whole(name):
+        message = f"`{name}` takes whole numbers only, so it has no derivative"
+        raise fault(message, measure.span, "`rel sweep` shows its effect")
 
-        slope = derivative(solved, at, name, notes, instance.structure.layout.size > _COSTLY_STATES)
-        value, error = slope[:2] if slope else np.array([np.nan, 0])[:, None] + np.zeros(len(solved(at)))
-        self.answers[quantity], self.method_of[quantity] = Answer(value[None], error[None]), "differences"
-        notes.used("differences")
-        self.notes.include(notes)
+    @cache
+    def measure_at(value: Number) -> list[Measured]:
+        """Solve the measure for one value of the parameter. What a neighbour would warn of is left out."""
+        if value == own_value:
+            return _solved(instance, measure, t, notes)
+        return _solved(moved(name, value), measure, t, Notes())
+
+    is_costly = instance.structure.layout.size > _COSTLY_STATES
+    slope = derivative(measure_at, own_value, name, notes, is_costly)
+    if slope is None:
+        shape = (1, len(measure_at(own_value)))
+        return Answer(np.full(shape, np.nan), np.zeros(shape))
+    return Answer(slope.value[None], slope.error[None])
+
+
+def _solved(instance: Instance, measure: Expr, t: Array | None, notes: Notes) -> list[Measured]:
+    """Return the measure at each time, by the exact methods. It may itself hold a derivative."""
+    resolver = Resolver(instance.structure, instance.values)
+    findings = Differentiating(instance, notes).find(quantities_of(resolver, [measure], t), FINE)
+    if findings.reasons:
+        raise Outside(*findings.reasons, NEEDS_EXACT_VALUES)
+    return measured_apart(resolver, measure, findings.answers, t)

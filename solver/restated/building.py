@@ -1,7 +1,8 @@
 """New processes whose states and transitions are copies of those of a given one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,63 +15,126 @@ from regenpoint.stdlib.composed import Scaled
 from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.shaped_laws import Deterministic
 
+NEW = -1
+"""The origin of a state or a transition that copies none."""
+
 
 class Arrows(NamedTuple):
-    """Transitions. `origin` is the one that each copies, whose endings it shares, or −1. A number serves all."""
+    """Transitions, as columns. In all but the `source`, one number may stand for the whole column."""
 
     source: Array
-    target: Any
-    trigger: Any
-    weight: Any
-    origin: Any = -1
+    target: Array | int
+    trigger: Array | int
+    weight: Array | float
+    origin: Array | int = NEW
+    """The transition that each copies. It does the same to the clocks, and counts as that one does."""
+
+    def only(self, chosen: Array) -> "Arrows":
+        """Return the transitions that a mask chooses."""
+        shape = self.source.shape
+        return Arrows(
+            self.source[chosen],
+            np.broadcast_to(self.target, shape)[chosen],
+            np.broadcast_to(self.trigger, shape)[chosen],
+            np.asarray(self.weight)[..., chosen] if np.ndim(self.weight) else self.weight,
+            np.broadcast_to(self.origin, shape)[chosen],
+        )
 
 
 def copied(process: Process, offset: int = 0) -> Arrows:
+    """Return all transitions of a process, between the states whose numbers are higher by the offset."""
     layout = process.layout
-    return Arrows(
-        layout.source + offset, layout.target + offset, layout.trigger, process.weight, np.arange(len(layout.source))
-    )
+    origin = np.arange(len(layout.source))
+    return Arrows(layout.source + offset, layout.target + offset, layout.trigger, process.weight, origin)
 
 
-def rebuilt(
-    process: Process, states: Array, status: Array, arrows: list[Arrows], laws: tuple[Law, ...] = ()
-) -> Process:
-    """`states` has the one that each copies, or −1; the result has its own numbers for them. The laws are for more
-    clocks, numbered on from the others."""
-    old, rows = process.layout.with_more_clocks(len(laws)), len(process.weight)
-    source, target, trigger, origin = (
-        np.concatenate([np.broadcast_to(each[at], len(each.source)) for each in arrows]).astype(np.int32)
-        for at in (0, 1, 2, 4)
-    )
-    weight = np.hstack([np.broadcast_to(each.weight, (rows, len(each.source))) for each in arrows]).astype(float)
-    held, resets, keeps = old.carried(old.held, states), old.carried(old.resets, origin), old.carried(old.keeps, origin)
+def rebuilt(process: Process, states: Array, status: Array, arrows: list[Arrows], laws: Sequence[Law] = ()) -> Process:
+    """Return a process with these states and transitions, which has its own numbers for the states.
+
+    `states` holds the state that each one copies, or NEW. The `laws` are for more clocks, numbered on from the others.
+    """
+    old = process.layout.with_more_clocks(len(laws))
+    source = _joined(arrows, [group.source for group in arrows])
+    target = _joined(arrows, [group.target for group in arrows])
+    trigger = _joined(arrows, [group.trigger for group in arrows])
+    origin = _joined(arrows, [group.origin for group in arrows])
+    sets_of_values = len(process.weight)
+    weights = [np.broadcast_to(group.weight, (sets_of_values, len(group.source))) for group in arrows]
+
     layout = Layout(
-        status, old.initial, source, target, trigger, old.clocks, held, resets, False, keeps, old.starts_at_once
+        status=status,
+        initial=old.initial,
+        source=source,
+        target=target,
+        trigger=trigger,
+        clocks=old.clocks,
+        held=old.carried(old.held, states),
+        resets=old.carried(old.resets, origin),
+        keeps=old.carried(old.keeps, origin),
+        starts_at_once=old.starts_at_once,
     )
-    found = process.derived(layout, weight, states, origin)
-    return replace(found, states=None, laws=process.laws | dict(enumerate(laws, process.layout.clocks)))
+    derived = process.derived(layout, np.hstack(weights).astype(float), states, origin)
+    more_laws = dict(enumerate(laws, process.layout.clocks))
+    return replace(derived, states=None, laws=process.laws | more_laws)
+
+
+def fixed_time(duration: float) -> Law:
+    """Return the law of a clock that fires after just this long."""
+    return Deterministic(np.float64(duration))
 
 
 def without_kernels(question: Question) -> Question:
-    """A kernel state can have no other way out. So it becomes an instant choice among its kernels' smooth parts and
-    atoms, each of which leads to a state of its own, where a clock with that law runs."""
-    process, layout = question.process, question.process.layout
-    if not len(by_kernel := np.flatnonzero(layout.trigger == KERNEL)):
+    """Return the question about a process that has clocks in place of its kernels.
+
+    A kernel state can have no other way out. So it becomes an instant choice among its kernels' smooth parts and
+    atoms, each of which leads to a state of its own, where a clock with that law runs.
+    """
+    process = question.process
+    layout = process.layout
+    if KERNEL not in layout.trigger:
         return question
-    parts: list[tuple[int, float, Law]] = []
-    for transition in by_kernel.tolist():
-        kernel = process.kernel(transition)
-        parts += [(transition, mass, Deterministic(np.float64(time))) for time, mass in kernel.atoms]
-        parts += [(transition, kernel.table.mass, Scaled(kernel.table))] if kernel.table.mass > 0 else []
-    origins, new = np.array([each[0] for each in parts]), layout.size + np.arange(len(parts))
-    others = Arrows(*(each[..., layout.trigger != KERNEL] for each in copied(process)))
-    choices = Arrows(layout.source[origins], new, INSTANT, [each[1] for each in parts])
-    firings = Arrows(new, layout.target[origins], layout.clocks + np.arange(len(parts)), 1, origins)
+
+    parts = _kernel_parts(process)
+    origins = np.array([part.transition for part in parts])
+    waiting_states = layout.size + np.arange(len(parts))
+    clocks = layout.clocks + np.arange(len(parts))
+    arrows = [
+        copied(process).only(layout.trigger != KERNEL),
+        Arrows(layout.source[origins], waiting_states, INSTANT, np.array([part.mass for part in parts])),
+        Arrows(waiting_states, layout.target[origins], clocks, 1, origins),
+    ]
     states = np.append(np.arange(layout.size), layout.source[origins])
-    split = rebuilt(
-        process, states, layout.status[states], [others, choices, firings], tuple(each[2] for each in parts)
-    )
-    passage = Passage(split.layout)
-    weight = split.weight[:, passage.first] * passage.chances(split.weight)
-    found = split.derived(passage.layout, weight, states, passage.first)
-    return question.about(replace(found, states=states if process.states is None else process.states[states]).pruned())
+    with_choices = rebuilt(process, states, layout.status[states], arrows, [part.law for part in parts])
+
+    # The choices are folded into the transitions that lead to them.
+    passage = Passage(with_choices.layout)
+    weight = with_choices.weight[:, passage.first] * passage.chances(with_choices.weight)
+    folded = with_choices.derived(passage.layout, weight, states, passage.first)
+    own_states = states if process.states is None else process.states[states]
+    return question.about(replace(folded, states=own_states).pruned())
+
+
+class _KernelPart(NamedTuple):
+    """An atom of a transition's kernel, or its smooth part: the chance of it, and the law of its duration."""
+
+    transition: int
+    mass: float
+    law: Law
+
+
+def _kernel_parts(process: Process) -> list[_KernelPart]:
+    """Return the parts of all kernels."""
+    parts = []
+    for transition in np.flatnonzero(process.layout.trigger == KERNEL).tolist():
+        kernel = process.kernel(transition)
+        for time, mass in kernel.atoms:
+            parts.append(_KernelPart(transition, mass, fixed_time(time)))
+        if kernel.table.mass > 0:
+            parts.append(_KernelPart(transition, kernel.table.mass, Scaled(kernel.table)))
+    return parts
+
+
+def _joined(arrows: list[Arrows], columns: list[Array | int]) -> Array:
+    """Join one column of whole numbers from each group of transitions."""
+    filled = [np.broadcast_to(column, len(group.source)) for group, column in zip(arrows, columns, strict=True)]
+    return np.concatenate(filled).astype(np.int32)

@@ -8,31 +8,45 @@ is approximated, and a tiny δ is no harder than a rare failure.
 import numpy as np
 
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
+from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.compiler.states.layout import DOWN, RATE
 from regenpoint.solver.accuracy import Notes
-from regenpoint.solver.question import Answers, Method, QuestionKind
-from regenpoint.solver.restated.building import Arrows, copied, rebuilt, without_kernels
+from regenpoint.solver.question import Answers, Method, Question, QuestionKind
+from regenpoint.solver.restated.building import NEW, Arrows, copied, rebuilt, without_kernels
 
 
 class Killing(Method):
+    """Finds totals that are discounted at one rate, as totals until a stop that comes at that rate."""
+
     name = "discounting as a rate of stopping"
     kinds = (QuestionKind.DISCOUNTED,)
     knows = SEMI_MARKOV_FEATURES
 
     def answers(self, notes: Notes) -> Answers:
         question = without_kernels(self.question)
-        process, size = question.process, question.process.layout.size
-        stops = Arrows(np.flatnonzero(~process.layout.is_instant), size, RATE, question.quantities[0].argument)
-        states = np.append(np.arange(size), -1)
-        killed = rebuilt(process, states, np.where(states < 0, DOWN, 0), [copied(process), stops])
-        asked = {}
-        for each in question.quantities:
-            mask, of_transitions, _ = question.reward(each)
-            asked[each] = Quantity(
-                QuantityKind.BEFORE, each.subject if of_transitions else Subject("", np.append(mask, False))
-            )
-        found = self.others(
-            question.other(QuestionKind.MTSF, list(dict.fromkeys(asked.values())), killed.pruned()), notes
-        )
-        return {each: found[stand_in] for each, stand_in in asked.items() if stand_in in found}
+        discount_rate = question.quantities[0].argument
+        stopping = _with_stop(question.process, discount_rate)
+
+        stand_ins = {quantity: _total_until_stop(question, quantity) for quantity in question.quantities}
+        distinct = list(dict.fromkeys(stand_ins.values()))
+        totals = self.others(question.other(QuestionKind.MTSF, distinct, stopping), notes)
+        return {quantity: totals[stand_in] for quantity, stand_in in stand_ins.items() if stand_in in totals}
+
+
+def _with_stop(process: Process, rate: float) -> Process:
+    """Return the process with one more state, which alone is down, and to which every other leads at this rate."""
+    layout = process.layout
+    stop = layout.size
+    stopping = Arrows(np.flatnonzero(~layout.is_instant), stop, RATE, rate)
+    states = np.append(np.arange(layout.size), NEW)
+    status = np.where(states == NEW, DOWN, 0)
+    return rebuilt(process, states, status, [copied(process), stopping]).pruned()
+
+
+def _total_until_stop(question: Question, quantity: Quantity) -> Quantity:
+    """Return what a discounted total is in the process with the stop."""
+    reward = question.reward(quantity)
+    if reward.of_transitions:
+        return Quantity(QuantityKind.BEFORE, quantity.subject)
+    return Quantity(QuantityKind.BEFORE, Subject("", np.append(reward.mask, False)))

@@ -6,165 +6,343 @@ h and combining the quotients removes one term after another, and the changes in
 The series holds only for steps well within the scale on which f bends, which can be anything: at a coverage of 1 it is
 about the ratio of the failure and repair rates. So each result is checked against one plain quotient at the smallest
 step that the error of f allows, and where they disagree the table starts again from much smaller steps.
+
+At a jump no table converges, until the steps are lost in rounding and give a slope of 0. A jump is therefore sought
+by itself: it is a change of f that does not shrink with the step, and that the slope cannot account for.
+
+A function here has several values, such as those of a curve at its times. Arrays have an entry for each.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from regenpoint.compiler.values.arithmetic import add, difference, exact, inexact
+from regenpoint.compiler.values.arithmetic import Computed, Number, add, difference, exact, inexact
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import TOLERANCE, Notes
 
-_SHRINK, _TRIES = 256, 14  # Down to 1e-33 of the first step.
+# The first step as a share of the parameter, and at 0. A longer one suffers less from noise, and needs more halvings.
+_FIRST_STEP = 0.04
+_FIRST_STEP_AT_ZERO = 1e-3
+# A table has this many steps at most, and stops early if it stands still to this relative error.
+_LEVELS = 9
+_CONVERGED = 1e-9
+# Each table starts about where the one before it ended. Together they reach down to 1e-33 of the first step.
+_SHRINK = 256
+_MOST_TABLES = 14
+# After this many tables have passed their check, smaller steps are not expected to do better.
+_MOST_CHECKED_TABLES = 3
+# The check is a plain quotient. It is asked to agree to this share, and its step is chosen so that it can.
+_CHECK_ACCURACY = 1e-3
+_SHORTEST_CHECK = 1e-12  # As a share of the table's step.
+# The relative error of a value that states none: a few roundings.
+_ROUNDING = 1e-15
+# A change by less than this share of the value is never taken for a jump.
+_LEAST_JUMP = 1e-12
+# A jump is sought at this share of the first step, and at some times that. That is 1e-8 of the parameter: close enough
+# to call it the same value, and far enough that no solver takes the two for one moment.
+_JUMP_STEP = 2.5e-7
+_JUMP_STEP_RATIO = 16
+# A change is the function's own if it is this many times the stated error, which is only an estimate.
+_CLEAR_OF_NOISE = 10
+# Slopes from the left and right that differ by less than this share are not worth a warning.
+_LEAST_KINK = 1e-4
+# The relative step of a single central difference: shorter ones suffer from rounding, and longer ones from the bend.
+_SINGLE_STEP_RANGE = (2e-5, 3e-4)
+
+_CENTRAL = (1, -1)
+_FORWARD = (1,)
+_BACKWARD = (-1,)
+_Sides = tuple[int, ...]
 
 
 class Known(Protocol):
-    @property
-    def value(self) -> Any: ...
+    """A single number with its absolute error."""
 
     @property
-    def error(self) -> Any: ...
+    def value(self) -> Computed:
+        """The number, which may have more digits than a float."""
+
+    @property
+    def error(self) -> Computed:
+        """Its absolute error."""
+
+
+Function = Callable[[Number], Sequence[Known]]
+"""It raises RelError where its argument makes the model invalid."""
 
 
 class Slope(NamedTuple):
-    """One entry for each of the function's values."""
+    """The derivatives of a function's values, with their absolute errors."""
 
     value: Array
     error: Array
-    has_kink: bool = False
+    kinks: Array
+    """Where the slopes from the left and the right differ, so that the value is their mean."""
+    is_irregular: Array
+    """Where the first steps did not show a smooth function."""
+
+    @property
+    def has_kink(self) -> bool:
+        """Whether any of the values has a kink."""
+        return bool(self.kinks.any())
+
+    def with_entries_of(self, other: "Slope", chosen: Array) -> "Slope":
+        """Return this slope with the chosen entries taken from one that smaller steps gave."""
+        return self._replace(
+            value=np.where(chosen, other.value, self.value),
+            error=np.where(chosen, other.error, self.error),
+            kinks=np.where(chosen, other.kinks, self.kinks),
+        )
 
 
-def slope(function: Callable[[Any], Sequence[Known]], x: Any, first_step: float) -> Slope | None:
-    """Central where the function is valid on both sides, else one-sided; None where it is valid on neither.
+class _Neighbourhood:
+    """A function around one point. Each step from there is solved once.
 
-    Steps are added and values subtracted as fractions, so the slope of 1 − 1e-18·x is still seen.
+    Steps are added and values subtracted with all their digits, so the slope of 1 − 1e-18·x is still seen.
     """
-    centre = function(x)
-    noise = np.array([each.error or 1e-15 * abs(inexact(each.value)) for each in centre], float)
 
-    @cache
-    def change(step: float) -> Array:
-        there = function(add([exact(x), exact(step)]))
-        with np.errstate(invalid="ignore"):
-            return np.array([difference(a.value, b.value) for a, b in zip(there, centre, strict=True)])
+    def __init__(self, function: Function, point: Number) -> None:
+        self._function = function
+        self._point = exact(point)
+        self._centre = function(point)
+        self._solved: dict[float, Sequence[Known]] = {}
+        self.x = float(inexact(point))
+        self.size = np.array([abs(inexact(known.value)) for known in self._centre])
+        self.error = _errors(self._centre)
+        self.noise = np.where(self.error == 0, _ROUNDING * self.size, self.error)
 
-    found, step = list[Slope](), first_step
-    for _ in range(_TRIES):
-        if result := _checked(change, step, noise):
-            found.append(result)
-            # Smaller steps cannot help once the error of the function itself is the larger part.
-            is_noise = result.error * step <= _SHRINK * noise
-            if ((result.error <= 0.1 * TOLERANCE * np.abs(result.value)) | is_noise).all():
-                break
-        step /= _SHRINK
-        if sum(np.isfinite(each.error).all() for each in found) > 2:
+    def at(self, step: float) -> Sequence[Known]:
+        """Return the function's values a step away."""
+        if step not in self._solved:
+            self._solved[step] = self._function(add([self._point, exact(step)]))
+        return self._solved[step]
+
+    def change(self, step: float) -> Array:
+        """Return f(x + step) − f(x)."""
+        pairs = zip(self.at(step), self._centre, strict=True)
+        return np.array([difference(there.value, here.value) for there, here in pairs])
+
+    def quotient(self, step: float, sides: _Sides) -> Array:
+        """Return the difference quotient, as the mean over the sides."""
+        return np.asarray(sum(self.change(side * step) / (side * step) for side in sides) / len(sides))
+
+    def gap(self, step: float) -> Array:
+        """Return how far the quotients from the left and the right are apart."""
+        return np.asarray(np.abs(self.change(step) + self.change(-step)) / step)
+
+
+def slope(function: Function, x: Number, first_step: float) -> Slope | None:
+    """Return the slope: central where the function is valid on both sides, else one-sided, else None."""
+    return _best_of_tables(_Neighbourhood(function, x), first_step)
+
+
+def derivative(function: Function, point: Number, name: str, notes: Notes, is_costly: bool = False) -> Slope | None:
+    """Return the slope by the named parameter, with errors that allow for the function's own.
+
+    Where there is none, the value is undefined, or the whole result is None, and the notes say why. For a function
+    that `is_costly`, a single central difference is tried first.
+    """
+    near = _Neighbourhood(function, point)
+    first_step = _FIRST_STEP * abs(near.x) or _FIRST_STEP_AT_ZERO
+    result = _one_central_difference(near) if is_costly and near.x else None
+    if result is None and np.isfinite(near.x) and np.isfinite(near.size).any():
+        result = _best_of_tables(near, first_step)
+
+    jumps = np.zeros(len(near.size), bool)
+    if result is not None:
+        jumps = _diverges(near, result) | _jumps(near, result, _JUMP_STEP * first_step)
+    if result is None or not (np.isfinite(result.value) | jumps).any():
+        notes.warn(f"`{name}` cannot change alone and leave the model valid, so it has no derivative")
+        return None
+
+    result = _allowing_for_noise(near, result)
+    if jumps.any():
+        notes.warn(f"the measure jumps at this value of `{name}`, or is too steep there, so it has no derivative")
+    if (result.kinks & ~jumps).any():
+        notes.warn(f"the measure has a kink at this value of `{name}`: the derivative is the mean of two slopes")
+    return result._replace(value=np.where(jumps, np.nan, result.value), error=np.where(jumps, 0, result.error))
+
+
+def _best_of_tables(near: _Neighbourhood, first_step: float) -> Slope | None:
+    """Extrapolate from ever smaller steps until each entry has settled, and return the most accurate for each."""
+    best = None
+    is_settled = np.zeros(len(near.size), bool)
+    checked_tables = 0
+    for count in range(_MOST_TABLES):
+        step = first_step / _SHRINK**count
+        table = _checked_table(near, step)
+        if table is None:
+            continue
+
+        is_accurate = table.error <= TOLERANCE / 10 * np.abs(table.value)
+        # Smaller steps cannot help once the error of the function itself is the larger part.
+        is_noise = table.error * step <= _SHRINK * near.noise
+        if best is None:
+            best = table._replace(is_irregular=table.is_irregular | ~(is_accurate | is_noise))
+        else:
+            best = best.with_entries_of(table, ~is_settled & (table.error < best.error))
+        is_settled |= is_accurate | is_noise | ~np.isfinite(near.size)
+
+        if np.isfinite(table.error[~is_settled]).all():
+            checked_tables += 1
+        if is_settled.all() or checked_tables == _MOST_CHECKED_TABLES:
             break
-    return min(found, key=lambda each: np.nan_to_num(each.error, nan=np.inf, posinf=np.inf).max(), default=None)
+    return best
 
 
-def _checked(change: Callable[[float], Array], step: float, noise: Array) -> Slope | None:
-    """The extrapolated slope. Where the check contradicts it, its error is infinite."""
-    for sides in ((1, -1), (1,), (-1,)):
+def _checked_table(near: _Neighbourhood, step: float) -> Slope | None:
+    """Return the extrapolated slope from the first sides that are valid. Where its check fails, the error is inf."""
+    for sides in (_CENTRAL, _FORWARD, _BACKWARD):
         try:
-            first = [change(side * step / 2) for side in sides]
-            if len(sides) == 1 and not np.isfinite(first[0]).any():
-                continue
-            found = _extrapolated(change, step, sides)
             with np.errstate(all="ignore"):
-                tiny = float(np.nanmax(np.fmin(1e3 * noise / np.abs(found.value), step / 1000), initial=step * 1e-12))
-                check = sum(change(side * tiny) / (side * tiny) for side in sides) / len(sides)
-                bend = np.abs(first[0] / (sides[0] * step / 2) - found.value) * tiny / step
-                miss = np.abs(check - found.value)
-                allowed = found.error + 1e-3 * np.abs(found.value) + 10 * bend + 4 * noise / tiny
+                first_quotient = near.quotient(step / 2, sides)
+                if sides != _CENTRAL and not np.isfinite(first_quotient).any():
+                    continue
+                table = _extrapolated(near, step, sides)
+                is_contradicted = _is_contradicted(near, table, step, sides)
         except RelError:
             continue
-        if np.isfinite(found.value).any() or sides == (-1,):
-            return found._replace(error=np.where(miss > allowed, np.inf, found.error))
+        if np.isfinite(table.value).any() or sides == _BACKWARD:
+            return table._replace(error=np.where(is_contradicted, np.inf, table.error))
     return None
 
 
-def _extrapolated(change: Callable[[float], Array], step: float, sides: tuple[int, ...]) -> Slope:
-    table: list[Array] = []
-    best, error = np.array(np.nan), np.array(np.inf)
-    for level in range(9):
+def _extrapolated(near: _Neighbourhood, step: float, sides: _Sides) -> Slope:
+    """Fill Richardson's table from half the step down, and return the entries that differ least from their sources."""
+    best = np.full(len(near.size), np.nan)
+    error = np.full(len(near.size), np.inf)
+    previous_row: list[Array] = []
+    for level in range(_LEVELS):
         step /= 2
-        row = [np.asarray(sum(change(side * step) / (side * step) for side in sides) / len(sides))]
-        for order, coarser in enumerate(table, 1):
-            row.append(row[-1] + (row[-1] - coarser) / (2.0 ** (order * len(sides)) - 1))
-            doubt = np.maximum(np.abs(row[-1] - row[-2]), np.abs(row[-1] - coarser))
-            best, error = np.where(doubt < error, row[-1], best), np.fmin(doubt, error)
-        table = row
-        if level >= 2 and (error <= 1e-9 * np.abs(best)).all():
+        row = [near.quotient(step, sides)]
+        for order, coarser in enumerate(previous_row, 1):
+            finer = row[-1]
+            improved = finer + (finer - coarser) / (2.0 ** (order * len(sides)) - 1)
+            doubt = np.maximum(np.abs(improved - finer), np.abs(improved - coarser))
+            best = np.where(doubt < error, improved, best)
+            error = np.fmin(doubt, error)
+            row.append(improved)
+        previous_row = row
+        # The first two quotients alone may agree by chance.
+        if level >= 2 and (error <= _CONVERGED * np.abs(best)).all():
             break
-    if len(sides) == 1:
-        return Slope(best, error)
-    # The gap between the slopes from the left and right shrinks with the step, unless there is a kink.
-    fine, coarse = (np.abs(change(each) + change(-each)) / each for each in (step, 2 * step))
-    return Slope(
-        best, error, bool(((fine > 0.8 * coarse) & (fine < 1.2 * coarse) & (fine > 1e-4 * np.abs(best))).any())
-    )
+
+    if sides != _CENTRAL:
+        return _plain_slope(best, error)
+    # As the step is halved, the gap between the two sides is halved if f is smooth. It stays at a kink. It doubles if
+    # f(x) lies off the curve through its neighbours, which a central difference does not see.
+    gap = near.gap(step)
+    growth = gap / near.gap(2 * step)
+    kinks = (np.abs(growth - 1) < 0.2) & (gap > _LEAST_KINK * np.abs(best))
+    stands_out = (growth > 1.5) & (gap * step > _CLEAR_OF_NOISE * near.noise)
+    return Slope(best, error, kinks, is_irregular=stands_out)
 
 
-def derivative(
-    function: Callable[[Any], Sequence[Known]], at: Any, name: str, notes: Notes, is_costly: bool = False
-) -> Slope | None:
-    """The slope by the named parameter, with errors that allow for the function's own. Where it has none, the value is
-    undefined, or the whole result None, and the notes say why."""
-    x, centre = float(inexact(at)), function(at)
-    size, noise = (
-        np.array([abs(inexact(each)) for each in column])
-        for column in zip(*((each.value, each.error) for each in centre), strict=True)
-    )
-    result = _from_neighbours(function, at, centre) if is_costly and x else None
-    result = result or (
-        slope(function, at, 0.04 * abs(x) or 1e-3) if np.isfinite(x) and np.isfinite(size).any() else None
-    )
-    if result is None or not np.isfinite(result.value).any():
-        notes.warn(f"`{name}` cannot change alone and leave the model valid, so it has no derivative")
-        return None
-    value, error = np.broadcast_arrays(result.value, result.error, size)[:2]
+def _is_contradicted(near: _Neighbourhood, table: Slope, step: float, sides: _Sides) -> Array:
+    """Tell where a plain quotient at a tiny step differs from the table by more than their errors explain."""
+    shortest_steps = np.fmin(near.noise / np.abs(table.value), step * _CHECK_ACCURACY**2) / _CHECK_ACCURACY
+    tiny = float(np.nanmax(shortest_steps, initial=step * _SHORTEST_CHECK))
+    miss = np.abs(near.quotient(tiny, sides) - table.value)
+
+    # The plain quotient has errors from the bend of f, scaled down from the first step, and from its noise.
+    from_bend = np.abs(near.quotient(step / 2, sides[:1]) - table.value) * tiny / step
+    from_noise = near.noise / tiny
+    allowed = table.error + _CHECK_ACCURACY * np.abs(table.value) + 10 * from_bend + 4 * from_noise
+    return np.asarray(miss > allowed)
+
+
+def _diverges(near: _Neighbourhood, result: Slope) -> Array:
+    """Tell where even the best table has no correct digit, although the changes are far above the noise."""
     with np.errstate(all="ignore"):
-        jumps = (error >= np.abs(value)) & (value != 0) & (error * abs(x) > 1e3 * np.maximum(noise, 1e-12 * size))
-        if x:
-            error = np.where(noise > TOLERANCE * size, np.maximum(error, noise / (0.01 * abs(x))), error)
-        # Nothing but the solver's own error: the measure does not depend on this.
-        is_noise = (np.maximum(np.abs(value), error) * abs(x) < 10 * noise) & (10 * noise < TOLERANCE * size)
-        is_noise &= (error > 0.01 * np.abs(value)) & bool(x)
-        error = np.maximum(error, np.abs(value) * np.nan_to_num(noise / size, posinf=0))
-    if jumps.any():
-        notes.warn(f"the measure jumps at this value of `{name}`, or is too steep there, so it has no derivative")
-    elif result.has_kink and not is_noise.all():
-        notes.warn(f"the measure has a kink at this value of `{name}`: the derivative is the mean of two slopes")
-    return Slope(
-        np.where(jumps, np.nan, value * ~is_noise + 0.0), np.where(jumps | is_noise, 0, error), result.has_kink
+        has_no_digit = (result.error >= np.abs(result.value)) & (result.value != 0)
+        is_clear = result.error * abs(near.x) > 1e3 * np.maximum(near.error, _LEAST_JUMP * near.size)
+    return np.asarray(has_no_digit & is_clear)
+
+
+def _jumps(near: _Neighbourhood, result: Slope, step: float) -> Array:
+    """Tell where the function jumps within a tiny step to either side. Only irregular entries are looked into.
+
+    A steep function that levels off also changes as much over a short step as over a long one. But its slope, if
+    that was found, accounts for the change.
+    """
+    jumps = np.zeros(len(near.size), bool)
+    if not result.is_irregular.any():
+        return jumps
+
+    is_found = result.error <= _CHECK_ACCURACY * np.abs(result.value)
+    accounted_for = np.where(is_found, 2 * np.abs(result.value) * step, 0)
+    least_jump = accounted_for + _CLEAR_OF_NOISE * np.maximum(near.error, _LEAST_JUMP * near.size)
+    for side in _CENTRAL:
+        try:
+            close_change = np.abs(near.change(side * step))
+            far_change = np.abs(near.change(side * step * _JUMP_STEP_RATIO))
+        except RelError:
+            continue
+        jumps |= (close_change >= far_change / 2) & (close_change > least_jump)
+    return np.asarray(jumps & result.is_irregular)
+
+
+def _allowing_for_noise(near: _Neighbourhood, result: Slope) -> Slope:
+    """Return the slope with errors that allow for the function's own, and with 0 where it is nothing but those."""
+    steepness = np.abs(result.value)
+    error = result.error
+    is_noise = np.zeros(len(near.size), bool)
+    with np.errstate(all="ignore"):
+        if near.x:
+            # The error of a function that missed its accuracy may change wholly within the table's first steps.
+            is_missed = near.error > TOLERANCE * near.size
+            error = np.where(is_missed, np.maximum(error, near.error / (_FIRST_STEP / 4 * abs(near.x))), error)
+
+            # An uncertain slope that would not move a good value by more than its error: there is no dependence.
+            margin = _CLEAR_OF_NOISE * near.error
+            has_no_effect = np.maximum(steepness, error) * abs(near.x) < margin
+            is_noise = has_no_effect & (margin < TOLERANCE * near.size) & (error > steepness / 100)
+
+        relative_error = np.nan_to_num(near.error / near.size, posinf=0)
+        error = np.maximum(error, steepness * relative_error)
+    return result._replace(
+        value=np.where(is_noise, 0, result.value) + 0.0,  # Adding zero turns −0 into 0.
+        error=np.where(is_noise, 0, error),
+        kinks=result.kinks & ~is_noise,
     )
 
 
-def _from_neighbours(function: Callable[[Any], Sequence[Known]], at: Any, centre: Sequence[Known]) -> Slope | None:
-    """One central difference, where each value is a large solution; None unless that is good enough.
+def _one_central_difference(near: _Neighbourhood) -> Slope | None:
+    """Return the slope from just two neighbours, or None unless that is good enough.
 
     Its relative error is h²·x²f‴/6f′ for the relative step h. The third derivative is not seen, and is taken as that of
     the power law with the same k = x·f″/f′, twice over: x²f‴/f′ is at most (1 + |k|)(2 + |k|).
     """
-    x, doubt = float(inexact(at)), max(each.error / (abs(inexact(each.value)) or 1) for each in centre)
-    # The cube root balances the function's error against the truncation.
-    step = float(f"{np.clip(doubt ** (1 / 3) / 2, 2e-5, 3e-4):.1g}")
+    relative_error = np.max(near.error / np.where(near.size == 0, 1, near.size))
+    # The cube root balances the function's error against the truncation. One digit keeps the neighbours short.
+    relative_step = float(f"{np.clip(relative_error ** (1 / 3) / 2, *_SINGLE_STEP_RANGE):.1g}")
+    step = relative_step * near.x
     try:
-        sides = [function(add([exact(at), exact(side * step * x)])) for side in (-1, 1)]
+        below = near.change(-step)
+        above = near.change(step)
     except RelError:
         return None
-    below, above = (
-        np.array([difference(a.value, b.value) for a, b in zip(each, centre, strict=True)]) for each in sides
-    )
-    noise = sum(np.array([each.error for each in side], float) for side in sides)
+
+    noise = _errors(near.at(-step)) + _errors(near.at(step))
     with np.errstate(all="ignore"):
-        value, bend = (
-            (above - below) / (2 * step * x),
-            np.nan_to_num(np.abs(2 * (above + below) / (above - below)) / step),
-        )
-        error = np.abs(value) * step**2 * (1 + bend) * (2 + bend) / 3 + noise / abs(2 * step * x)
-    return Slope(value, error) if (error <= TOLERANCE * np.abs(value)).all() else None
+        value = (above - below) / (2 * step)
+        bend = np.nan_to_num(np.abs(2 * (above + below) / (above - below)) / relative_step)
+        truncation = np.abs(value) * relative_step**2 * (1 + bend) * (2 + bend) / 3
+        error = truncation + noise / abs(2 * step)
+    if not (error <= TOLERANCE * np.abs(value)).all():
+        return None
+    return _plain_slope(value, error)
+
+
+def _plain_slope(value: Array, error: Array) -> Slope:
+    """Return a slope about which nothing odd is known."""
+    nowhere = np.zeros(len(value), bool)
+    return Slope(value, error, kinks=nowhere, is_irregular=nowhere)
+
+
+def _errors(values: Sequence[Known]) -> Array:
+    """Return the errors of a function's values as an array."""
+    return np.array([abs(inexact(known.error)) for known in values])

@@ -13,7 +13,7 @@ Operand: TypeAlias = Any
 
 _DIFFERENCE_STEP = 1e-5  # Relative. It balances truncation against rounding at about 1e-10.
 _NEAR_UNDERFLOW = 1e-280  # A smaller survival is not divided by.
-_FAR_OUT = np.array([1e12, 1e13])  # Multiples of the mean at which only a power tail is left of any usual law.
+_FAR_OUT = np.array([1e12, 1e13, 1e14])  # Multiples of the mean at which a power tail has reached its power.
 _LARGEST_MEAN = 1e100  # Stands for an infinite mean there.
 _HARDLY_FALLS = 0.99
 _LEAST_VARIATION = 0.02  # A first guess is no narrower, even if all the durations are equal.
@@ -182,11 +182,15 @@ class Law:
         return [end for end in self.support() if 0 < end < math.inf]
 
     def has_infinite_variance(self) -> bool:
-        """Tell whether t² · P(X > t) has yet to fall far out, where only a power tail is left."""
+        """Tell whether t² · P(X > t) has yet to fall far out, and follows a power of t there.
+
+        Under a wide lognormal law it has yet to fall too, but grows ever more slowly.
+        """
         times = min(self.expectation(), _LARGEST_MEAN) * _FAR_OUT
         with np.errstate(all="ignore"):
-            nearer, farther = times**2 * self.sf(times)
-        return bool(farther > _HARDLY_FALLS * nearer > 0)
+            products = times**2 * self.sf(times)
+            earlier_growth, growth = products[1:] / products[:-1]
+        return bool(growth > _HARDLY_FALLS * max(earlier_growth, 1))
 
     def as_phases(self) -> Phases | None:
         """Return the law as a row of exponential phases, or None if it is no such row."""

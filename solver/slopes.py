@@ -8,12 +8,13 @@ about the ratio of the failure and repair rates. So each result is checked again
 step that the error of f allows, and where they disagree the table starts again from much smaller steps.
 
 At a jump no table converges, until the steps are lost in rounding and give a slope of 0. A jump is therefore sought
-by itself: it is a change of f that does not shrink with the step, and that the slope cannot account for.
+by itself: it is a change of f that does not shrink with the step, and that no slope at smaller steps accounts for.
 
 A function here has several values, such as those of a curve at its times. Arrays have an entry for each.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -81,8 +82,8 @@ class Slope(NamedTuple):
     error: Array
     kinks: Array
     """Where the slopes from the left and the right differ, so that the value is their mean."""
-    is_irregular: Array
-    """Where the first steps did not show a smooth function."""
+    jumps: Array
+    """Where the function jumps, so that the value means nothing."""
 
     @property
     def has_kink(self) -> bool:
@@ -146,30 +147,26 @@ def derivative(function: Function, point: Number, name: str, notes: Notes, is_co
     that `is_costly`, a single central difference is tried first.
     """
     near = _Neighbourhood(function, point)
-    first_step = _FIRST_STEP * abs(near.x) or _FIRST_STEP_AT_ZERO
     result = _one_central_difference(near) if is_costly and near.x else None
     if result is None and np.isfinite(near.x) and np.isfinite(near.size).any():
-        result = _best_of_tables(near, first_step)
-
-    jumps = np.zeros(len(near.size), bool)
-    if result is not None:
-        jumps = _diverges(near, result) | _jumps(near, result, _JUMP_STEP * first_step)
-    if result is None or not (np.isfinite(result.value) | jumps).any():
+        result = _best_of_tables(near, _FIRST_STEP * abs(near.x) or _FIRST_STEP_AT_ZERO)
+    if result is None or not (np.isfinite(result.value) | result.jumps).any():
         notes.warn(f"`{name}` cannot change alone and leave the model valid, so it has no derivative")
         return None
 
+    jumps = result.jumps | _diverges(near, result)
     result = _allowing_for_noise(near, result)
     if jumps.any():
         notes.warn(f"the measure jumps at this value of `{name}`, or is too steep there, so it has no derivative")
     if (result.kinks & ~jumps).any():
         notes.warn(f"the measure has a kink at this value of `{name}`: the derivative is the mean of two slopes")
-    return result._replace(value=np.where(jumps, np.nan, result.value), error=np.where(jumps, 0, result.error))
+    return Slope(np.where(jumps, np.nan, result.value), np.where(jumps, 0, result.error), result.kinks, jumps)
 
 
 def _best_of_tables(near: _Neighbourhood, first_step: float) -> Slope | None:
     """Extrapolate from ever smaller steps until each entry has settled, and return the most accurate for each."""
     best = None
-    is_settled = np.zeros(len(near.size), bool)
+    is_settled = ~np.isfinite(near.size)
     checked_tables = 0
     for count in range(_MOST_TABLES):
         step = first_step / _SHRINK**count
@@ -181,10 +178,11 @@ def _best_of_tables(near: _Neighbourhood, first_step: float) -> Slope | None:
         # Smaller steps cannot help once the error of the function itself is the larger part.
         is_noise = table.error * step <= _SHRINK * near.noise
         if best is None:
-            best = table._replace(is_irregular=table.is_irregular | ~(is_accurate | is_noise))
+            is_suspect = ~(is_accurate | is_noise | is_settled) | _stands_out(near, step)
+            best = table._replace(jumps=_jumps(near, is_suspect, _JUMP_STEP * first_step))
         else:
             best = best.with_entries_of(table, ~is_settled & (table.error < best.error))
-        is_settled |= is_accurate | is_noise | ~np.isfinite(near.size)
+        is_settled |= is_accurate | is_noise | best.jumps
 
         if np.isfinite(table.error[~is_settled]).all():
             checked_tables += 1
@@ -230,15 +228,13 @@ def _extrapolated(near: _Neighbourhood, step: float, sides: _Sides) -> Slope:
         if level >= 2 and (error <= _CONVERGED * np.abs(best)).all():
             break
 
+    result = _plain_slope(best, error)
     if sides != _CENTRAL:
-        return _plain_slope(best, error)
-    # As the step is halved, the gap between the two sides is halved if f is smooth. It stays at a kink. It doubles if
-    # f(x) lies off the curve through its neighbours, which a central difference does not see.
+        return result
+    # The gap between the slopes from the left and the right is halved with the step, unless there is a kink.
     gap = near.gap(step)
-    growth = gap / near.gap(2 * step)
-    kinks = (np.abs(growth - 1) < 0.2) & (gap > _LEAST_KINK * np.abs(best))
-    stands_out = (growth > 1.5) & (gap * step > _CLEAR_OF_NOISE * near.noise)
-    return Slope(best, error, kinks, is_irregular=stands_out)
+    stays = np.abs(gap / near.gap(2 * step) - 1) < 0.2
+    return result._replace(kinks=stays & (gap > _LEAST_KINK * np.abs(best)))
 
 
 def _is_contradicted(near: _Neighbourhood, table: Slope, step: float, sides: _Sides) -> Array:
@@ -262,27 +258,51 @@ def _diverges(near: _Neighbourhood, result: Slope) -> Array:
     return np.asarray(has_no_digit & is_clear)
 
 
-def _jumps(near: _Neighbourhood, result: Slope, step: float) -> Array:
-    """Tell where the function jumps within a tiny step to either side. Only irregular entries are looked into.
+def _stands_out(near: _Neighbourhood, step: float) -> Array:
+    """Tell where f(x) lies off the curve through its neighbours, which a central difference does not see.
 
-    A steep function that levels off also changes as much over a short step as over a long one. But its slope, if
-    that was found, accounts for the change.
+    The gap between the slopes from the left and the right then doubles as the step is halved. The steps are among
+    those that every table takes.
     """
-    jumps = np.zeros(len(near.size), bool)
-    if not result.is_irregular.any():
-        return jumps
+    try:
+        with np.errstate(invalid="ignore"):
+            gap = near.gap(step / 8)
+            grows = gap > 1.5 * near.gap(step / 4)
+            return np.asarray(grows & (gap * step > _CLEAR_OF_NOISE * near.noise))
+    except RelError:
+        return np.zeros(len(near.size), bool)
 
-    is_found = result.error <= _CHECK_ACCURACY * np.abs(result.value)
-    accounted_for = np.where(is_found, 2 * np.abs(result.value) * step, 0)
-    least_jump = accounted_for + _CLEAR_OF_NOISE * np.maximum(near.error, _LEAST_JUMP * near.size)
+
+def _jumps(near: _Neighbourhood, is_suspect: Array, step: float) -> Array:
+    """Tell which of the suspect entries jump within a tiny step to either side."""
+    jumps = np.zeros_like(is_suspect)
     for side in _CENTRAL:
-        try:
-            close_change = np.abs(near.change(side * step))
-            far_change = np.abs(near.change(side * step * _JUMP_STEP_RATIO))
-        except RelError:
-            continue
-        jumps |= (close_change >= far_change / 2) & (close_change > least_jump)
-    return np.asarray(jumps & result.is_irregular)
+        if (is_suspect & ~jumps).any():
+            with suppress(RelError):
+                jumps |= _jumps_on_side(near, is_suspect & ~jumps, side * step)
+    return jumps
+
+
+def _jumps_on_side(near: _Neighbourhood, is_suspect: Array, step: float) -> Array:
+    """Tell which of the suspect entries change about as much over a tiny step as over a far longer one.
+
+    So does a steep function that levels off. But at some shorter step it changes in proportion, with a slope that
+    accounts for the whole change. A jump has no such slope: it stays, until it is lost at once in rounding.
+    """
+    change = np.abs(near.change(step))
+    is_clear = change > _CLEAR_OF_NOISE * np.maximum(near.error, _LEAST_JUMP * near.size)
+    is_stuck = is_suspect & is_clear & (change >= np.abs(near.change(step * _JUMP_STEP_RATIO)) / 2)
+
+    is_steep = np.zeros_like(is_stuck)
+    is_open = is_stuck
+    for count in range(1, _MOST_TABLES):
+        if not is_open.any():
+            break
+        shorter_change = np.abs(near.change(step / _SHRINK**count))
+        has_shrunk = is_open & (shorter_change < change / 2)
+        is_steep |= has_shrunk & (shorter_change * _SHRINK**count >= change / 2)
+        is_open = is_open & ~has_shrunk
+    return np.asarray(is_stuck & ~is_steep)
 
 
 def _allowing_for_noise(near: _Neighbourhood, result: Slope) -> Slope:
@@ -340,7 +360,7 @@ def _one_central_difference(near: _Neighbourhood) -> Slope | None:
 def _plain_slope(value: Array, error: Array) -> Slope:
     """Return a slope about which nothing odd is known."""
     nowhere = np.zeros(len(value), bool)
-    return Slope(value, error, kinks=nowhere, is_irregular=nowhere)
+    return Slope(value, error, kinks=nowhere, jumps=nowhere)
 
 
 def _errors(values: Sequence[Known]) -> Array:

@@ -48,7 +48,7 @@ _WIDE_SPREAD = 1e3
 _FAR_RATES = 4
 _RATE_RATIO = 100
 _SHARE_OF_DECADES = 0.05
-# The longest mean wait for a mark is this share of the time to which the laws are followed, so that their end is unseen.
+# The longest mean wait for a mark is this share of the time to which the laws are followed, so their end is unseen.
 _SHARE_OF_HORIZON = 1e-6
 # The series describes m(ε) only if the mark comes in less than about this share of the lives.
 _MOST_MARKED = 1e-3

@@ -160,7 +160,8 @@ class Resolver(Subjects):
             return Form([], constant=worth)
         entries = []
         for factor, subject in subjects:
-            worth_of_entry = subject.mask[layout.target] * is_down[layout.target]
+            worth_of_entry = subject.mask[layout.target]
+            worth_of_entry[~is_down[layout.target]] = 0  # No product: sympy does not multiply by a truth value.
             entries.append((factor, Subject(subject.name, worth_of_entry, of_transitions=True)))
         return _sum_of(QuantityKind.BEFORE, entries)
 

@@ -66,7 +66,7 @@ class Measured(Symbolic):
         _refuse_without_formula(name, node)
         if name == QuantityKind.DISCOUNTED:
             total, rate = node.args
-            discounting = Measured(self._values, outer=self, discount=self.expression(rate, counters))
+            discounting = Measured(self._values, outer=self, discount=self._discount_rate(rate, counters))
             return discounting.expression(total, counters)
         if name == QuantityKind.DERIVATIVE:
             placeholder = sympy.Dummy()
@@ -96,6 +96,13 @@ class Measured(Symbolic):
         constant = replaced(expr, dict.fromkeys(functions, ZERO))
         of_curves = sympy.Add(*(curve * factors[curve] for curve in self.curves))
         return as_expr(constant / s + factors[t] / s**2 + of_curves)
+
+    def _discount_rate(self, node: syntax.Expr, counters: Counters) -> Expr:
+        """Return the rate in a call of `discounted`. One that is a number must be positive."""
+        rate = self.expression(node, counters)
+        if rate.is_number and not rate.is_positive:
+            raise fault("the discount rate must be more than 0", node.span, "write 0.05 for 5% a unit of time")
+        return rate
 
     def _form_of(self, node: syntax.Expr, counters: Counters) -> Form:
         """Return the quantities that a measure is made of. Those over time are at t, or else discounted."""

@@ -6,6 +6,7 @@ from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.sympy_types import ZERO
 from regenpoint.compiler.measures import Resolver
+from regenpoint.compiler.names.indices import with_counters
 from regenpoint.compiler.quantities import Subject, available
 from regenpoint.compiler.subjects import WeightedSubjects, name_of
 from regenpoint.compiler.values.interpreter import Counters
@@ -28,6 +29,15 @@ class SymbolicResolver(Resolver):
             in_state = self._symbols.in_state(state, self._marks_of(state))
             amounts[state] = tidy(in_state.value(node, counters))
         return [(1, Subject(name_of(node, counters), amounts))]
+
+    def derivative(self, node: syntax.Expr, counters: Counters) -> tuple[syntax.Expr, str]:
+        """Return the measure and the parameter in a call of `derivative`.
+
+        The measure is not tried out in numbers, since its rewards are symbols. Deriving it shows its faults.
+        """
+        measure, parameter = node.args
+        self.values.value(parameter, counters)  # For any fault that it has.
+        return with_counters(measure, counters), self.values.reference(parameter, counters)
 
     def instant_chances(self) -> Array:
         return np.asarray(self._symbols.as_written_process().weight[0])

@@ -185,6 +185,9 @@ class _PythonPrinter(StrPrinter):
         """Print a number that Python reads as infinity, so that no name is needed."""
         return "1e999"
 
+    def _print_NegativeInfinity(self, expr: sympy.Expr) -> str:
+        return "-1e999"
+
     def _print_NaN(self, expr: sympy.Expr) -> str:
         """Refuse a formula that has no value."""
         raise fault("the measure has no value: it is 0/0")

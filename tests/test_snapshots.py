@@ -13,6 +13,7 @@ PAPERS = ["two_server_maintenance", "two_phase_repair", "semi_up", "two_repairme
 
 
 def check(name, text):
+    """Compare a text with the snapshot of that name."""
     path = ROOT / "tests" / "snapshots" / name
     if os.environ.get("UPDATE_SNAPSHOTS"):
         path.write_text(text, encoding="utf-8")
@@ -26,8 +27,9 @@ def test_equations(rel, paper):
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_formulas(rel, paper):
-    parts = (rel("formula", EXAMPLES / f"{paper}.rel", each, "--general") for each in ("mtsf", "availability"))
-    check(f"{paper}.formulas.txt", "\n".join(each.out for each in parts))
+    path = EXAMPLES / f"{paper}.rel"
+    formulas = [rel("formula", path, measure, "--general").out for measure in ("mtsf", "availability")]
+    check(f"{paper}.formulas.txt", "\n".join(formulas))
 
 
 @pytest.mark.parametrize("paper", PAPERS)

@@ -17,62 +17,92 @@ MARKOV = {
     "phases": lambda: example("cold_standby", repair="erlang(2, 2 / d)"),
     "start": lambda: regenpoint.load(CASES / "measures" / "instant.rel", clocks={"repair": "exponential(0.5)"}),
 }
+OTHERS = {
+    "quadratic": lambda: example("cold_standby", repair="exponential(1 / d)"),
+    "repeated": lambda: regenpoint.loads(
+        "param a = 1\nstate A up\nstate B up\nstate D down\nA -> B rate a\nB -> D rate a\nD -> A rate a"
+    ),
+}
+WITH_A_HELD_CLOCK = """
+clock repair ~ general
+state U up
+state D down
+state W down holds repair
+U -> D rate 0.3
+U -> W rate 0.1
+D -> U on repair
+D -> W rate 1
+W -> D rate 2
+"""
 
 
 def at_values(model):
+    """Return the exact value of each parameter, by its symbol."""
     return {sympy.Symbol(name): sympy.Rational(value) for name, value in declared_values(model).items()}
 
 
 @pytest.mark.parametrize("name", MARKOV)
 def test_the_forward_equations_give_the_curve(name):
-    found, values = (model := MARKOV[name]()).equations(form="kolmogorov"), at_values(model)
-    unknowns = [each.lhs.expr for each in found.equations]
-    matrix = sympy.linear_eq_to_matrix([each.rhs.xreplace(values).expand() for each in found.equations], unknowns)[0]
-    chances = linalg.expm(3 * np.array(matrix, float)) @ [float(each.rhs) for each in found.initial]
-    availability = found.measures[0].rhs.xreplace(dict(zip(unknowns, chances, strict=True)))
+    model = MARKOV[name]()
+    printed = model.equations(form="kolmogorov")
+    unknowns = [line.lhs.expr for line in printed.equations]
+    changes = [line.rhs.xreplace(at_values(model)).expand() for line in printed.equations]
+    matrix, _ = sympy.linear_eq_to_matrix(changes, unknowns)
+    chances = linalg.expm(3 * np.array(matrix, float)) @ [float(line.rhs) for line in printed.initial]
+    availability = printed.measures[0].rhs.xreplace(dict(zip(unknowns, chances, strict=True)))
     assert float(availability) == close(model.solve(measures="availability(3)")["availability(3)"], 1e-7)
 
 
 @pytest.mark.parametrize("name", MARKOV)
 def test_the_balance_equations_and_their_solution_give_the_long_run(name):
-    found, known = (model := MARKOV[name]()).equations(form="balance"), at_values(model)
-    for each in [*reversed(found.where), *reversed(found.solution)]:
-        known[each.lhs] = each.rhs.xreplace(known)
-    assert [(each.lhs - each.rhs).xreplace(known) for each in found.equations] == [0] * len(found.equations)
-    measures = {str(each.lhs): float(each.rhs.xreplace(known)) for each in found.measures}
+    model = MARKOV[name]()
+    printed = model.equations(form="balance")
+    known = at_values(model)
+    for line in [*reversed(printed.where), *reversed(printed.solution)]:
+        known[line.lhs] = line.rhs.xreplace(known)
+    assert [(line.lhs - line.rhs).xreplace(known) for line in printed.equations] == [0] * len(printed.equations)
+    measures = {str(line.lhs): float(line.rhs.xreplace(known)) for line in printed.measures}
     assert measures == close(dict(model.solve(measures=list(measures))))
 
 
-def marched(found, values, laws, end, steps):
-    """The first measure at the end, by Euler's method along the characteristics of the printed equations."""
-    width, ages = end / steps, (np.arange(steps + 1) + 0.5) * end / steps
-    hazards = {each.lhs: law.pdf(ages) / law.sf(ages) for each, law in zip(found.where, laws, strict=True)}
-    unknowns = [next(iter(each.lhs.atoms(sympy.Derivative))).expr for each in found.equations]
-    names = {each: sympy.Dummy() for each in [*unknowns, *hazards, sympy.DiracDelta(x)]}
-    first = np.eye(1, steps + 1)[0] / width
+def marched(printed, values, law, end, steps):
+    """Return the first measure at the end, by Euler's method along the characteristics of the printed equations.
 
-    def compiled(expr):
-        plain = expr.xreplace(values).replace(sympy.Integral, lambda inner, _: sympy.Function("total")(inner))
-        function = sympy.lambdify(
-            list(names.values()), plain.xreplace(names), [{"total": lambda each: each.sum() * width}]
-        )
-        return lambda state: function(*state, *hazards.values(), first)
+    Every clock has the same law. An unknown is a number, or an array over the ages if it is a density.
+    """
+    width = end / steps
+    ages = (np.arange(steps + 1) + 0.5) * width
+    given = {line.lhs: law.pdf(ages) / law.sf(ages) for line in printed.where}
+    given[sympy.DiracDelta(x)] = np.eye(1, steps + 1)[0] / width
+    unknowns = [line.lhs.atoms(sympy.Derivative).pop().expr for line in printed.equations]
+    arguments = {function: sympy.Dummy() for function in [*unknowns, *given]}
+    total = sympy.Function("total")
 
-    changes, entries = (
-        [compiled(each.rhs) for each in found.equations],
-        {each.lhs: compiled(each.rhs) for each in found.boundary},
-    )
-    state = [
-        compiled(each.rhs)([0] * len(unknowns)) + (0 * ages if own.has(x) else 0)
-        for each, own in zip(found.initial, unknowns, strict=True)
-    ]
+    def as_function(expr):
+        """Return a right-hand side as a function of the list of the unknowns' values."""
+        plain = expr.xreplace(values).replace(sympy.Integral, lambda integrand, _: total(integrand))
+        functions = {"total": lambda density: density.sum() * width}
+        function = sympy.lambdify(list(arguments.values()), plain.xreplace(arguments), [functions])
+        return lambda chances: function(*chances, *given.values())
+
+    changes = [as_function(line.rhs) for line in printed.equations]
+    boundaries = {line.lhs: as_function(line.rhs) for line in printed.boundary}
+    entries = [boundaries.get(unknown.subs(x, 0)) for unknown in unknowns]
+
+    chances = []
+    for unknown, line in zip(unknowns, printed.initial, strict=True):
+        initial = as_function(line.rhs)([0] * len(unknowns))
+        chances.append(initial + np.zeros_like(ages) if unknown.has(x) else initial)
+
     for _ in range(steps):
-        moved = [own + width * change(state) for own, change in zip(state, changes, strict=True)]
-        state = [
-            np.append(entries[key](state), own[:-1]) if (key := each.subs(x, 0)) in entries else own
-            for each, own in zip(unknowns, moved, strict=True)
-        ]
-    return compiled(found.measures[0].rhs)(state)
+        following = []
+        for chance, change, entry in zip(chances, changes, entries, strict=True):
+            moved = chance + width * change(chances)
+            if entry:  # A clock runs, so all ages grow by one step.
+                moved = np.append(entry(chances), moved[:-1])
+            following.append(moved)
+        chances = following
+    return as_function(printed.measures[0].rhs)(chances)
 
 
 @pytest.mark.parametrize(
@@ -85,13 +115,15 @@ def marched(found, values, laws, end, steps):
     ],
 )
 def test_the_supplementary_equations_give_the_curve(name, clocks):
-    held = "clock repair ~ general\nstate U up\nstate D down\nstate W down holds repair\n"
-    held += "U -> D rate 0.3\nU -> W rate 0.1\nD -> U on repair\nD -> W rate 1\nW -> D rate 2"
     laws = dict.fromkeys(clocks, "weibull(2, 3)")
-    model = regenpoint.loads(held, clocks=laws) if name == "held" else example(name, **laws)
-    found, references = model.equations(form="supplementary"), [stats.weibull_min(2, scale=3)] * len(clocks)
-    coarse, fine = (marched(found, at_values(model), references, 8, steps) for steps in (800, 1600))
-    assert 1 - (2 * fine - coarse) == close(model.solve(measures="unavailability(8)")["unavailability(8)"], 2e-4)
+    model = regenpoint.loads(WITH_A_HELD_CLOCK, clocks=laws) if name == "held" else example(name, **laws)
+    printed = model.equations(form="supplementary")
+    assert len(printed.where) == len(clocks)
+    law = stats.weibull_min(2, scale=3)
+    coarse = marched(printed, at_values(model), law, end=8, steps=800)
+    fine = marched(printed, at_values(model), law, end=8, steps=1600)
+    extrapolated = 2 * fine - coarse
+    assert 1 - extrapolated == close(model.solve(measures="unavailability(8)")["unavailability(8)"], 2e-4)
 
 
 @pytest.mark.parametrize(
@@ -118,16 +150,14 @@ def test_the_availability_of_one_unit_in_symbols():
 @pytest.mark.parametrize("name", ["nested", "lets", "phases", "start", "quadratic", "repeated"])
 @pytest.mark.parametrize("measure", ["reliability(t)", "availability(t)", "downtime(t)"])
 def test_sums_of_exponentials_are_the_curves(name, measure):
-    chain = "param a = 1\nstate A up\nstate B up\nstate D down\nA -> B rate a\nB -> D rate a\nD -> A rate a"
-    others = {
-        "quadratic": lambda: example("cold_standby", repair="exponential(1 / d)"),
-        "repeated": lambda: regenpoint.loads(chain),
-    }
-    formula = (model := (MARKOV | others)[name]()).formula(measure, inverted=True)
-    expr = formula.expression.xreplace({each.lhs: each.rhs for each in formula.where})
-    found = [number(expr, declared_values(model) | {"t": time}) for time in (2, 7)]
-    assert found == close(model.transient([2, 7], measure)[measure], 1e-5)
-    assert bool(expr.free_symbols - {t}) != any("rounded to" in each for each in formula.remarks)
+    model = (MARKOV | OTHERS)[name]()
+    formula = model.formula(measure, inverted=True)
+    expr = formula.expression.xreplace({line.lhs: line.rhs for line in formula.where})
+    curve = [number(expr, declared_values(model) | {"t": time}) for time in (2, 7)]
+    assert curve == close(model.transient([2, 7], measure)[measure], 1e-5)
+    has_parameters = bool(expr.free_symbols - {t})
+    is_rounded = any("rounded to" in remark for remark in formula.remarks)
+    assert has_parameters != is_rounded
 
 
 @pytest.mark.parametrize(("measure", "cause"), [("mtsf", "only a curve"), ("reliability(t)", "no sum of exponentials")])

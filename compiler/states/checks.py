@@ -25,6 +25,7 @@ def check_graph(structure: Structure, report: Report) -> None:
     if structure.complete:
         _warn_of_unreachable_states(structure, report)
         _warn_of_dead_ends(structure, report)
+        _warn_of_failures_that_take_no_time(structure, report)
         _warn_of_twins(structure, report)
         _warn_of_idle_statements(structure, report)
 
@@ -92,6 +93,38 @@ def _warn_of_dead_ends(structure: Structure, report: Report) -> None:
     for state in dead_ends.tolist():
         hint = NEVER_REPAIRED if layout.status[state] == DOWN else "the system stays there for ever"
         report.warn(f"`{structure.name(state)}` is a dead end", structure.state_span(state), hint)
+
+
+def _warn_of_failures_that_take_no_time(structure: Structure, report: Report) -> None:
+    """Warn of down states that the system can pass through at once, between two states that are not down.
+
+    No measure sees such a failure. Where the state before or after it is down as well, none is lost.
+    """
+    layout = structure.layout
+    is_down = layout.status == DOWN
+    if not (is_down & layout.is_instant).any():
+        return
+    is_working = ~is_down & ~layout.is_instant & layout.reachable
+    choices = np.flatnonzero(layout.trigger == INSTANT)
+    sources = layout.source[choices]
+    targets = layout.target[choices]
+    follows_working = reached(sources, targets, layout.size, distinct(layout.target[is_working[layout.source]]))
+    leads_to_working = reached(targets, sources, layout.size, np.flatnonzero(is_working))
+    hides_failure = is_down[sources] & follows_working[sources] & leads_to_working[targets]
+
+    warned: set[Span] = set()
+    for choice in choices[hides_failure][:MOST_EXAMINED].tolist():
+        state = int(layout.source[choice])
+        span = structure.group(choice).span if structure.space else structure.state_span(state)
+        if span in warned:
+            continue
+        warned.add(span)
+        message = (
+            f"`{structure.name(state)}` is down but is left at once, so passing through it is no failure: "
+            "it ends neither `mtsf` nor `reliability`"
+        )
+        hint = "if it is a failure, leave it by a rate or a clock; if it is not, do not call it down"
+        report.warn(message, span, hint)
 
 
 def warn_of_fired_holds(structure: Structure, idle: Array, report: Report) -> None:

@@ -14,10 +14,11 @@ from regenpoint.compiler.names.program import Program
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.states.checks import warn_of_fired_holds
 from regenpoint.compiler.states.explore import explore
-from regenpoint.compiler.states.layout import NO_KEYS, Layout
+from regenpoint.compiler.states.layout import KERNEL, NO_KEYS, Layout
 from regenpoint.compiler.states.steps import Mark, Repetition, Stepper, Steps
 from regenpoint.compiler.states.structure import Group, Structure, Transitions, group_of, layout_of
 from regenpoint.compiler.states.support import EVERYWHERE, support_of
+from regenpoint.compiler.values.at_time import AtTime
 from regenpoint.compiler.values.numeric import Numeric
 from regenpoint.compiler.values.variables import InStates, Space
 from regenpoint.dsl.diagnostics import RelError, Report
@@ -130,8 +131,10 @@ def _transitions(
 def _touched(group: Group, states: InStates, rows: Array) -> frozenset[int]:
     """Return the digits that a group's step from `rows` has just read, and those that its weight reads."""
     if len(rows) and Needs.STATE in states.scope.needs_of(group.weight):
+        one_state = states.subset(rows[:1])
+        where = AtTime(one_state, np.ones(1)) if group.trigger == KERNEL else one_state
         try:
-            states.subset(rows[:1]).value(group.weight, group.counters)
+            where.value(group.weight, group.counters)
         except RelError:  # Binding reports it, or it has no number. Then it may depend on anything.
             return frozenset(range(len(states.space.digits)))
     return frozenset(states.read)

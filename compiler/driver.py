@@ -110,7 +110,8 @@ class Compiled:
         """
         structure = self.structure
         is_small = structure.layout.size <= max(limits.SYMBOLIC_STATES, limits.DRAWN_STATES)
-        return replace(structure, frozen=self._shaping.frozen() if is_small else structure.shaping)
+        frozen = self._shaping.frozen() if is_small else structure.shaping
+        return replace(structure, frozen=frozen)
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the cached Shaping out of a pickle."""

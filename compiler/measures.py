@@ -123,10 +123,12 @@ class Resolver(Subjects):
         subjects = self._subjects(name, node, counters)
         is_until_failure = self.is_until_failure(node, counters)
         if name in TOTALS:
-            return _sum_of(QuantityKind.BEFORE if is_until_failure else QuantityKind.TOTAL, subjects)
+            kind = QuantityKind.BEFORE if is_until_failure else QuantityKind.TOTAL
+            return _sum_of(kind, subjects)
         if is_until_failure:
             return self._at_failure(subjects)
-        return _sum_of(QuantityKind.POINT if times else QuantityKind.AVERAGE, subjects)
+        kind = QuantityKind.POINT if times else QuantityKind.AVERAGE
+        return _sum_of(kind, subjects)
 
     def _of_failures(self, name: str) -> Form:
         """Return the form of `failure_frequency`, or of `mut` or `mdt`, which are shares of time divided by it."""

@@ -110,10 +110,14 @@ class Numeric(Interpreter):
         """Evaluate a product. Dividing once, rather than multiplying by reciprocals, keeps 49 * x / 49 whole."""
         factors = [self.evaluate(factor, counters) for factor in node.args if factor.op != Op.INVERT]
         divisors = [self.evaluate(factor.args[0], counters) for factor in node.args if factor.op == Op.INVERT]
-        product = arithmetic.multiply(factors)
+        product = self._product(factors)
         if not divisors:
             return product
-        return self.apply(DIVIDE, node, counters, [product, arithmetic.multiply(divisors)])
+        return self.apply(DIVIDE, node, counters, [product, self._product(divisors)])
+
+    def _product(self, factors: list[Result]) -> Result:
+        """Multiply one or more values."""
+        return arithmetic.multiply(factors)
 
     def _evaluate_where(self, condition: Array, node: Expr, counters: Counters) -> Result:
         """Evaluate a node whose value matters only where a condition holds."""

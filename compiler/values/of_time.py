@@ -3,18 +3,17 @@
 import math
 from fractions import Fraction
 from functools import cached_property
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.names.vocabulary import OF_AGE, Needs
-from regenpoint.compiler.values.arithmetic import Floats, inexact, is_array
-from regenpoint.compiler.values.interpreter import ClockInstance, Counters, Interpreter, Result
-from regenpoint.compiler.values.numeric import DIVIDE, Numeric
+from regenpoint.compiler.values.arithmetic import inexact
+from regenpoint.compiler.values.at_time import AtFiring, AtTime, Watching
+from regenpoint.compiler.values.interpreter import ClockInstance, Counters, Interpreter
+from regenpoint.compiler.values.near_zero import Formula
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import fault
-from regenpoint.dsl.syntax import COMPARISONS, Expr, Op
+from regenpoint.dsl.syntax import Expr, Op
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.landmarks import Parts, find_landmarks
 from regenpoint.stdlib.accumulated import OVER, Accumulated
@@ -32,113 +31,12 @@ _LAST_TRY_TOLERANCE = 1e-10  # The share of the mass that the longest table may 
 _SAMPLED_DOUBLINGS = 60
 _SAMPLES_PER_DOUBLING = 1000
 
-_LARGEST = 1e300  # Sizes are kept between this and its reciprocal, so that their logarithms are finite.
-
 
 class Atom(NamedTuple):
     """A mass at one instant."""
 
     time: float
     mass: float
-
-
-class _AtTime(Numeric):
-    """Adds `t`, `pdf`, `cdf` and `sf`, at an array of times."""
-
-    provides = Needs.TIME | Needs.DENSITY
-
-    def __init__(self, parent: Interpreter, t: Array) -> None:
-        super().__init__(parent.scope, parent)
-        self.t = t
-        self.mentioned: dict[str, ClockInstance] = {}
-        """The clocks whose functions have been evaluated."""
-
-    def time(self) -> Array:
-        return self.t
-
-    def call(self, node: Expr, counters: Counters) -> Result:
-        if node.name not in OF_AGE:
-            return super().call(node, counters)
-        clock = self.clock(node.args[0], counters)
-        self.mentioned[clock.name] = clock
-        return self._of_age(node.name, clock)
-
-    def _of_age(self, function: str, clock: ClockInstance) -> Result:
-        """Return a clock's `pdf`, `cdf` or `sf`."""
-        return np.asarray(getattr(self.law(clock), function)(self.t), float)
-
-
-class _AtFiring(_AtTime):
-    """Evaluates at the instant when a deterministic clock is due, with the number `impulse` for its `pdf`.
-
-    Of the clocks that are due together, those that are declared earlier have fired, and the later ones have not.
-    """
-
-    def __init__(self, parent: Interpreter, firing: ClockInstance, impulse: int) -> None:
-        super().__init__(parent, np.array([parent.law(firing).expectation()]))
-        self._firing = firing
-        self._impulse = impulse
-
-    def _of_age(self, function: str, clock: ClockInstance) -> Result:
-        law = self.law(clock)
-        if law.has_density or law.expectation() != self.t[0]:
-            return super()._of_age(function, clock)
-        if function == "pdf":
-            return self._impulse if clock is self._firing else 0
-        survival = int(clock.number > self._firing.number)
-        return survival if function == "sf" else 1 - survival
-
-
-class _Watching(_AtTime):
-    """Also notes the Parts of the expression that depend on the time, from which its landmarks are found."""
-
-    def __init__(self, parent: Interpreter, t: Array) -> None:
-        super().__init__(parent, t)
-        self._branches: list[Floats] = []
-        self._exponents: list[Floats] = []
-        self._gaps: list[Floats] = []
-
-    def parts(self, expr: Expr, counters: Counters) -> Parts:
-        """Evaluate an expression, and return what was noted on the way."""
-        self.value(expr, counters)
-        return Parts(self._stacked(self._branches), self._stacked(self._exponents), self._stacked(self._gaps))
-
-    def apply(self, op: str, node: Expr, counters: Counters, values: list[Result]) -> Result:
-        if any(map(is_array, values)):
-            self._note(op, [inexact(value) for value in values])
-        return super().apply(op, node, counters, values)
-
-    def _note(self, op: str, operands: list[Floats]) -> None:
-        """Note which branch an operation takes, or the logarithm of what may rise and fall steeply in it."""
-        if op in (*COMPARISONS, "min", "max"):
-            for first, second in combinations(operands, 2):
-                self._note_comparison(first, second)
-        elif op == "abs":
-            self._note_comparison(operands[0], 0)
-        elif op in ("floor", "ceil"):
-            self._branches.append(np.floor(operands[0]))
-        elif op == "mod":
-            self._branches.append(np.floor(operands[0] / operands[1]))
-        elif op == "exp":
-            self._exponents.append(operands[0])
-        elif op == Op.POWER:
-            self._exponents.append(operands[1] * _log_of_size(operands[0]))
-        elif op == DIVIDE:
-            self._exponents.append(_log_of_size(operands[1]))
-
-    def _note_comparison(self, first: Floats, second: Floats) -> None:
-        """Note which of two values is greater, and how close they are."""
-        self._branches.append(first > second)
-        self._gaps.append(_log_of_size(first - second))
-
-    def _stacked(self, rows: list[Floats]) -> Array:
-        """Return what was noted as floats, shaped (row, time)."""
-        return np.array([row + 0 * self.t for row in rows]).reshape(-1, len(self.t))
-
-
-def _log_of_size(value: Floats) -> Array:
-    """Return log |value|, kept finite."""
-    return np.asarray(np.log(np.clip(np.abs(value), 1 / _LARGEST, _LARGEST)))
 
 
 class OfTime:
@@ -155,7 +53,7 @@ class OfTime:
         self._counters = counters
         self._low = low
         self._high = high
-        probe = _AtTime(values, np.ones(1))
+        probe = AtTime(values, np.ones(1))
         probe.value(expr, counters)
         self._clocks = list(probe.mentioned.values())
         self.laws = [values.law(clock) for clock in self._clocks]
@@ -163,8 +61,7 @@ class OfTime:
 
     def __call__(self, t: Array) -> Array:
         """Return the density at some times."""
-        value = _AtTime(self._values, np.asarray(t)).value(self.expr, self._counters)
-        return np.asarray(inexact(value) + 0 * t)
+        return self._formula(np.asarray(t))
 
     def scaled(self, factor: float) -> "OfTime":
         """Return the expression times a factor. One that is not finite comes from a fault, and is passed over."""
@@ -228,11 +125,16 @@ class OfTime:
         hint = "look at what `floor`, `ceil` and `mod` divide by; for seasons, a state for each is quicker"
         raise fault(f"this has more than the limit of {limits.STEPS:,} steps within a duration", self.expr.span, hint)
 
+    @cached_property
+    def _formula(self) -> Formula:
+        """The density as a function that keeps its digits near t = 0."""
+        return Formula(self._values, self.expr, self._counters, self._low)
+
     def _factor_of_pdf(self, clock: ClockInstance) -> float:
         """Return what multiplies a deterministic clock's `pdf` when it is due. Three values show that it is linear."""
         values = []
         for impulse in (0, 1, 2):
-            value = _AtFiring(self._values, clock, impulse).value(self.expr, self._counters)
+            value = AtFiring(self._values, clock, impulse).value(self.expr, self._counters)
             values.append(np.sum(inexact(value)))
         without, once, twice = values
         factor = once - without
@@ -249,7 +151,7 @@ class OfTime:
 
     def _parts(self, t: Array) -> Parts:
         """Return its Parts at some times."""
-        return _Watching(self._values, t).parts(self.expr, self._counters)
+        return Watching(self._values, t).parts(self.expr, self._counters)
 
     def _has_died_away(self, table: Tabulated, horizon: float, is_last_try: bool) -> bool:
         """Tell whether no mass is left past the horizon.

@@ -73,7 +73,7 @@ BASE = "param lambda = 0.1\nclock repair ~ uniform(1, 2)\n" + TWO_STATES + "U ->
 def test_fault(line, shown):
     error = faults(BASE + line)
     assert shown in str(error)
-    assert [each.line for each in error.diagnostics] == [7]
+    assert [diagnostic.line for diagnostic in error.diagnostics] == [7]
 
 
 def test_the_message_has_the_place_the_line_a_caret_and_a_hint():
@@ -86,11 +86,17 @@ def test_the_message_has_the_place_the_line_a_caret_and_a_hint():
 
 
 def test_one_run_reports_every_kind_of_fault_and_no_consequence_of_one():
-    text = (
-        BASE
-        + "param a = 0,1\nU -> X rate a\nD -> D rate -1\nclock c ~ gamma(0, 1)\nlet b = c2\nU -> U rate b\nstate U up"
-    )
-    assert [each.line for each in faults(text).diagnostics] == [7, 8, 9, 10, 11, 13]
+    lines = [
+        "param a = 0,1",
+        "U -> X rate a",
+        "D -> D rate -1",
+        "clock c ~ gamma(0, 1)",
+        "let b = c2",
+        "U -> U rate b",  # Line 12 only uses the fault of line 11.
+        "state U up",
+    ]
+    error = faults(BASE + "\n".join(lines))
+    assert [diagnostic.line for diagnostic in error.diagnostics] == [7, 8, 9, 10, 11, 13]
 
 
 def test_a_kernel_state_has_no_other_kind_of_transition():
@@ -115,20 +121,21 @@ def test_a_held_clock_cannot_run():
 )
 def test_warning(line, shown):
     (warning,) = regenpoint.loads(BASE + line).warnings
-    assert (warning.severity, shown in warning.message) == ("warning", True)
+    assert warning.severity == "warning"
+    assert shown in warning.message
 
 
 def test_a_regenerative_flag_names_the_clock_that_it_cuts_short():
-    messages = [each.message for each in example("semi_up").warnings]
-    assert [each.partition("so ")[2] for each in messages] == [
-        f"S2 -> S{n} cuts short the running clock `repair_a`" for n in (4, 6)
+    consequences = [warning.message.partition("so ")[2] for warning in example("semi_up").warnings]
+    assert consequences == [
+        "S2 -> S4 cuts short the running clock `repair_a`",
+        "S2 -> S6 cuts short the running clock `repair_a`",
     ]
 
 
 def test_a_model_outside_the_exact_class_names_the_transition_and_the_clocks():
     with pytest.raises(regenpoint.RelError, match="in Both -> OnlyB, `life_b` keeps its age while `repair_a` starts"):
         example("independent_pair").equations()
-    with pytest.raises(
-        regenpoint.RelError, match=r"(?s)keep their ages while `repair\[1\]` starts.*6 clocks have an age"
-    ):
+    reasons = r"(?s)keep their ages while `repair\[1\]` starts.*6 clocks have an age"
+    with pytest.raises(regenpoint.RelError, match=reasons):
         example("rare_line").solve(method="exact")

@@ -1,6 +1,7 @@
 """Each library model against a closed form, or against its Markov chain written out here."""
 
 import math
+from typing import NamedTuple
 
 import pytest
 from helpers import chain_measures, close, example, standby_measures
@@ -9,136 +10,163 @@ from scipy.integrate import quad
 import regenpoint
 
 
+class Case(NamedTuple):
+    """What a library model must give, with other values or laws than its own."""
+
+    expected: dict[str, float]
+    values: dict[str, float] | None = None
+    clocks: dict[str, str] | None = None
+
+
 def birth_death(failures, repairs, first_down):
-    rates = {(at, at + 1): rate for at, rate in enumerate(failures)} | {
-        (at + 1, at): rate for at, rate in enumerate(repairs)
-    }
+    """Solve the chain that goes from k to k + 1 failed units at the rate failures[k], and back at repairs[k]."""
+    rates = {}
+    for failed, (failure, repair) in enumerate(zip(failures, repairs, strict=True)):
+        rates[failed, failed + 1] = failure
+        rates[failed + 1, failed] = repair
     return chain_measures(rates, set(range(first_down, len(failures) + 1)))
 
 
-def single_unit(up, down, failures=1):
-    return {"availability": up / (up + down), "mtsf": up / failures}
+def chain(rows, down):
+    """Solve a chain that is given as {source: {target: rate}}."""
+    rates = {}
+    for source, row in rows.items():
+        for target, rate in row.items():
+            rates[source, target] = rate
+    return chain_measures(rates, down)
 
 
-def both_failed(hazard, beta=0.02):
-    """By a common cause, or else each by itself."""
-    return -math.expm1(-beta * hazard) + math.exp(-beta * hazard) * math.expm1(-(1 - beta) * hazard) ** 2
+def integral(function, end):
+    """Integrate from 0, to nearly all digits."""
+    return quad(function, 0, end, epsrel=1e-13)[0]
 
 
-GAMMA = 1 / 1.1**2
-SURVIVES = math.exp(-(0.6**2.5))
-WORKS = quad(lambda t: math.exp(-((t / 100) ** 2.5)), 0, 60, epsrel=1e-13)[0]
-MINOR_ENDS = (math.exp(-0.005) - math.exp(-0.015)) / 0.01
-MODES_UP = 1 + 0.05 * (1 - MINOR_ENDS) / 0.01
-MODES_MAJOR = 0.01 + 0.05 * (1 - MINOR_ENDS)
-NEEDS_LIFE = quad(lambda t: math.exp(-2 * t - (t / 10) ** 2) * t / 50, 0, math.inf, epsrel=1e-13)[0]
-LIFE = 5 * math.sqrt(math.pi)
-EXPONENTIAL = {"repair": "exponential(0.5)"}
+# The usual repair time is gamma(2, 1), and the usual failure rate 0.1. This is the transform of the one at the other.
+REPAIR_FIRST = 1 / 1.1**2
+EXPONENTIAL_REPAIR = {"repair": "exponential(0.5)"}
 
-# name: (values, clocks, expected)
+
+def priority_units():
+    rows = {0: {1: 0.1}, 1: {0: 1, 2: 0.2}, 2: {3: 1}, 3: {4: 1, 2: 0.1}, 4: {0: 1, 5: 0.1}, 5: {4: 1}}
+    return Case(chain(rows, down={2, 5}), clocks={"repair_a": "exponential(1)"})
+
+
+def failure_modes():
+    """The amounts are per unit of time in full working order."""
+    minor_repair_ends = (math.exp(-0.005) - math.exp(-0.015)) / 0.01
+    up = 1 + 0.05 * (1 - minor_repair_ends) / 0.01
+    major_failures = 0.01 + 0.05 * (1 - minor_repair_ends)
+    down = major_failures * math.exp(1.625) + 0.016
+    return Case({"availability": up / (up + down), "mtsf": up / (major_failures + 0.002)})
+
+
+def inspection():
+    transform = math.exp(-0.05) * (0.8 * REPAIR_FIRST + 0.2 * 2 / 2.1)
+    return Case(standby_measures(0.1, transform, mean=0.5 + 1.6 + 0.1))
+
+
+def preventive_maintenance():
+    rows = {
+        0: {1: 0.1, 2: 0.04},
+        1: {0: 1, 3: 0.1, 5: 0.04},
+        2: {0: 0.25, 4: 0.1, 6: 0.04},
+        3: {1: 1, 5: 0.04},
+        4: {1: 0.25, 6: 0.04},
+        5: {2: 1},
+        6: {2: 0.25},
+    }
+    return Case(chain(rows, down={5, 6}), clocks={"life": "exponential(0.04)", "limit": "exponential(0.1)"})
+
+
+def patience_time():
+    transform = 0.8 * -math.expm1(-1.5) + math.exp(-1.5) / 1.05**2
+    mean = -math.expm1(-1.2) / 0.4 + math.exp(-1.2)
+    return Case(standby_measures(0.1, transform, mean))
+
+
+def waiting_for_the_server(clock, rate):
+    """A repair starts only when an exponential clock has fired."""
+    rows = {0: {1: 0.1}, 1: {2: rate, 3: 0.1}, 2: {0: 0.5, 4: 0.1}, 3: {4: rate}, 4: {2: 0.5}}
+    return Case(chain(rows, down={3, 4}), clocks=EXPONENTIAL_REPAIR | {clock: f"exponential({rate})"})
+
+
+def server_failure():
+    transform = (1.1 - 0.05 * math.expm1(-0.3)) ** -2
+    return Case(standby_measures(0.1, transform, mean=2 * 1.15))
+
+
+def imperfect_switching():
+    availability = 1 / (REPAIR_FIRST * (1 + 0.005 * 0.25) + 0.2)
+    mtsf = 10 * (1 + 0.95 * (1 - REPAIR_FIRST)) / (1 - 0.95 * REPAIR_FIRST)
+    return Case({"availability": availability, "mtsf": mtsf})
+
+
+def changing_weather():
+    """The states 0 to 2 count the failed units in fair weather, and 3 to 5 in a storm."""
+    rows = {
+        0: {1: 0.05, 3: 0.1},
+        1: {0: 0.5, 2: 0.05, 4: 0.1},
+        2: {1: 0.5, 5: 0.1},
+        3: {0: 0.5, 4: 0.2},
+        4: {1: 0.5, 5: 0.2},
+        5: {2: 0.5},
+    }
+    return Case(chain(rows, down={2, 5}), clocks=EXPONENTIAL_REPAIR)
+
+
+def age_replacement():
+    survives = math.exp(-(0.6**2.5))
+    up = integral(lambda t: math.exp(-((t / 100) ** 2.5)), 60)
+    cycle = up + survives + 8 * (1 - survives)
+    return Case({"availability": up / cycle, "mtsf": (up + survives) / (1 - survives)})
+
+
+def intermittent_use():
+    mean_life = 5 * math.sqrt(math.pi)
+    life_transform = integral(lambda t: math.exp(-2 * t - (t / 10) ** 2) * t / 50, math.inf)
+    unneeded_in_repair = -math.expm1(-0.5) * 1.5 * (1 - life_transform) / (1 - math.exp(-0.5) * life_transform)
+    return Case({"availability": (mean_life + unneeded_in_repair) / (mean_life + 1)})
+
+
+def proof_test():
+    """With a repair that takes no time to speak of, every period starts as new."""
+
+    def both_failed(age, beta=0.02):
+        """By a common cause, or else each by itself."""
+        hazard = 2e-6 * age
+        return -math.expm1(-beta * hazard) + math.exp(-beta * hazard) * math.expm1(-(1 - beta) * hazard) ** 2
+
+    return Case({"pfd": integral(both_failed, 8760) / 8760}, values={"d": 1e-9})
+
+
+def parallel_pair():
+    rows = {0: {1: 0.1, 2: 0.2}, 1: {0: 1, 3: 0.2}, 2: {0: 2, 4: 0.1}, 3: {2: 1}, 4: {1: 2}}
+    rates = {"life_a": 0.1, "life_b": 0.2, "repair_a": 1, "repair_b": 2}
+    return Case(chain(rows, down={3, 4}), clocks={name: f"exponential({rate})" for name, rate in rates.items()})
+
+
 CASES = {
-    "cold_standby": ({}, {}, standby_measures(0.1, GAMMA, 2)),
-    "warm_standby": ({"n": 2}, EXPONENTIAL, birth_death([0.14, 0.12, 0.1], [0.5] * 3, 3)),
-    "hot_standby": ({"n": 2}, EXPONENTIAL, birth_death([0.3, 0.2, 0.1], [0.5] * 3, 3)),
-    "k_out_of_n": ({}, {}, birth_death([0.25, 0.2, 0.15, 0.1, 0.05], [0.5, 1, 1, 1, 1], 3)),
-    "priority_units": (
-        {},
-        {"repair_a": "exponential(1)"},
-        chain_measures(
-            {(0, 1): 0.1, (1, 0): 1, (1, 2): 0.2, (2, 3): 1, (3, 4): 1, (4, 0): 1, (3, 2): 0.1, (4, 5): 0.1, (5, 4): 1},
-            {2, 5},
-        ),
-    ),
-    "failure_modes": ({}, {}, single_unit(MODES_UP, MODES_MAJOR * math.exp(1.625) + 0.016, MODES_MAJOR + 0.002)),
-    "inspection": ({}, {}, standby_measures(0.1, math.exp(-0.05) * (0.8 * GAMMA + 0.2 * 2 / 2.1), 0.5 + 1.6 + 0.1)),
-    "preventive_maintenance": (
-        {},
-        {"life": "exponential(0.04)", "limit": "exponential(0.1)"},
-        chain_measures(
-            {
-                (0, 1): 0.1,
-                (0, 2): 0.04,
-                (1, 0): 1,
-                (1, 3): 0.1,
-                (2, 0): 0.25,
-                (2, 4): 0.1,
-                (3, 1): 1,
-                (4, 1): 0.25,
-                (5, 2): 1,
-                (6, 2): 0.25,
-            }
-            | dict.fromkeys([(1, 5), (3, 5), (2, 6), (4, 6)], 0.04),
-            {5, 6},
-        ),
-    ),
-    "patience_time": (
-        {},
-        {},
-        standby_measures(
-            0.1, 0.8 * -math.expm1(-1.5) + math.exp(-1.5) / 1.05**2, -math.expm1(-1.2) / 0.4 + math.exp(-1.2)
-        ),
-    ),
-    "server_arrival": (
-        {},
-        EXPONENTIAL | {"arrival": "exponential(1)"},
-        chain_measures({(0, 1): 0.1, (1, 2): 1, (1, 3): 0.1, (2, 0): 0.5, (2, 4): 0.1, (3, 4): 1, (4, 2): 0.5}, {3, 4}),
-    ),
-    "server_failure": ({}, {}, standby_measures(0.1, (1.1 - 0.05 * math.expm1(-0.3)) ** -2, 2 * 1.15)),
-    "server_vacation": (
-        {},
-        EXPONENTIAL | {"vacation": "exponential(0.25)"},
-        chain_measures(
-            {(0, 1): 0.1, (1, 2): 0.25, (1, 3): 0.1, (2, 0): 0.5, (2, 4): 0.1, (3, 4): 0.25, (4, 2): 0.5}, {3, 4}
-        ),
-    ),
-    "imperfect_switching": (
-        {},
-        {},
-        {
-            "availability": 1 / (GAMMA * (1 + 0.005 * 0.25) + 0.2),
-            "mtsf": 10 * (1 + 0.95 * (1 - GAMMA)) / (1 - 0.95 * GAMMA),
-        },
-    ),
-    "degradation": ({}, {}, {"availability": 100 / (100 + 2.5 * 2 + 5), "mtsf": 50}),
-    "changing_weather": (
-        {},
-        EXPONENTIAL,
-        chain_measures(
-            {(0, 1): 0.05, (1, 2): 0.05, (3, 4): 0.2, (4, 5): 0.2, (1, 0): 0.5, (2, 1): 0.5}
-            | {(at, at + 3): 0.1 for at in range(3)}
-            | {(at + 3, at): 0.5 for at in range(3)},
-            {2, 5},
-        ),
-    ),
-    "age_replacement": (
-        {},
-        {},
-        {"availability": WORKS / (WORKS + SURVIVES + 8 * (1 - SURVIVES)), "mtsf": (WORKS + SURVIVES) / (1 - SURVIVES)},
-    ),
-    "two_phase_repair": ({}, {}, {"availability": 0.97030607583371, "mtsf": 74.037475345168}),
-    "intermittent_use": (
-        {},
-        {},
-        {
-            "availability": (LIFE - math.expm1(-0.5) * 1.5 * (1 - NEEDS_LIFE) / (1 - math.exp(-0.5) * NEEDS_LIFE))
-            / (LIFE + 1)
-        },
-    ),
-    "minimal_repair": ({}, {}, {"cost": (3 + 5 * 0.7**2.5) / 700}),
-    # With a repair that takes no time to speak of, a period has this chance of no working channel at the age u.
-    "proof_test": ({"d": 1e-9}, {}, {"pfd": quad(lambda u: both_failed(2e-6 * u), 0, 8760, epsrel=1e-13)[0] / 8760}),
-    "parallel_pair": (
-        {},
-        {
-            "life_a": "exponential(0.1)",
-            "life_b": "exponential(0.2)",
-            "repair_a": "exponential(1)",
-            "repair_b": "exponential(2)",
-        },
-        chain_measures(
-            {(0, 1): 0.1, (0, 2): 0.2, (1, 0): 1, (1, 3): 0.2, (2, 0): 2, (2, 4): 0.1, (3, 2): 1, (4, 1): 2}, {3, 4}
-        ),
-    ),
+    "cold_standby": Case(standby_measures(0.1, REPAIR_FIRST, 2)),
+    "warm_standby": Case(birth_death([0.14, 0.12, 0.1], [0.5] * 3, 3), {"n": 2}, EXPONENTIAL_REPAIR),
+    "hot_standby": Case(birth_death([0.3, 0.2, 0.1], [0.5] * 3, 3), {"n": 2}, EXPONENTIAL_REPAIR),
+    "k_out_of_n": Case(birth_death([0.25, 0.2, 0.15, 0.1, 0.05], [0.5, 1, 1, 1, 1], 3)),
+    "priority_units": priority_units(),
+    "failure_modes": failure_modes(),
+    "inspection": inspection(),
+    "preventive_maintenance": preventive_maintenance(),
+    "patience_time": patience_time(),
+    "server_arrival": waiting_for_the_server("arrival", 1),
+    "server_failure": server_failure(),
+    "server_vacation": waiting_for_the_server("vacation", 0.25),
+    "imperfect_switching": imperfect_switching(),
+    "degradation": Case({"availability": 100 / (100 + 2.5 * 2 + 5), "mtsf": 50}),
+    "changing_weather": changing_weather(),
+    "age_replacement": age_replacement(),
+    "two_phase_repair": Case({"availability": 0.97030607583371, "mtsf": 74.037475345168}),
+    "intermittent_use": intermittent_use(),
+    "minimal_repair": Case({"cost": (3 + 5 * 0.7**2.5) / 700}),
+    "proof_test": proof_test(),
+    "parallel_pair": parallel_pair(),
 }
 
 
@@ -148,12 +176,12 @@ def test_every_library_model_has_a_case():
 
 @pytest.mark.parametrize("name", CASES)
 def test_library_model(name):
-    values, clocks, expected = CASES[name]
-    assert dict(regenpoint.loads(f"extends {name}", values, clocks=clocks).solve(measures=list(expected))) == close(
-        expected
-    )
+    case = CASES[name]
+    model = regenpoint.loads(f"extends {name}", case.values, clocks=case.clocks)
+    assert dict(model.solve(measures=list(case.expected))) == close(case.expected)
     as_shipped = regenpoint.loads(f"extends {name}")
-    assert (as_shipped.solve().method, as_shipped.warnings) == ("exact", ())
+    assert as_shipped.solve().method == "exact"
+    assert as_shipped.warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -165,6 +193,7 @@ def test_library_model(name):
     ],
 )
 def test_a_variant_comes_back_to_its_paper(variant, paper, neutral):
-    model, original = example(f"variants/{variant}"), example(paper).solve()["availability"]
+    model = example(f"variants/{variant}")
+    original = example(paper).solve()["availability"]
     assert model.solve(neutral)["availability"] == close(original)
     assert model.solve()["availability"] != close(original, 1e-4)

@@ -44,8 +44,8 @@ def test_a_long_run_of_open_quotes_is_an_error_like_any_other(quote):
 
 
 def test_a_file_cannot_extend_itself_nor_go_on_for_ever(tmp_path):
-    for at in range(30):
-        (tmp_path / f"{at}.rel").write_text(f'extends "{at + 1}.rel"')
+    for number in range(30):
+        (tmp_path / f"{number}.rel").write_text(f'extends "{number + 1}.rel"')
     (tmp_path / "30.rel").write_text('extends "29.rel"')
     with pytest.raises(regenpoint.RelError, match="deeper than the limit"):
         regenpoint.load(tmp_path / "0.rel")
@@ -54,13 +54,14 @@ def test_a_file_cannot_extend_itself_nor_go_on_for_ever(tmp_path):
 
 
 def test_long_sums_and_long_chains_of_definitions_need_no_deep_recursion():
-    chain = "".join(f"let b{at} = (b{at + 1} + b{at + 1}) / 2\n" for at in range(3000))
+    chain = "".join(f"let b{i} = (b{i + 1} + b{i + 1}) / 2\n" for i in range(3000))
     text = UNIT + chain + "let b3000 = 1\nlet a = " + " + ".join(["b0"] * 5000)
     assert regenpoint.loads(text).solve()["mtsf"] == close(1 / 5000)
 
 
 def test_a_definition_that_doubles_at_every_step_is_refused_in_algebra():
-    text = UNIT + "param b0 = 1\nlet a = b60\n" + "".join(f"let b{at + 1} = b{at} / (1 + b{at})\n" for at in range(60))
+    chain = "".join(f"let b{i + 1} = b{i} / (1 + b{i})\n" for i in range(60))
+    text = UNIT + "param b0 = 1\nlet a = b60\n" + chain
     with pytest.raises(regenpoint.RelError, match="limit"):
         regenpoint.loads(text).equations()
 
@@ -74,35 +75,48 @@ def test_what_makes_no_sense_at_size_says_so(ask):
 
 
 def test_a_formula_past_its_size_is_refused_with_advice():
-    text = (
-        "".join(f"param f{i}\nparam r{i}\nvar x{i} : 0..1 = 0\n" for i in range(5))
-        + "down when x0 + x1 + x2 + x3 + x4 > 2\n"
-    )
+    text = "down when x0 + x1 + x2 + x3 + x4 > 2\n"
     for i in range(5):
-        first = "".join(f" and x{j} == 0" for j in range(i))
-        text += f"when x{i} == 0 -> x{i} = 1 rate f{i}\nwhen x{i} == 1{first} -> x{i} = 0 rate r{i}\n"
+        earlier_units_work = "".join(f" and x{j} == 0" for j in range(i))
+        text += f"""
+            param f{i}
+            param r{i}
+            var x{i} : 0..1 = 0
+            when x{i} == 0 -> x{i} = 1 rate f{i}
+            when x{i} == 1{earlier_units_work} -> x{i} = 0 rate r{i}
+        """
     with pytest.raises(regenpoint.RelError, match=r"(?s)larger than the limit.*--set"):
         regenpoint.loads(text).formula("availability", substituted=True)
 
 
-SEEDS = [
-    re.findall(r"\w+|\s+|.", (EXAMPLES / f"{name}.rel").read_text())
-    for name in ("cold_standby", "spares", "priority_resume", "age_replacement")
-]
-SEEDS += [re.findall(r"\w+|\s+|.", (EXAMPLES / "fleet.rel").read_text().replace("n = 10", "n = 3"))]
-SEEDS += [re.findall(r"\w+|\s+|.", path.read_text()) for path in sorted((CASES / "measures").glob("*.rel"))]
-SEEDS += [
-    re.findall(
-        r"\w+|\s+|.",
-        "param c[0..1] = 0.5, 0.2\nfor i in 0..1: let d[i] = 1 - c[i]\nvar x : 0..3\ndown when x == 3\n"
-        "clock h ~ hazard(1 + t)\nwhen x < 2 -> x = 2 rate 1 prob c[x]\nwhen x == 2 -> x = 1 instantly prob d[0]\n"
-        "when x == 2 -> x = 3 instantly prob c[0] count n\nwhen x == 3 -> x = 0 on h\n"
-        "measure m = average(x * up) + accumulated(x, tsf) + variance(tsf) + quantile(tsf, 0.5) + reliability(1, 2)\n"
-        "measure k = derivative(discounted(events(n, t) - t, 0.1), c[1]) + busy(down, tsf) + mean(tsf)",
-    )
-]
+MANY_FEATURES = """\
+param c[0..1] = 0.5, 0.2
+for i in 0..1: let d[i] = 1 - c[i]
+var x : 0..3
+down when x == 3
+clock h ~ hazard(1 + t)
+when x < 2 -> x = 2 rate 1 prob c[x]
+when x == 2 -> x = 1 instantly prob d[0]
+when x == 2 -> x = 3 instantly prob c[0] count n
+when x == 3 -> x = 0 on h
+measure m = average(x * up) + accumulated(x, tsf) + variance(tsf) + quantile(tsf, 0.5) + reliability(1, 2)
+measure k = derivative(discounted(events(n, t) - t, 0.1), c[1]) + busy(down, tsf) + mean(tsf)"""
+
+
+def seed_texts():
+    """Yield valid models, which the fuzzer damages."""
+    for name in ("cold_standby", "spares", "priority_resume", "age_replacement"):
+        yield (EXAMPLES / f"{name}.rel").read_text()
+    yield (EXAMPLES / "fleet.rel").read_text().replace("n = 10", "n = 3")
+    for path in sorted((CASES / "measures").glob("*.rel")):
+        yield path.read_text()
+    yield MANY_FEATURES
+
+
+# Each seed as a list of its words, spaces and signs.
+SEEDS = [re.findall(r"\w+|\s+|.", text) for text in seed_texts()]
 WORDS = [
-    *sorted({word for seed in SEEDS for word in seed}),
+    *sorted(set().union(*SEEDS)),
     "t",
     "inf",
     "prior ",
@@ -135,10 +149,13 @@ WORDS = [
 
 @st.composite
 def mutated(draw):
+    """Draw a seed in which a few words are deleted, replaced or inserted."""
     words = list(draw(st.sampled_from(SEEDS)))
     for _ in range(draw(st.integers(1, 3))):
-        at = draw(st.integers(0, len(words)))
-        words[at : at + draw(st.integers(0, 2))] = draw(st.lists(st.sampled_from(WORDS), max_size=3))
+        start = draw(st.integers(0, len(words)))
+        inserted = draw(st.lists(st.sampled_from(WORDS), max_size=3))
+        end = start + draw(st.integers(0, 2))
+        words[start:end] = inserted
     return "".join(words)
 
 

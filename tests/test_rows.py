@@ -33,12 +33,14 @@ def test_a_member_is_a_parameter_like_any_other():
     assert model.replace({"lambda[1]": 0.04}).solve({"n": 2})["mtsf"] == close(1 / 0.06)
     assert model.sweep({"lambda[3]": [0.07, 0.17], "n": [1, 3]}, "mtsf")["mtsf"] == close([100, 10, 100, 5])
     with pytest.warns(regenpoint.RelWarning, match="`n` takes whole numbers"):
-        assert model.sensitivity("mtsf").derivatives == close({f"lambda[{i}]": -(0.07**-2) for i in (1, 2, 3)}, 1e-6)
+        derivatives = model.sensitivity("mtsf").derivatives
+    assert derivatives == close({f"lambda[{i}]": -1 / 0.07**2 for i in (1, 2, 3)}, 1e-6)
 
 
 def test_an_index_may_depend_on_the_state():
     rates = {(0, 1): 0.1, (1, 2): 0.3, (2, 3): 0.9, (1, 0): 2, (2, 1): 2, (3, 2): 2}
-    model, expected = regenpoint.loads(LOADED), chain_measures(rates, [3])
+    model = regenpoint.loads(LOADED)
+    expected = chain_measures(rates, [3])
     assert dict(model.solve(measures=list(expected))) == close(expected)
     values = {"lambda[0]": 0.1, "lambda[1]": 0.3, "lambda[2]": 0.9}
     assert formula_value(model.formula("mtsf"), values) == close(expected["mtsf"])
@@ -47,20 +49,26 @@ def test_an_index_may_depend_on_the_state():
 
 
 def test_members_may_follow_one_another_and_be_conditions():
-    model = regenpoint.loads(
-        LOADED + "let y[0] = 1\nfor i in 1..5: let y[i] = i * y[i - 1]\nfor i in 1..2: let at[i] = k >= i\n"
-        "measure m = y[5] + busy(at[2]) - busy(k >= 2)"
-    )
+    model = regenpoint.loads(f"""
+        {LOADED}
+        let y[0] = 1
+        for i in 1..5: let y[i] = i * y[i - 1]
+        for i in 1..2: let at[i] = k >= i
+        measure m = y[5] + busy(at[2]) - busy(k >= 2)
+    """)
     assert model.solve()["m"] == close(120)
 
 
 @pytest.mark.filterwarnings("ignore::regenpoint.RelWarning")
 def test_each_members_data_estimate_that_member(estimate):
-    model = regenpoint.loads(
-        "param m[1..2] = 1\nprior m[2] ~ gamma(2, 1)\nfor i in 1..2: clock life[i] ~ exponential(1 / m[i])\n"
-        + TWO_STATES
-        + "U -> D on life[1]\nD -> U on life[2]"
-    )
+    model = regenpoint.loads(f"""
+        param m[1..2] = 1
+        prior m[2] ~ gamma(2, 1)
+        for i in 1..2: clock life[i] ~ exponential(1 / m[i])
+        {TWO_STATES}
+        U -> D on life[1]
+        D -> U on life[2]
+    """)
     assert estimate("life[1],m[2]\n10,1\n30,5", model, "mtsf").estimates == close({"m[1]": 20, "m[2]": 3}, 1e-6)
 
 

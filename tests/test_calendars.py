@@ -32,25 +32,28 @@ when true -> {name} = 0 on calendar_{name} restart run_{name}
 
 
 def exact(text, *measures):
+    """Return the values of the measures, none of which may be simulated."""
     solution = regenpoint.loads(text).solve(measures=list(measures), method="exact")
     return [solution[measure] for measure in measures]
 
 
 def unit_chances(time):
+    """The chances that the repaired unit works, and that it is in each phase of its repair."""
     return expm(UNIT_PHASES * time)[0]
 
 
-def time_in_phases(start, length, discount=0.0):
-    """The discounted time that the repaired unit spends in each phase within a window."""
+def time_in_phases(start, length):
+    """The time that the repaired unit spends in each phase within a window."""
     block = np.zeros((6, 6))
-    block[:3, :3] = UNIT_PHASES - discount * np.eye(3)
+    block[:3, :3] = UNIT_PHASES
     block[:3, 3:] = np.eye(3)
-    return math.exp(-discount * start) * unit_chances(start) @ expm(block * length)[:3, 3:]
+    return unit_chances(start) @ expm(block * length)[:3, 3:]
 
 
-def in_services(period, window, horizon, discount=0.0):
+def in_services(period, window, horizon):
+    """The time that the repaired unit spends in each phase within the windows that end the periods."""
     ends = period * np.arange(1, horizon // period + 1)
-    return sum(time_in_phases(end - window, window, discount) for end in ends)
+    return sum(time_in_phases(end - window, window) for end in ends)
 
 
 SERVICE = serviced("a", 720, "deterministic(718)") + REPAIRED_UNIT + "down when a == 1 or b == 1"
@@ -180,14 +183,17 @@ class ProofTest:
         return math.exp(-self.rate * (last_test - since)) * -math.expm1(-self.rate * (time - last_test))
 
     def hidden_after_repair(self, time):
+        """The same chance at a time since the start of a repair, which must have ended by then."""
+
         def integrand(end):
             return self.repair.pdf(end) * self.fails_within(time, end)
 
-        marks = [*np.arange(self.period, time, self.period), *self.repair.ppf([0, 0.5, 1 - 1e-9]), self.repair.b]
+        marks = [*np.arange(self.period, time, self.period), *self.repair.support()]
         points = [mark for mark in marks if 0 < mark < time]
         return quad(integrand, 0, time, points=points, epsabs=0, epsrel=1e-10, limit=500)[0]
 
     def unavailability(self, time):
+        """The chance of a hidden failure or of a repair."""
         chance = self.fails_within(time, 0)
         for test, found in enumerate(self.found, 1):
             since = time - test * self.period
@@ -216,9 +222,10 @@ def test_a_repair_that_outlasts_several_tests(rate, repair, law):
     assert exact(text, "unavailability(430)", "events(found, 430)") == close(expected, 1e-8)
 
 
-def test_an_ageing_unit_that_is_renewed_only_if_a_test_finds_it_failed():
-    text = """
-clock test ~ deterministic(730)
+@pytest.mark.parametrize(("period", "tests"), [(730, 12), (72, 120)])
+def test_an_ageing_unit_that_is_renewed_only_if_a_test_finds_it_failed(period, tests):
+    text = f"""
+clock test ~ deterministic({period})
 clock life ~ weibull(2.5, 4000)
 state Ready up
 state Hidden down
@@ -227,13 +234,15 @@ Ready -> Ready on test
 Hidden -> Ready on test
 """
     life = stats.weibull_min(2.5, 0, 4000)
-    failing = np.diff(life.cdf(730 * np.arange(13)))
+    ages = period * np.arange(tests + 1)
+    fails_in_period = np.diff(life.cdf(ages))
     renewed = [1.0]
-    for test in range(1, 13):
-        renewed.append(failing[:test] @ renewed[::-1])
-    ages = 730 * np.arange(12, -1, -1)
-    expected = [renewed @ (life.cdf(ages + 100) - life.cdf(ages)), life.sf(8860)]
-    assert exact(text, "unavailability(8860)", "reliability(8860)") == close(expected, 1e-9)
+    for test in range(1, tests + 1):
+        renewed.append(fails_in_period[:test] @ renewed[::-1])
+
+    time = period * tests + 50
+    unavailability = renewed[::-1] @ (life.cdf(ages + 50) - life.cdf(ages))
+    assert exact(text, f"unavailability({time})", f"reliability({time})") == close([unavailability, life.sf(time)])
 
 
 def test_an_ageing_unit_that_is_held_during_a_service():

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 
 import numpy as np
 import pytest
@@ -40,40 +41,63 @@ Hidden -> Repair on test
 Repair -> Ready on repair
 Repair -> Repair on test
 """
+TWO_FIXED_CLOCKS = """
+clock a ~ deterministic(2)
+clock b ~ deterministic(3)
+state U up
+state D down
+U -> D on a
+U -> U on b restart a
+D -> U rate 1
+"""
+MINIMAL_REPAIR = """
+extends minimal_repair
+Running -> Running rate 1e-3 count x
+"""
+
+
+def answers_by_method(model, measures):
+    """Return what each method, asked alone, makes of the quantities that the measures need."""
+    instance = model._compiled.instance()
+    resolver = Resolver(instance.structure, instance.values)
+    wanted = quantities_of(resolver, map(model._compiled.measure, measures))
+    return {method.name: Findings(instance, Notes(), [method]).find(wanted, Goal()).answers for method in METHODS}
+
+
+def agree(first, second):
+    """Tell whether two answers are within three times their errors. Both may be infinite."""
+    allowed = 3 * (first.error + second.error) + 1e-9 * np.abs(first.value) + 1e-12
+    return first.value == second.value or abs(first.value - second.value) <= allowed
 
 
 def compared(model, measures):
-    """The names of the methods that answered some quantity which another answered too."""
-    instance = model._compiled.instance()
-    wanted = quantities_of(Resolver(instance.structure, instance.values), map(model._compiled.measure, measures))
-    found = {each.name: Findings(instance, Notes(), [each]).find(wanted, Goal()).answers for each in METHODS}
+    """Assert that all methods agree, and return the names of those that answered a quantity which another did too."""
+    answers = answers_by_method(model, measures)
     names = set()
-    for (name, ours), (other, theirs) in itertools.combinations(found.items(), 2):
-        for quantity in set(ours) & set(theirs):
-            first, second = ours[quantity], theirs[quantity]
-            allowed = 3 * (first.error + second.error) + 1e-9 * np.abs(first.value) + 1e-12
-            assert first.value == second.value or abs(first.value - second.value) <= allowed, (name, other, quantity)
-            names |= {name, other}
+    for one, other in itertools.combinations(answers, 2):
+        for quantity in answers[one].keys() & answers[other].keys():
+            assert agree(answers[one][quantity], answers[other][quantity]), (one, other, quantity)
+            names |= {one, other}
     return names
 
 
 def test_every_method_meets_another():
-    fixed = "extends minimal_repair\nRunning -> Running rate 1e-3 count x"
-    beside = "clock a ~ deterministic(2)\nclock b ~ deterministic(3)\nstate U up\nstate D down\n"
-    met = compared(regenpoint.loads(UNITS), LONG_RUN + CURVES + ["downtime(4)", "failure_frequency"])
-    met |= compared(regenpoint.loads(UNITS), ["discounted(events(x, t) + downtime(t), 0.3)"])
-    met |= compared(example("spares", repair="exponential(1)"), ["variance(tsf)", "reliability(3, 7)"])
-    met |= compared(
-        regenpoint.load(CASES / "measures" / "instant.rel", clocks={"repair": "exponential(1)"}), ["uptime(3)"]
-    )
-    met |= compared(regenpoint.loads(fixed), ["frequency(repair)", "events(repair, 1000)"])
-    met |= compared(
-        regenpoint.loads(beside + "U -> D on a\nU -> U on b restart a\nD -> U rate 1"), ["availability", "uptime(7)"]
-    )
-    met |= compared(regenpoint.loads(TESTED), ["unavailability(25)", "downtime(25)"])
-    met |= compared(example("two_repairmen"), ["availability", "mtsf", "availability(20)"])
-    met |= compared(example("priority_resume"), ["availability", "mtsf"])
-    assert met == {each.name for each in METHODS} - {"search along the curve"}  # No other finds quantiles.
+    instant_choice = regenpoint.load(CASES / "measures" / "instant.rel", clocks={"repair": "exponential(1)"})
+    questions = [
+        (regenpoint.loads(UNITS), [*LONG_RUN, *CURVES, "downtime(4)", "failure_frequency"]),
+        (regenpoint.loads(UNITS), ["discounted(events(x, t) + downtime(t), 0.3)"]),
+        (example("spares", repair="exponential(1)"), ["variance(tsf)", "reliability(3, 7)"]),
+        (instant_choice, ["uptime(3)"]),
+        (regenpoint.loads(MINIMAL_REPAIR), ["frequency(repair)", "events(repair, 1000)"]),
+        (regenpoint.loads(TWO_FIXED_CLOCKS), ["availability", "uptime(7)"]),
+        (regenpoint.loads(TESTED), ["unavailability(25)", "downtime(25)"]),
+        (example("two_repairmen"), ["availability", "mtsf", "availability(20)"]),
+        (example("priority_resume"), ["availability", "mtsf"]),
+    ]
+    met = set()
+    for model, measures in questions:
+        met |= compared(model, measures)
+    assert met == {method.name for method in METHODS} - {"search along the curve"}  # No other finds quantiles.
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -84,20 +108,43 @@ def test_random_models_of_one_age(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_random_models_with_phases(seed):
     model = RandomModel(seed, PHASED, one_age=False, most_states=4).load()
-    assert "densities of the ages" in compared(model, LONG_RUN + CURVES * (seed % 2))
+    measures = LONG_RUN + CURVES if seed % 2 else LONG_RUN
+    assert "densities of the ages" in compared(model, measures)
+
+
+def with_a_hold(line, model, draw):
+    """Return the line of a state, which now and then also holds a clock that does not run there."""
+    if draw.random() >= 0.4:
+        return line
+    state = int(re.match(r"state S(\d+)", line)[1])
+    idle_clocks = sorted(set(range(len(model.laws))) - model.running[state])
+    if not idle_clocks:
+        return line
+    return f"{line} holds c{draw.choice(idle_clocks)}"
+
+
+def with_minimal_repair(line, model, draw):
+    """Return the line of a transition on a clock, which now and then keeps its age if it is one of several endings."""
+    clock = int(re.search(r" on c(\d+)", line)[1])
+    if model.laws[clock] not in SMOOTH or f"restart c{clock}" in line:
+        return line
+    if draw.random() >= 0.3 or "prob 1" in line:
+        return line
+    return f"{line} keep c{clock}"
 
 
 def with_holds_and_minimal_repair(seed, laws, clocks):
-    """A random model in which some clocks are held where they do not run, and some firings keep the age."""
-    model, draw = RandomModel(seed, laws, one_age=False, most_states=4, clocks=clocks), random.Random(seed)
-    lines = model.load()._compiled.program.source.text.split("\n")
-    for at, line in enumerate(lines):
-        if line.startswith("state") and draw.random() < 0.4:
-            idle = sorted(set(range(clocks)) - model.running[int(line.split()[1][1:])])
-            lines[at] += f" holds c{draw.choice(idle)}" if idle else ""
-        clock = line.split()[4] if " on " in line else ""
-        if clock and model.laws[int(clock[1:])] in SMOOTH and f"restart {clock}" not in line and draw.random() < 0.3:
-            lines[at] += f" keep {clock}" * ("prob 1" not in line)
+    """Return a random model in which some clocks are held where they do not run, and some firings keep the age."""
+    model = RandomModel(seed, laws, one_age=False, most_states=4, clocks=clocks)
+    draw = random.Random(seed)
+    lines = []
+    for line in model.load()._compiled.program.source.text.split("\n"):
+        if line.startswith("state"):
+            lines.append(with_a_hold(line, model, draw))
+        elif " on " in line:
+            lines.append(with_minimal_repair(line, model, draw))
+        else:
+            lines.append(line)
     return regenpoint.loads("\n".join(lines))
 
 
@@ -106,8 +153,11 @@ def with_holds_and_minimal_repair(seed, laws, clocks):
 def test_random_models_against_simulation(seed):
     laws, clocks = [(SMOOTH, 2), (FIXED, 3), (SMOOTH + FIXED, 2)][seed % 3]
     model = with_holds_and_minimal_repair(seed, laws, clocks)
-    found = model.solve(measures=LONG_RUN + CURVES[:2] * (seed < 4), precision=0.02)
-    simulated = model.solve(measures=list(found), method="simulate", precision=0.02, seed=2)
-    assert [
-        each for each in found if not covers(simulated, each, found[each], 2.5 + 3 * (found.method != "exact"))
-    ] == []
+    measures = LONG_RUN + CURVES[:2] if seed < 4 else LONG_RUN
+    solution = model.solve(measures=measures, precision=0.02)
+    simulated = model.solve(measures=list(solution), method="simulate", precision=0.02, seed=2)
+
+    # Where the first solution is simulated too, its own error widens the comparison.
+    half_widths = 2.5 if solution.method == "exact" else 5.5
+    missed = [name for name, value in solution.items() if not covers(simulated, name, value, half_widths)]
+    assert missed == []

@@ -13,12 +13,13 @@ import regenpoint
 
 
 def check(model, times, measure, expected):
-    assert model.transient(times, measure, method="exact")[measure] == pytest.approx(
-        [float(expected(t)) for t in times], abs=1e-6, rel=1e-6
-    )
+    """Assert that the exact curve agrees with a function of the time."""
+    curve = model.transient(times, measure, method="exact")[measure]
+    assert curve == pytest.approx([float(expected(t)) for t in times], abs=1e-6, rel=1e-6)
 
 
 def alternating(up, down):
+    """Return one unit with these laws for its times up and down. It counts its failures as `f`."""
     return regenpoint.loads(f"clock a ~ {up}\nclock b ~ {down}\n{TWO_STATES}U -> D on a count f\nD -> U on b")
 
 
@@ -28,15 +29,18 @@ def alternating(up, down):
     ids=["kinks", "stiff", "lasting oscillation"],
 )
 def test_one_unit_with_a_fixed_repair(rate, times):
-    def expected(t):
-        means = [rate * (t - k * mp.mpf(1.5)) for k in range(int(t / 1.5 + 1e-12) + 1)]
+    def availability(t):
+        """The unit is up after k repairs if it has failed exactly k times in the time that they leave."""
+        most_repairs = int(t / 1.5 + 1e-12)
+        means = [rate * (t - k * mp.mpf(1.5)) for k in range(most_repairs + 1)]
         return sum(mp.exp(-mean) * mean**k / mp.factorial(k) for k, mean in enumerate(means))
 
-    check(example("one_unit", {"lambda": rate}), times, "availability(t)", expected)
+    check(example("one_unit", {"lambda": rate}), times, "availability(t)", availability)
 
 
 def test_both_sides_of_a_jump_and_the_jump_itself():
-    model, times = alternating("deterministic(2)", "deterministic(1)"), [0, 1, 1.999999, 2, 2.000001, 3, 299, 300]
+    model = alternating("deterministic(2)", "deterministic(1)")
+    times = [0, 1, 1.999999, 2, 2.000001, 3, 299, 300]
     check(model, times, "availability(t)", lambda t: t % 3 < 2)
     check(model, times, "reliability(t)", lambda t: t < 2)
     check(model, times, "events(f, t)", lambda t: (t + 1) // 3)
@@ -44,12 +48,9 @@ def test_both_sides_of_a_jump_and_the_jump_itself():
 
 
 def test_durations_with_no_common_unit():
-    check(
-        alternating("deterministic(2)", "deterministic(sqrt(2))"),
-        [1, 2, 3.4, 3.42, 20],
-        "availability(t)",
-        lambda t: t % (2 + 2**0.5) < 2,
-    )
+    model = alternating("deterministic(2)", "deterministic(sqrt(2))")
+    period = 2 + math.sqrt(2)
+    check(model, [1, 2, 3.4, 3.42, 20], "availability(t)", lambda t: t % period < 2)
 
 
 @pytest.mark.parametrize(
@@ -58,27 +59,37 @@ def test_durations_with_no_common_unit():
     ids=["unbounded", "narrow"],
 )
 def test_gamma_laws(up, down, rate, times):
-    starts = np.arange(1000) * (up + down)
+    """The time of each failure and of each repair has a gamma law too, whose shape is the sum of those before it."""
+    cycles = np.arange(1000) * (up + down)
+
+    def failures(t):
+        return gammainc(cycles + up, rate * t).sum()
+
+    def repairs(t):
+        return gammainc(cycles + up + down, rate * t).sum()
+
     model = alternating(f"gamma({up}, {rate})", f"gamma({down}, {rate})")
-    check(model, times, "events(f, t)", lambda t: gammainc(starts + up, rate * t).sum())
-    check(
-        model,
-        times,
-        "unavailability(t)",
-        lambda t: (gammainc(starts + up, rate * t) - gammainc(starts + up + down, rate * t)).sum(),
-    )
+    check(model, times, "events(f, t)", failures)
+    check(model, times, "unavailability(t)", lambda t: failures(t) - repairs(t))
 
 
 def test_an_unbounded_density_that_starts_late():
     model = regenpoint.loads(
         f"clock a ~ deterministic(1)\nclock b ~ weibull(0.7, 1)\n{TWO_STATES}state E up\nU -> D on a\nD -> E on b"
     )
-    check(model, [0.5, 1, 1.001, 1.1, 5], "availability(t)", lambda t: 1 if t < 1 else 1 - math.exp(-((t - 1) ** 0.7)))
+
+    def availability(t):
+        if t < 1:
+            return 1
+        return 1 - math.exp(-((t - 1) ** 0.7))
+
+    check(model, [0.5, 1, 1.001, 1.1, 5], "availability(t)", availability)
 
 
 @pytest.mark.parametrize(
     ("model", "time"),
     [(alternating("deterministic(2)", "deterministic(1)"), 3e6 + 1), (example("one_unit", {"lambda": 1e7}), 1.5000001)],
+    ids=["a million sharp periods", "a thin layer after a break"],
 )
 def test_what_cannot_be_resolved_is_warned_of(model, time):
     with pytest.warns(regenpoint.RelWarning, match="1e-6 was not reached"):
@@ -112,11 +123,15 @@ def test_the_reliability_of_a_system_that_fails_once_in_a_million_million(repair
 
 
 def test_an_erlang_repair_against_the_matrix_exponential_of_its_phases():
+    """In the state 0 both units work. In 1 and 2, the phases of a repair, one has failed; in 3 and 4 both have."""
     matrix = generator({(0, 1): 0.1, (1, 2): 1, (2, 0): 1, (1, 3): 0.1, (2, 4): 0.1, (3, 4): 1, (4, 1): 1})
-    model, times = example("cold_standby", repair="erlang(2, 1)"), [0, 0.3, 4, 50]
+    model = example("cold_standby", repair="erlang(2, 1)")
+    times = [0, 0.3, 4, 50]
 
     def summed(reward, t):
-        return expm(np.block([[matrix, np.array(reward)[:, None]], [np.zeros(6)]]) * t)[0, 5]
+        """The integral of a reward, which a last column of the generator gathers."""
+        bordered = np.block([[matrix, np.array(reward)[:, None]], [np.zeros(6)]])
+        return expm(bordered * t)[0, 5]
 
     check(model, times, "busy(repairman, t)", lambda t: expm(matrix * t)[0, 1:].sum())
     check(model, times, "reliability(t)", lambda t: expm(matrix[:3, :3] * t)[0].sum())
@@ -138,7 +153,9 @@ def test_independent_units_with_constant_rates(units):
 
 
 def test_kernels_give_the_curves_of_the_same_model_with_clocks():
-    by_clocks, by_kernels = (example(name).transient([0, 1, 5, 50]) for name in ("semi_up", "semi_up_kernels"))
+    times = [0, 1, 5, 50]
+    by_clocks = example("semi_up").transient(times)
+    by_kernels = example("semi_up_kernels").transient(times)
     for name in ("reliability(t)", "availability(t)"):
         assert by_kernels[name] == pytest.approx(by_clocks[name], abs=1e-6)
 
@@ -149,7 +166,9 @@ def test_a_kernel_with_an_atom():
         f"{TWO_STATES}U -> D kernel 0.4 * exp(-0.4 * t) count failure\n"
         "D -> U kernel pdf(r)"
     )
-    check(model, [1.49, 3], "availability(t)", {1.49: 0.55101127899134, 3: 0.63048119356862}.get)
+    # Up after no repair, or after one: e^(−0.4t) + 0.4(t − 1.5)·e^(−0.4(t − 1.5)).
+    availability = {1.49: 0.55101127899134, 3: 0.63048119356862}
+    check(model, list(availability), "availability(t)", availability.get)
 
 
 def test_solve_leaves_curves_to_transient():

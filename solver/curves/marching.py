@@ -83,11 +83,14 @@ class Recurrence:
     def visits_from(self, node: int) -> Array:
         """Return the size of each block of (1 − K₀)⁻¹ in a node's row: about its visits to each within one cell."""
         unit = np.eye(self._size, self._degrees, -node * self._degrees)
-        if self._nodes <= _DENSE_NODES:
-            rows = self._inverse.T @ unit
-        else:
-            rows = self._factors.solve(unit, "T")  # type: ignore[call-overload]  # The stubs lack this argument.
+        rows = self._solve_transposed(unit)
         return np.asarray(np.abs(rows).reshape(self._nodes, -1).max(axis=1))
+
+    def _solve_transposed(self, columns: Array) -> Array:
+        """Apply the transpose of (1 − K₀)⁻¹."""
+        if self._nodes <= _DENSE_NODES:
+            return np.asarray(self._inverse.T @ columns)
+        return np.asarray(self._factors.solve(columns, "T"))  # type: ignore[call-overload]  # The stubs lack `trans`.
 
     def _cell_solver(self) -> Callable[[Array], Array]:
         """Return the function that applies (1 − K₀)⁻¹."""

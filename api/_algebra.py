@@ -26,7 +26,7 @@ class _Mathematics(Shown):
         return as_latex(self._blocks())
 
 
-def _without_lets(equations: list[sympy.Eq], lets: Mapping[sympy.Symbol, sympy.Expr]) -> list[sympy.Eq]:
+def _without_lets(equations: list[sympy.Eq], lets: Mapping[sympy.Expr, sympy.Expr]) -> list[sympy.Eq]:
     """Write equations in the parameters alone, which is what a program has values for."""
     # One `let` may use another, so it can take as many rounds as there are of them.
     for _ in lets:

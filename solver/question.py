@@ -38,7 +38,7 @@ class QuestionKind(Enum):
     INTERVAL = auto()
 
 
-BASIC_KINDS = (QuestionKind.LONG_RUN, QuestionKind.MTSF, QuestionKind.CURVES)
+BASIC_KINDS: tuple[QuestionKind, ...] = (QuestionKind.LONG_RUN, QuestionKind.MTSF, QuestionKind.CURVES)
 """The kinds in terms of which all others can be restated."""
 
 

@@ -43,7 +43,7 @@ _ENOUGH_EXCESS = 0.1  # It should be 1. Scaling up from here loosens the bound a
 class Sweeping(NamedTuple):
     """How many Gauss–Seidel sweeps are made at a time, and which way they go."""
 
-    count: int
+    times: int
     direction: Literal["forward", "symmetric"]
 
 
@@ -90,7 +90,7 @@ class Balance:
     def swept(self, shares: Array, sweeping: Sweeping) -> Array:
         """Return the shares after some Gauss–Seidel sweeps."""
         shares = shares.copy()
-        gauss_seidel(self.net, shares, self._seepage, sweeping.count, sweeping.direction)
+        gauss_seidel(self.net, shares, self._seepage, sweeping.times, sweeping.direction)
         return shares
 
     def accept(self, shares: Array) -> float:

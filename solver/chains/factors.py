@@ -31,7 +31,8 @@ def _iterate(balance: Balance) -> Array:
 
     Only that outlives this function, so that two sets of factors are never in memory together.
     """
-    factors = factorised(diags_array(_SHIFT * balance.total_rates) - balance.net)
+    shift = diags_array(_SHIFT * balance.total_rates, format="csr")
+    factors = factorised(shift - balance.net)
     for _ in range(_MOST_STEPS):
         change = balance.accept(np.abs(factors.solve(balance.outflow)))
         if change < _CONVERGED:

@@ -104,7 +104,7 @@ def _inverse(balance: Balance, sweeping: Sweeping) -> Inverse:
         """Sweep from the wanted excess as a first guess. Times the shares, the equations are those of `net`."""
         scaled = balance.shares * wanted_excess
         right_side = -balance.total_rates * scaled
-        gauss_seidel_indexed(balance.net, scaled, right_side, free_states, sweeping.count, sweeping.direction)
+        gauss_seidel_indexed(balance.net, scaled, right_side, free_states, sweeping.times, sweeping.direction)
         return np.asarray(scaled / balance.shares)
 
     return inverse

@@ -5,129 +5,58 @@ With πᵢ that chain's stationary vector, mᵢ the mean length of a period from
     the slot's long-run rate = Σ πᵢ aᵢ / Σ πᵢ mᵢ,        its total until failure = Σ (expected periods from i) · aᵢ.
 
 For the theory, see Pyke, Markov renewal processes with finitely many states, Ann. Math. Statist. 32 (1961) 1243–1259.
+All results have a row for each set of values.
 """
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import Subject, complement
 from regenpoint.compiler.states.layout import DOWN
-from regenpoint.numerics.arrays import Array, matches, scatter
-from regenpoint.solver.accuracy import Notes, TooLarge
-from regenpoint.solver.chains.chain import Chain, MixedPatterns
-from regenpoint.solver.regenerative.blocks import DENSE_BLOCK, SMALL_BLOCK, Batch, Partition
-from regenpoint.solver.regenerative.periods import ClockPeriod, KernelPeriod
-
-# For each total: the state in which the period began, the slot, and the amount for each set of values.
-Totals = tuple[Array, Array, Array]
+from regenpoint.numerics.arrays import Array
+from regenpoint.solver.accuracy import Notes
+from regenpoint.solver.regenerative.embedded import Embedded
 
 
-class EndlessStays(Exception):
-    """The stays in several states of one closed class have infinite means, so that their shares never settle."""
-
-
-class Embedded:
-    """The chain of regeneration points. A state that only constant rates leave keeps its rates and counts one unit
-    of time, which gives the same shares and spares a division."""
-
-    def __init__(self, process: Process, notes: Notes) -> None:
-        self.process, self.partition, layout = process, Partition.of(process.layout), process.layout
-        self.factors = self.partition.factors(process)
-        self.entry, self.slot, self.amount = (
-            np.concatenate(part, -1) for part in zip(*self._totals(notes), strict=True)
-        )
-        in_state = self.slot < layout.size
-        self.duration = scatter(self.entry[in_state], self.amount[:, in_state], layout.size)
-        if self.partition.is_markov:
-            self.chain = Chain(layout.source, layout.target, process.weight, layout.size)
-            return
-        ending = np.flatnonzero(layout.regenerative)
-        ending = ending[np.argsort(self.partition.slot_of[ending], kind="stable")]
-        total, at = matches(self.slot, self.partition.slot_of[ending])
-        rates = self.amount[:, total] * self.factors[:, ending[at]]
-        self.chain = Chain(self.entry[total], layout.target[ending[at]], rates, layout.size)
-
-    def endless_state(self, members: Array) -> int:
-        """The state of a closed class whose stays have an infinite mean. In the long run it takes all the time."""
-        if len(self.amount) > 1:
-            raise MixedPatterns
-        states = set(self.slot[np.isin(self.entry, members) & ~np.isfinite(self.amount[0])].tolist())
-        if len(states) != 1:
-            raise EndlessStays
-        return int(states.pop())
-
-    def _totals(self, notes: Notes) -> Iterator[Totals]:
-        process, partition, rows = self.process, self.partition, len(self.process.weight)
-        plain = np.flatnonzero(partition.plain)
-        yield plain, plain, np.ones((rows, len(plain)))
-        for state, transitions in partition.kernel_states.items():
-            amounts = KernelPeriod([process.kernel(each) for each in transitions]).totals()
-            yield (
-                np.full(len(amounts), state),
-                np.append(state, partition.slot_of[transitions]),
-                np.tile(amounts, (rows, 1)),
-            )
-        for batch in partition.batches:
-            if batch.shape.is_layered or batch.shape.size <= SMALL_BLOCK:
-                yield _dense_totals(batch, process, notes)
-                continue
-            try:
-                yield from list(_sparse_totals(batch, process, notes))
-            except TooLarge:
-                if batch.shape.size > DENSE_BLOCK:
-                    raise
-                yield _dense_totals(batch, process, notes)
-
-
-def _dense_totals(batch: Batch, process: Process, notes: Notes) -> Totals:
-    shape, (moves, exits) = batch.shape, batch.rates(process)
-    rates, back = np.hstack([moves, exits]), np.zeros(1, int)
-    if len(rates) > 1:
-        rates, back = np.unique(rates, axis=0, return_inverse=True)
-    chunk, count = max(1, (300 if shape.is_layered else 5000) // (shape.size + 1) ** 2), moves.shape[1]
-    parts = [rates[start : start + chunk] for start in range(0, len(rates), chunk)]
-    totals = [ClockPeriod(shape, part[:, :count], part[:, count:], process.laws).totals(notes) for part in parts]
-    entry, slot = np.broadcast_arrays(batch.states[:, shape.entries, None], batch.slots[:, None, :])
-    return entry.ravel(), slot.ravel(), np.concatenate(totals)[back].reshape(len(process.weight), -1)
-
-
-def _sparse_totals(batch: Batch, process: Process, notes: Notes) -> Iterator[Totals]:
-    from regenpoint.solver.regenerative.uniformisation import sparse_totals
-
-    if len(process.weight) > 1:
-        raise MixedPatterns
-    for states, slots, moves, exits in zip(batch.states, batch.slots, *batch.rates(process), strict=True):
-        entry, slot, amount = sparse_totals(batch.shape, moves, exits, process.laws, notes)
-        yield states[batch.shape.entries[entry]], slots[slot], amount[None]
-
-
-class _Amounts:
+class _Amounts(ABC):
     """How much there is of each slot, and so of any subject."""
 
-    _slots: Array
-
     def __init__(self, process: Process, notes: Notes) -> None:
-        self.process, self._embedded = process, Embedded(process, notes)
+        self.process = process
+        self._notes = notes
+        self._embedded = Embedded(process, notes)
+        self._fates = self._embedded.chain.fates(process.layout.initial)
+
+    @abstractmethod
+    def _find_slots(self) -> Array:
+        """Return the amount of each slot."""
+
+    @cached_property
+    def _slots(self) -> Array:
+        """The amount of each slot, found on first use."""
+        return self._find_slots()
 
     def of(self, subject: Subject, is_rest: bool = False) -> Array:
-        embedded = self._embedded
-        if not subject.of_transitions:
-            mask = self.process.of_states(subject.mask)
-            counted = np.flatnonzero(mask := complement(mask) if is_rest else mask)
-            return np.asarray((self._slots[:, counted] * mask[counted]).sum(axis=1))
-        counted = np.flatnonzero(times := self.process.of_transitions(subject.mask))
-        flows = self._slots[:, embedded.partition.slot_of[counted]] * embedded.factors[:, counted]
-        return np.asarray((flows * times[counted]).sum(axis=1))
+        """Return the amount of a subject; or, for one about states, of all the rest."""
+        if subject.of_transitions:
+            return self._of_transitions(self.process.of_transitions(subject.mask))
+        weights = self.process.of_states(subject.mask)
+        if is_rest:
+            weights = complement(weights)
+        # States that do not count are left out rather than multiplied by 0, since their amounts may be infinite.
+        counted = np.flatnonzero(weights)
+        return np.asarray((self._slots[:, counted] * weights[counted]).sum(axis=1))
 
-    def _gathered(self, starts: Array) -> Array:
-        """The slots, from how many periods start in each state."""
-        embedded, begun = self._embedded, starts[:, self._embedded.entry]
-        with np.errstate(over="ignore", invalid="ignore"):
-            amounts = np.where((begun > 0) & (embedded.amount > 0), begun * embedded.amount, 0)
-        return scatter(embedded.slot, amounts, embedded.partition.slot_count)
+    def _of_transitions(self, weights: Array) -> Array:
+        """Return the sum of the transitions' flows, each times its weight."""
+        counted = np.flatnonzero(weights)
+        slots = self._embedded.partition.slot_of[counted]
+        flows = self._slots[:, slots] * self._embedded.factors[:, counted]
+        return np.asarray((flows * weights[counted]).sum(axis=1))
 
 
 class LongRun(_Amounts):
@@ -135,25 +64,46 @@ class LongRun(_Amounts):
 
     def __init__(self, process: Process, notes: Notes) -> None:
         super().__init__(process, notes)
-        embedded, initial = self._embedded, process.layout.initial
-        transient, closed = embedded.chain.fates(initial)
-        chances = embedded.chain.passage(initial, transient, closed, notes)[1] if len(closed) > 1 else np.ones((1, 1))
-        if not embedded.partition.is_markov and embedded.partition.must_leave[[members[0] for members in closed]].any():
-            notes.warn("the system has a way out with a chance below 1e-300, which the long-run values leave out")
-        starts = np.zeros_like(embedded.duration)
-        self._slots = np.zeros((len(starts), embedded.partition.slot_count))
-        for members, chance in zip(closed, chances.T, strict=True):
-            if np.isfinite(embedded.duration[:, members]).all():
-                visits = embedded.chain.stationary(members, notes)
-                starts[:, members] = visits * (chance / (visits * embedded.duration[:, members]).sum(axis=1))[:, None]
-            else:
-                self._slots[:, embedded.endless_state(members)] = chance
-        self._slots += self._gathered(starts)
-
-    @property
-    def shares(self) -> Array:
+        self.shares = self._slots[:, : process.layout.size]
         """The share of time in each state of the process."""
-        return self._slots[:, : self.process.layout.size]
+
+    def _find_slots(self) -> Array:
+        embedded = self._embedded
+        chances = self._class_chances()
+        self._warn_of_lost_exit()
+
+        periods = np.zeros_like(embedded.duration)
+        endless = np.zeros((len(periods), embedded.partition.slot_count))
+        for members, chance in zip(self._fates.closed, chances.T, strict=True):
+            durations = embedded.duration[:, members]
+            if not np.isfinite(durations).all():
+                endless[:, embedded.endless_state(members)] = chance
+                continue
+            visits = embedded.chain.stationary(members, self._notes)
+            time_of_visits = (visits * durations).sum(axis=1)
+            periods[:, members] = visits * (chance / time_of_visits)[:, None]
+        return np.asarray(endless + embedded.gathered(periods))
+
+    def _class_chances(self) -> Array:
+        """Return the chance of ending in each closed class."""
+        transient, closed = self._fates
+        if len(closed) == 1:
+            return np.ones((1, 1))
+        return self._embedded.chain.passage(self.process.layout.initial, transient, closed, self._notes).chances
+
+    def _warn_of_lost_exit(self) -> None:
+        """Warn if a class is closed only because the chance of leaving it has underflowed."""
+        partition = self._embedded.partition
+        first_members = [members[0] for members in self._fates.closed]
+        if not partition.is_markov and partition.must_leave[first_members].any():
+            self._notes.warn("the system has a way out with a chance below 1e-300, which the long-run values leave out")
+
+
+class Variance(NamedTuple):
+    """The variance of the time to failure, with the second moment, which its error is relative to."""
+
+    value: Array
+    second_moment: Array
 
 
 class UntilFailure(_Amounts):
@@ -161,43 +111,49 @@ class UntilFailure(_Amounts):
 
     def __init__(self, process: Process, notes: Notes) -> None:
         super().__init__(process, notes)
-        layout, self._notes = process.layout, notes
-        self._transient, self._closed = self._embedded.chain.fates(layout.initial)
-        self._working = [members for members in self._closed if layout.status[members[0]] != DOWN]
-        if (layout.status == DOWN).any() and len(self._working) == len(self._closed):
+        is_down = process.layout.status == DOWN
+        self._working_classes = [members for members in self._fates.closed if not is_down[members[0]]]
+        if is_down.any() and len(self._working_classes) == len(self._fates.closed):
             notes.warn("MTSF is infinite, or past 1e280: the clocks give failure no chance that a number can hold")
 
     def mtsf(self) -> Array:
-        return np.full(len(self.process.weight), np.inf) if self._working else self._lasting.sum(axis=1)
+        """Return the mean time to failure."""
+        if self._working_classes:
+            return np.full(len(self.process.weight), np.inf)
+        return np.asarray(self._times().sum(axis=1))
 
-    def variance(self) -> tuple[Array, Array]:
-        """For constant rates only; with the second moment, which its error is relative to.
+    def variance(self) -> Variance:
+        """Return the variance of the time to failure, for constant rates only.
 
         With τ the expected times in the states, E[T²] = 2∫ t R(t) dt = 2 Σ τᵢ · (MTSF from i). That sum is the MTSF
         from the distribution τ/Στ, times Στ, so it takes one more solution of the same kind.
         """
-        if not np.isfinite(mean := self.mtsf()).all() or not mean.any():
-            return mean, mean
-        start = self._lasting[:, self._transient] / mean[:, None]
-        chain, closed = self._embedded.chain, [np.concatenate(self._closed)]
-        second = 2 * mean * chain.passage(start, self._transient, closed, self._notes)[0].sum(axis=1)
-        return second - mean**2, second
+        mean = self.mtsf()
+        if not np.isfinite(mean).all() or not mean.any():
+            return Variance(mean, mean)
+        start = self._times()[:, self._fates.transient] / mean[:, None]
+        second_moment = 2 * mean * self._visits_from(start).sum(axis=1)
+        return Variance(second_moment - mean**2, second_moment)
 
-    @property
-    def _lasting(self) -> Array:
+    def _times(self) -> Array:
+        """Return the expected time in each state before the failure."""
         layout = self.process.layout
         return np.asarray(self._slots[:, : layout.size] * ~layout.is_instant)
 
-    @cached_property
-    def _slots(self) -> Array:  # type: ignore[override]
-        embedded, notes = self._embedded, self._notes
-        starts = np.zeros_like(embedded.duration)
-        if len(self._transient):
-            closed = [np.concatenate(self._closed)]
-            visits = embedded.chain.passage(self.process.layout.initial, self._transient, closed, notes)[0]
-            starts[:, self._transient] = np.nan_to_num(visits, nan=np.inf, posinf=np.inf)
-        if starts.max() * notes.floor > 1:
-            notes.warn(f"failure takes more than {1 / notes.floor:.0e} steps, so MTSF shows only that it is huge")
-        for members in self._working:
-            starts[:, members] = np.inf
-        return self._gathered(starts)
+    def _visits_from(self, start: int | Array) -> Array:
+        """Return the expected number of periods from each transient state, given a first state or their chances."""
+        all_closed = [np.concatenate(self._fates.closed)]
+        return self._embedded.chain.passage(start, self._fates.transient, all_closed, self._notes).times
+
+    def _find_slots(self) -> Array:
+        periods = np.zeros_like(self._embedded.duration)
+        if len(self._fates.transient):
+            visits = self._visits_from(self.process.layout.initial)
+            periods[:, self._fates.transient] = np.nan_to_num(visits, nan=np.inf, posinf=np.inf)
+
+        floor = self._notes.floor
+        if periods.max() * floor > 1:
+            self._notes.warn(f"failure takes more than {1 / floor:.0e} steps, so MTSF shows only that it is huge")
+        for members in self._working_classes:
+            periods[:, members] = np.inf
+        return self._embedded.gathered(periods)

@@ -31,6 +31,19 @@ from regenpoint.stdlib.hazards import Intensity
 from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.meshing import law_mesh, onset, panel_density, resolving
 
+ClockWeight = Callable[[tuple[int, ...], int], Array]
+"""From the running clocks and the one that fires, or RATE if none does, it gives their weight at a mesh's nodes."""
+
+_JUST_PAST = 1 + 1e-12  # A mesh that ends at a fixed time may fall short of it by rounding.
+
+# A layered block is integrated on ever finer meshes, until two agree well within the promised 1e-9.
+_MESHES_AGREE = 1e-10
+_MOST_MESHES = 6
+_MOST_PANELS = 3000
+_NEGLIGIBLE_TOTAL = 1e-280
+
+_FINEST_KERNEL_EDGE = 1e-3  # Of the shortest duration. A table's panels before that resolve its start, and no peak.
+
 
 class Atom(NamedTuple):
     """Deterministic clocks firing: the age, and the mass in each slot, shaped (row, entry, slot)."""
@@ -40,7 +53,10 @@ class Atom(NamedTuple):
 
 
 class Period(Protocol):
+    """The time from one regeneration to the next, as the renewal equations need to know it."""
+
     breaks: list[float]
+    """The ages at which a density jumps or has a kink."""
     fastest: float
     """The largest rate of decay."""
     end: float
@@ -51,203 +67,304 @@ class Period(Protocol):
         """About the shortest of its durations."""
         ...
 
-    def first_mesh(self, end: float) -> Mesh: ...
+    def first_mesh(self, end: float) -> Mesh:
+        """Return a mesh up to the end that has the breaks as edges."""
+        ...
 
     def showing_peaks(self, mesh: Mesh) -> Mesh:
-        """The mesh, refined until no narrow peak of a density hides between its nodes."""
+        """Refine a mesh until no narrow peak of a density hides between its nodes."""
         ...
 
     def sample(self, mesh: Mesh) -> tuple[Array, list[Atom]]:
-        """The density of each slot, shaped (panel, node, row, entry, slot), and the atoms."""
+        """Return the density of each slot, shaped (panel, node, row, entry, slot), and the atoms."""
         ...
 
 
-def clock_weights(laws: dict[int, Law], mesh: Mesh) -> Callable[[tuple[int, ...], int], Array]:
-    """At the nodes: the density of one clock, or 1 for RATE, times the survival of the others."""
+def clock_weights(laws: dict[int, Law], mesh: Mesh) -> ClockWeight:
+    """Return the function that gives the density of one clock, or 1 for RATE, times the survival of the others."""
     times = mesh.times
 
     @cache
     def factor(clock: int, fires: bool) -> Array:
+        """Return one clock's density or survival at the nodes."""
         with np.errstate(all="ignore"):
-            return panel_density(laws[clock], mesh) if fires else np.maximum(laws[clock].sf(times), 0.0)
+            if fires:
+                return panel_density(laws[clock], mesh)
+            return np.asarray(np.maximum(laws[clock].sf(times), 0.0))
 
     def weight(clocks: tuple[int, ...], firing: int) -> Array:
-        return math.prod((factor(clock, clock == firing) for clock in clocks), start=np.ones_like(times))
+        """Multiply the factors of the running clocks."""
+        product = np.ones_like(times)
+        for clock in clocks:
+            product = product * factor(clock, clock == firing)
+        return product
 
     return weight
 
 
 def survival_at_firing(laws: dict[int, Law], clocks: tuple[int, ...], firing: int) -> float:
-    """The chance that the others still run when a deterministic clock is due. Of two due at once, the first fires."""
-    age, chance = laws[firing].expectation(), 1.0
+    """Return the chance that the others still run when a deterministic clock is due.
+
+    Of two that are due at once, the one that was declared first fires.
+    """
+    age = laws[firing].expectation()
+    chance = 1.0
     for clock in clocks:
         law = laws[clock]
-        with np.errstate(all="ignore"):
-            chance *= float(law.sf(np.array(age))) if law.has_density else (law.expectation(), clock) >= (age, firing)
+        if law.has_density:
+            with np.errstate(all="ignore"):
+                chance *= float(law.sf(np.array(age)))
+        elif (law.expectation(), clock) < (age, firing):
+            return 0.0
     return chance
 
 
+class _Course(NamedTuple):
+    """The course of a period over a mesh."""
+
+    factors: Array
+    """v at the nodes, shaped (panel, node, row, entry, state)."""
+    atoms: list[Atom]
+
+
 class ClockPeriod:
+    """The period of some blocks of one shape. `moves` and `exits` are their rates, with a row for each block."""
+
     def __init__(self, shape: Shape, moves: Array, exits: Array, laws: dict[int, Law]) -> None:
-        self.shape, self._moves = shape, moves
-        self._laws = {clock: laws[clock] for clock in sorted({clock for clocks in shape.running for clock in clocks})}
-        self.laws = [law.law if isinstance(law, Intensity) else law for law in self._laws.values()]
-        self.breaks = [each for law in self.laws for each in law.breaks()]
-        self.end = max(min((laws[at].support()[1] for at in clocks), default=math.inf) for clocks in set(shape.running))
-        size, level = shape.size + 1, np.array([len(clocks) for clocks in shape.running])
-        descends = level[shape.source] != level[shape.target]
-        by_rate, self._descents = shape.trigger == RATE, np.flatnonzero(descends)
-        places = shape.source * size + np.where(descends, size - 1, shape.target)
-        rates = scatter(places[by_rate], moves[:, by_rate], size**2).reshape(-1, size, size) + 0.0
-        rates[:, :-1, -1] += exits
-        self._propagator = propagator_for(rates)
+        self.shape = shape
+        self._moves = moves
+        clocks = sorted(set().union(*shape.running))
+        self._law_of = {clock: laws[clock] for clock in clocks}
+        self._lives = [law.law if isinstance(law, Intensity) else law for law in self._law_of.values()]
+        """The laws that shape the mesh. For minimal repair, that is the law of the life itself."""
+
+        self.breaks: list[float] = []
+        for law in self._lives:
+            self.breaks += law.breaks()
+        self.end = max(self._longest_stay(running) for running in set(shape.running))
+
+        clock_counts = np.array([len(running) for running in shape.running])
+        loses_clocks = clock_counts[shape.source] != clock_counts[shape.target]
+        self._descents = np.flatnonzero(loses_clocks)
+        """The inner moves that lead down to a layer with fewer clocks."""
+        self._layer_count = len(set(clock_counts.tolist()))
+        self._propagator = propagator_for(self._rates_within_layers(exits, loses_clocks))
         self.fastest = self._propagator.fastest
-        self._slots = shape.slots
-        self._by_weight: dict[tuple[tuple[int, ...], int], list[int]] = {}
-        for slot, (state, clock) in enumerate(self._slots):
-            self._by_weight.setdefault((shape.running[state], clock), []).append(slot)
-        self._slot_state = np.array([state for state, _ in self._slots])
-        self._atoms: list[Atom] = []
+
+        self._state_of_slot = np.array([state for state, _ in shape.slots])
+        self._slots_by_weight: dict[tuple[tuple[int, ...], int], list[int]] = {}
+        """The slots by their running clocks and the one that fires, which are the arguments of a ClockWeight."""
+        for slot, (state, clock) in enumerate(shape.slots):
+            self._slots_by_weight.setdefault((shape.running[state], clock), []).append(slot)
+        self._latest_atoms: list[Atom] = []
+
+    def _longest_stay(self, running: tuple[int, ...]) -> float:
+        """Return the age by which one of these clocks has surely fired."""
+        upper_ends = [self._law_of[clock].support()[1] for clock in running]
+        return min(upper_ends, default=math.inf)
+
+    def _rates_within_layers(self, exits: Array, loses_clocks: Array) -> Array:
+        """Return the rates of Q, shaped (row, from, to). One more state takes whatever leaves a layer."""
+        shape = self.shape
+        outside = shape.size
+        size = shape.size + 1
+        by_rate = shape.trigger == RATE
+        places = shape.source * size + np.where(loses_clocks, outside, shape.target)
+        rates = scatter(places[by_rate], self._moves[:, by_rate], size**2).astype(float).reshape(-1, size, size)
+        rates[:, :outside, outside] += exits
+        return rates
 
     @property
     def shortest(self) -> float:
-        return min([1 / self.fastest if self.fastest else math.inf, *map(onset, self.laws)])
+        """About the shortest of the period's durations."""
+        shortest_stay = 1 / self.fastest if self.fastest else math.inf
+        return min([shortest_stay, *map(onset, self._lives)])
 
     def first_mesh(self, end: float) -> Mesh:
-        return law_mesh(self.laws, end, self.fastest)
+        """Return a mesh up to the end that has the breaks as edges."""
+        return law_mesh(self._lives, end, self.fastest)
 
     def showing_peaks(self, mesh: Mesh) -> Mesh:
-        return resolving(self.laws, mesh)
+        """Refine a mesh until no narrow peak of a density hides between its nodes."""
+        return resolving(self._lives, mesh)
 
     def sample(self, mesh: Mesh) -> tuple[Array, list[Atom]]:
-        weight = clock_weights(self._laws, mesh)
-        density = self._factors(mesh, weight)[..., self._slot_state]
-        for kind, slots in self._by_weight.items():
-            density[..., slots] *= weight(*kind)[..., None, None, None]
-        return density, self._atoms
+        """Return the density of each slot, shaped (panel, node, row, entry, slot), and the atoms."""
+        weight = clock_weights(self._law_of, mesh)
+        course = self._course(mesh, weight)
+        density = course.factors[..., self._state_of_slot]
+        for (running, firing), slots in self._slots_by_weight.items():
+            density[..., slots] *= weight(running, firing)[..., None, None, None]
+        return density, course.atoms
 
     def totals(self, notes: Notes) -> Array:
-        """Each slot's expected amount in a whole period, shaped (row, entry, slot)."""
-        mesh, previous = self.first_mesh(self.end), None
-        for _ in range(6):
-            found = integrate(self._sums, mesh)
-            totals = found.value.reshape(len(self._moves), -1, len(self._slots))
-            totals = np.maximum(totals + sum(atom.mass for atom in self._atoms), 0)
-            doubt = 0.0
-            if self.shape.is_layered:  # Its inflows are interpolated, which only a finer mesh can vouch for.
-                with np.errstate(invalid="ignore"):
-                    doubt = 1.0 if previous is None else np.nanmax(np.abs(totals - previous) / (totals + 1e-280))
-            if doubt < 1e-10 or len(found.mesh.starts) > 3000:
+        """Return each slot's expected amount in a whole period, shaped (row, entry, slot)."""
+        mesh = self.first_mesh(self.end)
+        previous = None
+        for _ in range(_MOST_MESHES):
+            integral = integrate(self._panel_sums, mesh)
+            continuous = integral.value.reshape(len(self._moves), -1, len(self._state_of_slot))
+            totals = np.maximum(continuous + sum(atom.mass for atom in self._latest_atoms), 0)
+            # A layer's inflow is interpolated, which only a finer mesh can vouch for.
+            doubt = _relative_change(totals, previous) if self.shape.is_layered else 0.0
+            if doubt < _MESHES_AGREE or len(integral.mesh.starts) > _MOST_PANELS:
                 break
-            mesh, previous = found.mesh.split(found.mesh.divisible), totals
-        notes.integrated(found.error + doubt)
+            mesh = integral.mesh.split(integral.mesh.divisible)
+            previous = totals
+        notes.integrated(integral.error + doubt)
         return np.asarray(totals)
 
-    def _sums(self, mesh: Mesh) -> Array:
-        weight = clock_weights(self._laws, mesh)
-        factors = self._factors(mesh, weight)
-        panels, nodes, rows, entries, size = factors.shape
-        sums = np.empty((panels, len(RULES), rows * entries, len(self._slots)))
-        for kind, slots in self._by_weight.items():
-            rules = RULES * (weight(*kind) * mesh.widths[:, None])[:, None, :]
-            by_state = (rules @ factors.reshape(panels, nodes, -1)).reshape(panels, len(RULES), -1, size)
-            sums[..., slots] = by_state[..., self._slot_state[slots]]
+    def _panel_sums(self, mesh: Mesh) -> Array:
+        """Apply each quadrature rule to each slot's density on each panel. The atoms are kept on the side."""
+        weight = clock_weights(self._law_of, mesh)
+        factors, self._latest_atoms = self._course(mesh, weight)
+        panels, nodes, rows, entries, states = factors.shape
+        sums = np.empty((panels, len(RULES), rows * entries, len(self._state_of_slot)))
+        for (running, firing), slots in self._slots_by_weight.items():
+            weighted_rules = RULES * (weight(running, firing) * mesh.widths[:, None])[:, None, :]
+            by_state = (weighted_rules @ factors.reshape(panels, nodes, -1)).reshape(panels, len(RULES), -1, states)
+            sums[..., slots] = by_state[..., self._state_of_slot[slots]]
         return sums.reshape(panels, len(RULES), -1)
 
-    def _factors(self, mesh: Mesh, weight: Callable[[tuple[int, ...], int], Array]) -> Array:
-        """v at the nodes, shaped (panel, node, row, entry, state). Also finds the atoms."""
-        due, self._atoms = self._due(mesh), []
+    def _course(self, mesh: Mesh, weight: ClockWeight) -> _Course:
+        """Follow v over a mesh, and note where deterministic clocks fire."""
+        due_at_edge = self._due_at_edge(mesh)
         if self.shape.is_layered:
-            return self._layered_factors(mesh, weight, due)
+            return self._layered_course(mesh, weight, due_at_edge)
         factors, at_edges = self._propagator.march(self.shape.entries, mesh)
-        for edge, clocks in due.items():
-            self._fire(at_edges[edge].copy(), clocks)
-        return factors
+        atoms = []
+        for edge, clocks in due_at_edge.items():
+            current = at_edges[edge].copy()
+            atoms += [self._fire(clock, current) for clock in clocks]
+        return _Course(factors, atoms)
 
-    def _due(self, mesh: Mesh) -> dict[int, list[int]]:
-        """The deterministic clocks that fire at each edge of the mesh, in the order in which they do."""
-        edges, due = np.append(mesh.starts, mesh.end), dict[int, list[int]]()
-        for age, clock in sorted(
-            (law.expectation(), clock) for clock, law in self._laws.items() if not law.has_density
-        ):
-            if age <= mesh.end * (1 + 1e-12):
-                due.setdefault(int(np.abs(edges - age).argmin()), []).append(clock)
+    def _due_at_edge(self, mesh: Mesh) -> dict[int, list[int]]:
+        """Return the deterministic clocks that fire at each edge of the mesh, in the order in which they do."""
+        edges = np.append(mesh.starts, mesh.end)
+        fixed_times = [(law.expectation(), clock) for clock, law in self._law_of.items() if not law.has_density]
+        due: dict[int, list[int]] = {}
+        for age, clock in sorted(fixed_times):
+            if age <= mesh.end * _JUST_PAST:
+                nearest_edge = int(np.abs(edges - age).argmin())
+                due.setdefault(nearest_edge, []).append(clock)
         return due
 
-    def _layered_factors(
-        self, mesh: Mesh, weight: Callable[[tuple[int, ...], int], Array], due: dict[int, list[int]]
-    ) -> Array:
-        """On each panel, v is its start carried on by exp(Qu), plus what that sends one layer down, and so on.
-
-        The inflow to a layer is known at the nodes and interpolated between them, which is the only approximation.
-        """
-        shape, descents = self.shape, self._descents
+    def _layered_course(self, mesh: Mesh, weight: ClockWeight, due_at_edge: dict[int, list[int]]) -> _Course:
+        """Follow v through a layered block, panel by panel."""
+        shape = self.shape
         current = np.tile(np.eye(shape.size)[shape.entries], (len(self._moves), 1, 1))
         factors = np.empty((*mesh.times.shape, *current.shape))
-        lost = np.stack([weight(self._lost(move), shape.trigger[move]) for move in descents.tolist()], axis=-1)
-        arriving, layers = np.eye(shape.size)[shape.target[descents]], len(set(map(len, shape.running)))
-        for panel, width in enumerate(mesh.widths.tolist()):
-            total = gained = current @ self._propagator.table(width)  # At the nodes, then at the panel's end.
-            strength = (lost[panel][:, None, :] * self._moves[:, descents])[:, :, None, :]
-            for _ in range(layers - 1):
-                inflow = (gained[:-1][..., shape.source[descents]] * strength) @ arriving
-                gained = (inflow @ self._propagator.response(width)).sum(axis=1)
-                total = total + gained
-            factors[panel], current = total[:-1], total[-1].copy()
-            self._fire(current, due.get(panel + 1, []))
-        return factors
+        # Shaped (panel, node, descent): the density or survival of the clocks that each descent loses.
+        lost_weights = [weight(self._lost_clocks(move), shape.trigger[move]) for move in self._descents.tolist()]
+        lost = np.stack(lost_weights, axis=-1)
 
-    def _lost(self, move: int) -> tuple[int, ...]:
-        """The clocks that fire or are dropped in an inner move."""
-        before, after = (self.shape.running[end[move]] for end in (self.shape.source, self.shape.target))
+        atoms = []
+        for panel, width in enumerate(mesh.widths.tolist()):
+            at_stops = self._across_panel(current, width, lost[panel])
+            factors[panel] = at_stops[:-1]
+            current = at_stops[-1].copy()
+            atoms += [self._fire(clock, current) for clock in due_at_edge.get(panel + 1, [])]
+        return _Course(factors, atoms)
+
+    def _across_panel(self, start: Array, width: float, lost: Array) -> Array:
+        """Return v at a panel's nodes and then at its end, from v at its start.
+
+        That is the start carried on by exp(Qu), plus what this sends one layer down, and so on. The inflow to a layer
+        is known at the nodes and interpolated between them, which is the only approximation.
+        """
+        sources = self.shape.source[self._descents]
+        into_targets = np.eye(self.shape.size)[self.shape.target[self._descents]]
+        # Shaped (node, row, 1 for the entries, descent).
+        descent_rates = (lost[:, None, :] * self._moves[:, self._descents])[:, :, None, :]
+
+        gain = start @ self._propagator.table(width)
+        total = gain
+        for _ in range(self._layer_count - 1):
+            gain_at_nodes = gain[:-1]
+            inflow = (gain_at_nodes[..., sources] * descent_rates) @ into_targets
+            gain = (inflow @ self._propagator.response(width)).sum(axis=1)
+            total = total + gain
+        return np.asarray(total)
+
+    def _lost_clocks(self, move: int) -> tuple[int, ...]:
+        """Return the clocks that fire or are dropped in an inner move."""
+        before = self.shape.running[self.shape.source[move]]
+        after = self.shape.running[self.shape.target[move]]
         return tuple(clock for clock in before if clock not in after)
 
-    def _fire(self, current: Array, clocks: list[int]) -> None:
-        """Note the atoms of clocks that are due, in order, and add to v what runs on after them."""
+    def _fire(self, clock: int, current: Array) -> Atom:
+        """Return the atom of a deterministic clock that is due, and add what runs on after it to the `current` v."""
         shape = self.shape
-        for clock in clocks:
-            mass = np.zeros((*current.shape[:2], len(self._slots)))
-            for (running, firing), slots in self._by_weight.items():
-                if firing == clock:
-                    chance = survival_at_firing(self._laws, running, clock)
-                    mass[..., slots] = current[..., self._slot_state[slots]] * chance
-            self._atoms.append(Atom(self._laws[clock].expectation(), mass))
-            for move in np.flatnonzero(shape.trigger == clock).tolist():
-                chance = survival_at_firing(self._laws, self._lost(move), clock)
-                current[..., shape.target[move]] += (
-                    current[..., shape.source[move]] * self._moves[:, move, None] * chance
-                )
+        rows, entries, _ = current.shape
+        mass = np.zeros((rows, entries, len(self._state_of_slot)))
+        for (running, firing), slots in self._slots_by_weight.items():
+            if firing == clock:
+                chance = survival_at_firing(self._law_of, running, clock)
+                mass[..., slots] = current[..., self._state_of_slot[slots]] * chance
+
+        for move in np.flatnonzero(shape.trigger == clock).tolist():
+            chance = survival_at_firing(self._law_of, self._lost_clocks(move), clock)
+            moving = current[..., shape.source[move]] * self._moves[:, move, None] * chance
+            current[..., shape.target[move]] += moving
+        return Atom(self._law_of[clock].expectation(), mass)
+
+
+def _relative_change(totals: Array, previous: Array | None) -> float:
+    """Return the largest relative change of the finite totals from one mesh to the next; for the first mesh, 1."""
+    if previous is None:
+        return 1.0
+    with np.errstate(invalid="ignore"):
+        return float(np.nanmax(np.abs(totals - previous) / (totals + _NEGLIGIBLE_TOTAL)))
 
 
 class KernelPeriod:
-    """A state left by kernels. Its slots are the time in the state, then the kernels."""
+    """The period in a state that kernels leave. Its slots are the time in the state, then the kernels."""
 
     def __init__(self, kernels: list[OfTime]) -> None:
         self._kernels = kernels
-        self.breaks = [each for kernel in kernels for each in kernel.table.breaks]
         self.end = math.inf
-        onsets = [kernel.table.onset() for kernel in kernels if kernel.table.mass]
-        self.shortest = min(onsets + [age for kernel in kernels for age, _ in kernel.atoms])
+        self.breaks: list[float] = []
+        durations = []
+        for kernel in kernels:
+            self.breaks += kernel.table.breaks
+            if kernel.table.mass:
+                durations.append(kernel.table.onset())
+            durations += [age for age, _ in kernel.atoms]
+        self.shortest = min(durations)
         self.fastest = 1 / self.shortest
 
     def first_mesh(self, end: float) -> Mesh:
+        """Return a mesh up to the end that has the breaks as edges."""
         return graded_mesh(self.breaks, end, self.shortest)
 
     def showing_peaks(self, mesh: Mesh) -> Mesh:
+        """Cut a mesh where the kernels' own tables are cut, since those resolve every peak."""
         edges = np.concatenate([kernel.table.mesh.starts for kernel in self._kernels])
-        return mesh.cut_at(edges[edges > 1e-3 * self.shortest])
+        return mesh.cut_at(edges[edges > _FINEST_KERNEL_EDGE * self.shortest])
 
     def totals(self) -> Array:
-        sojourn = sum(kernel.first_moment() for kernel in self._kernels)
-        return np.array([sojourn, *(kernel.integral() for kernel in self._kernels)])
+        """Return each slot's expected amount: the mean stay, and then each kernel's chance."""
+        mean_stay = sum(kernel.first_moment() for kernel in self._kernels)
+        chances = [kernel.integral() for kernel in self._kernels]
+        return np.array([mean_stay, *chances])
 
     def sample(self, mesh: Mesh) -> tuple[Array, list[Atom]]:
-        times, slots = mesh.times, np.eye(len(self._kernels) + 1)
-        staying = sum(kernel.table.beyond(times) for kernel in self._kernels)
+        """Return the density of each slot, shaped (panel, node, 1, 1, slot), and the atoms."""
+        times = mesh.times
+        still_there = sum(kernel.table.beyond(times) for kernel in self._kernels)
         atoms = []
         for slot, kernel in enumerate(self._kernels, 1):
             for age, mass in kernel.atoms:
-                staying = staying + mass * (times < age)
-                atoms += [Atom(age, mass * slots[slot][None, None])] if age <= mesh.end * (1 + 1e-12) else []
-        density = np.stack([staying, *(kernel.table.density(times) for kernel in self._kernels)], axis=-1)
-        return density[:, :, None, None, :], atoms
+                still_there = still_there + mass * (times < age)
+                if age <= mesh.end * _JUST_PAST:
+                    atoms.append(Atom(age, self._in_one_slot(slot, mass)))
+
+        densities = [kernel.table.density(times) for kernel in self._kernels]
+        by_slot = np.stack([still_there, *densities], axis=-1)
+        return by_slot[:, :, None, None, :], atoms
+
+    def _in_one_slot(self, slot: int, mass: float) -> Array:
+        """Return the masses of an atom that lies in one slot."""
+        masses = np.zeros((1, 1, len(self._kernels) + 1))
+        masses[..., slot] = mass
+        return masses

@@ -111,7 +111,7 @@ class Shaping:
         """Build the structure with one parameter changed, and compare."""
         value = self._value(name)
         assert value is not None, "only parameters with values are nudged"
-        scale = abs(value) or 1
+        scale: Number = max(value, -value) or 1
         moved = add([value, multiply([relative_change, scale])])
         try:
             other = self._rebuilt(Parameters.given(self._scope, {name: moved}, {}))

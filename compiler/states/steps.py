@@ -120,7 +120,7 @@ class _Update:
         is_in_range = (new_value >= bounds.low) & (new_value <= bounds.high) & (new_value == np.floor(new_value))
         is_repeated = self._is_assigned(digits)
         self._assigned.append(digits)
-        if not np.all(is_in_range) or np.any(is_repeated):
+        if not is_in_range.all() or is_repeated.any():
             if before.strict:
                 raise self._fault(assignment, digits, new_value, is_in_range)
             self.is_valid = self.is_valid & is_in_range & ~is_repeated

@@ -86,7 +86,7 @@ class FromZero(AtTime):
             return self.evaluate(branches[0 if condition else 1], counters)
         results = [self.evaluate(branch, counters) for branch in branches]
         if_true, if_false = map(_as_moving, results)
-        value = np.where(condition, inexact(if_true.value), inexact(if_false.value))
+        value = np.asarray(np.where(condition, inexact(if_true.value), inexact(if_false.value)))
         if not _any_moves(results):
             return value
         is_earliest = self.t == self.t.min(initial=math.inf)

@@ -45,6 +45,8 @@ class Numeric(Interpreter):
     def constant(self, value: Number) -> Result:
         if isinstance(value, float):
             return value
+        if value.denominator == 1:  # By far the commonest in rules, where it is asked for in every round.
+            return int(value.numerator)
         return arithmetic.exact(value)
 
     def evaluate(self, node: Expr, counters: Counters) -> Result:

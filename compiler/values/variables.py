@@ -247,15 +247,16 @@ class InStates(Numeric):
     def apply(self, op: str, node: Expr, counters: Counters, values: list[Result]) -> Result:
         """Apply an operation so that rounding does not tip the result: 3 * 0.1 is not more than 0.3."""
         result = super().apply(op, node, counters, values)
-        if op not in _TIPPED_BY_ROUNDING or np.ndim(result) != 1 or all(map(_is_whole, values)):
+        if op not in _TIPPED_BY_ROUNDING or all(map(_is_whole, values)) or np.ndim(result) != 1:
             return result
         operands = [inexact(value) for value in values]
         return self._in_fractions(node, counters, result, _may_tip(op, operands, result), operands)
 
     def whole_numbers(self, expr: Expr, counters: Counters) -> Result:
         """Return the value of an index or of an assignment in floats, so that x * 0.1 * 10 is a whole number."""
-        value = inexact(self.value(expr, counters))
-        if np.ndim(value) != 1 or (value == np.rint(value)).all():
+        result = self.value(expr, counters)
+        value = inexact(result)
+        if _is_whole(result) or np.ndim(value) != 1 or (value == np.rint(value)).all():
             return value
         with np.errstate(invalid="ignore"):
             is_doubtful = _is_near(value, np.round(value))
@@ -311,8 +312,8 @@ def _may_tip(op: str, operands: list[Floats], result: Array) -> Array:
         return np.asarray(np.abs(result) <= _NEAR * size)
     if op in COMPARISONS:
         return _is_near(operands[0], operands[1])
-    steps = operands[0] / operands[1] if op == "mod" else operands[0]
-    return _is_near(steps, np.round(steps))
+    steps = np.asarray(operands[0] / operands[1] if op == "mod" else operands[0])
+    return _is_near(steps, np.rint(steps))
 
 
 def _is_near(value: Floats, other: Floats) -> Array:

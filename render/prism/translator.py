@@ -81,7 +81,7 @@ class Translator(Numeric):
         divisors = [self.evaluate(child.args[0], counters) for child in node.args if child.op == Op.INVERT]
         return product(factors, divisors)
 
-    def operate(self, op: str, node: Expr, operands: Iterator[Operand]) -> Operand:
+    def operate(self, op: Op, node: Expr, operands: Iterator[Operand]) -> Operand:
         if op in (Op.AND, Op.OR):
             return _connected(operands, needs_all=op == Op.AND)
         value: Operand = super().operate(op, node, operands)

@@ -6,7 +6,7 @@ from regenpoint.compiler.states.layout import KERNEL
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.console import printable
 from regenpoint.dsl.diagnostics import fault
-from regenpoint.dsl.syntax import Expr, Op
+from regenpoint.dsl.syntax import DefinitionKind, Expr, Op
 from regenpoint.render.prism.modules import Counts, Module, from_graph, from_rules
 from regenpoint.render.prism.terms import Untranslatable, identifiers
 
@@ -131,7 +131,7 @@ def _reward_calls(structure: Structure) -> dict[str, Expr]:
     """Return the uses of `average` and `accumulated` in the model's measures, by the names of their structures."""
     program = structure.scope.program
     named = {}
-    for measure, identifier in identifiers(program.named("measure")).items():
+    for measure, identifier in identifiers(program.named(DefinitionKind.MEASURE)).items():
         value = program.definitions[measure].value
         calls = _reward_calls_in(structure, value) if value else []
         for number, call in enumerate(calls, 1):

@@ -15,33 +15,35 @@ PROGRAMS = HERE / ".venv" / ("Scripts" if os.name == "nt" else "bin")
 EXAMPLE = "examples/cold_standby.rel"
 
 
-def python(*arguments: str) -> None:
-    if status := subprocess.call([PROGRAMS / "python", *arguments], cwd=HERE):
+def run_module(module: str, *arguments: str) -> None:
+    """Run a module with the Python in .venv, and stop here if it fails."""
+    status = subprocess.call([PROGRAMS / "python", "-m", module, *arguments], cwd=HERE)
+    if status != 0:
         raise SystemExit(status)
 
 
-def main(task: str = "", *rest: str) -> None:
-    if task not in ("demo", "test"):
-        raise SystemExit(__doc__)
+def install(requirement: str) -> None:
+    """Make .venv if it is not there, and install this checkout into it."""
     if not list(PROGRAMS.glob("pip*")):
         venv.create(HERE / ".venv", with_pip=True)
     print("Installing into .venv; the first time takes a minute or two.", flush=True)
-    python(
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--disable-pip-version-check",
-        "--config-settings=editable_mode=strict",  # A tree of links in build/, which editors and mypy can follow.
-        "--editable",
-        ".[test]" if task == "test" else ".",
-    )
+    # This makes a tree of links in build/, which editors and mypy can follow.
+    as_links = "--config-settings=editable_mode=strict"
+    run_module("pip", "install", "--quiet", "--disable-pip-version-check", as_links, "--editable", requirement)
+
+
+def main(task: str = "", *pytest_options: str) -> None:
+    """Do the task that the command line names."""
     if task == "test":
-        python("-m", "pytest", "--quiet", "--numprocesses=auto", "--maxprocesses=4", *rest)
-        return
-    python("-m", "regenpoint", "solve", EXAMPLE)
-    python("-m", "regenpoint", "draw", EXAMPLE, "-o", "cold_standby.svg")
-    print(f"\nThe diagram is in cold_standby.svg. The command is {PROGRAMS / 'rel'}")
+        install(".[test]")
+        run_module("pytest", "--quiet", "--numprocesses=auto", "--maxprocesses=4", *pytest_options)
+    elif task == "demo":
+        install(".")
+        run_module("regenpoint", "solve", EXAMPLE)
+        run_module("regenpoint", "draw", EXAMPLE, "-o", "cold_standby.svg")
+        print(f"\nThe diagram is in cold_standby.svg. The command is {PROGRAMS / 'rel'}")
+    else:
+        raise SystemExit(__doc__)
 
 
 if __name__ == "__main__":

@@ -8,56 +8,78 @@ Its default mode runs once, and is stopped after SECONDS, by default 60. Our sta
 states, is taken off ours; Storm's is not.
 """
 
-import json
 import statistics
 import sys
+from typing import NamedTuple
 
-from timing import HERE, Run, alternating, once, rel
+from timing import HERE, Run, alternating, once, print_header, print_row, rel, storm_command
 
 CASES = HERE.parent / "tests" / "cases" / "large"
-ROWS = [
-    ("cluster", "N=128", "busy(premium)", 'LRA=? ["tag_premium"]'),
-    ("cluster", "N=64", "unavailability(20)", 'P=? [F[20,20] !"available"]'),
-    ("kanban", "cards=4", "frequency(arrival)", 'R{"count_arrival"}=? [LRA]'),
-    ("tandem", "c=255", "busy(busy_second)", 'LRA=? ["tag_busy_second"]'),
-    ("tandem", "c=31", "1 - reliability(1000)", 'P=? [F<=1000 "down"]'),
-    ("embedded", "MAX_COUNT=128", "mtsf", 'T=? [F "down"]'),
-    ("embedded", "MAX_COUNT=128", "unavailability(43200)", 'P=? [F[43200,43200] !"available"]'),
+START_UP = rel("solve", "fleet.rel", "--set n=2 --measure unavailability")
+
+
+class Race(NamedTuple):
+    """One question about one model, in our words and in Storm's."""
+
+    model: str
+    setting: str
+    measure: str
+    question: str
+
+
+RACES = [
+    Race("cluster", "N=128", "busy(premium)", 'LRA=? ["tag_premium"]'),
+    Race("cluster", "N=64", "unavailability(20)", 'P=? [F[20,20] !"available"]'),
+    Race("kanban", "cards=4", "frequency(arrival)", 'R{"count_arrival"}=? [LRA]'),
+    Race("tandem", "c=255", "busy(busy_second)", 'LRA=? ["tag_busy_second"]'),
+    Race("tandem", "c=31", "1 - reliability(1000)", 'P=? [F<=1000 "down"]'),
+    Race("embedded", "MAX_COUNT=128", "mtsf", 'T=? [F "down"]'),
+    Race("embedded", "MAX_COUNT=128", "unavailability(43200)", 'P=? [F[43200,43200] !"available"]'),
 ]
 
 
-def value(run: Run) -> float:
-    return float(*json.loads(run.output[run.output.index("{") :])["measures"].values())
+def storm_cell(run: Run, our_value: float) -> str:
+    """Word Storm's time, with the relative distance of its value from ours."""
+    if not run.output:
+        return f"> {run.cpu_seconds:.0f}"
+    distance = abs(run.measures()["value"] / our_value - 1)
+    return f"{run.cpu_seconds:.1f} ({distance:.0e})"
 
 
-def beside(run: Run, ours: Run) -> str:
-    """The time, and how far the value is from ours."""
-    return (
-        f"{run.cpu_seconds:.1f} ({abs(value(run) / value(ours) - 1):.0e})" if run.output else f"> {run.cpu_seconds:.0f}"
+def run_race(race: Race, most_seconds: int) -> float:
+    """Print the row of one race, and return the ratio of our time to that of Storm's faster mode."""
+    model = CASES / f"{race.model}.rel"
+    once(rel("export", model, f"--set {race.setting} -o model.prism"))
+    solve = [*rel("solve", model, f"--set {race.setting} --json"), "--measure", race.measure]
+    question = {"value": race.question}
+
+    start_up, ours, fast = alternating(START_UP, solve, storm_command("model.prism", "fast", question), repeats=3)
+    default = once(storm_command("model.prism", "default", question), most_seconds)
+    best = default if default.output and default.cpu_seconds < fast.cpu_seconds else fast
+
+    our_seconds = ours.cpu_seconds - start_up.cpu_seconds
+    our_value = ours.measures()[race.measure]
+    time_ratio = our_seconds / best.cpu_seconds
+    print_row(
+        f"{race.model}, {race.setting}",
+        f"`{race.measure}`",
+        f"{our_seconds:.2f}",
+        storm_cell(fast, our_value),
+        storm_cell(default, our_value),
+        f"{time_ratio:.2f}",
+        f"{ours.megabytes / best.megabytes:.2f}",
     )
+    return time_ratio
 
 
 def main(most_seconds: int) -> None:
-    start_up, ratios = rel("solve", "fleet.rel", "--set n=2 --measure unavailability"), []
-    once(start_up)
-    print("| Model | Measure | We | Storm, fast | Storm, default | Time ratio | Memory ratio |\n" + "| --- " * 7 + "|")
-    for model, setting, measure, question in ROWS:
-        once(rel("export", CASES / f"{model}.rel", f"--set {setting} -o model.prism"))
-        solve = [*rel("solve", CASES / f"{model}.rel", f"--set {setting} --json --measure"), measure]
-        fast, default = (
-            [sys.executable, HERE / "storm_solve.py", "model.prism", mode, f"value:{question}"]
-            for mode in ("fast", "default")
-        )
-        base, ours, *theirs = *alternating(start_up, solve, fast, repeats=3), once(default, most_seconds)
-        seconds, best = (
-            ours.cpu_seconds - base.cpu_seconds,
-            min(theirs, key=lambda each: (not each.output, each.cpu_seconds)),
-        )
-        ratios.append(seconds / best.cpu_seconds)
-        cells = [f"{model}, {setting}", f"`{measure}`", f"{seconds:.2f}", *(beside(each, ours) for each in theirs)]
-        print("|", " | ".join(cells), f"| {ratios[-1]:.2f} | {ours.megabytes / best.megabytes:.2f} |", flush=True)
-    print(f"| geometric mean | | | | | {statistics.geometric_mean(ratios):.2f} | |")
+    """Run every race."""
+    # The first run compiles the bytecode.
+    once(START_UP)
+    print_header("Model", "Measure", "We", "Storm, fast", "Storm, default", "Time ratio", "Memory ratio")
+    ratios = [run_race(race, most_seconds) for race in RACES]
+    print_row("geometric mean", "", "", "", "", f"{statistics.geometric_mean(ratios):.2f}", "")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 60)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 60)

@@ -2,26 +2,50 @@
 
 import random
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import simpy
 
+Draw = Callable[[], float]
 
-def simulate(until: float) -> tuple[int, float]:
-    """The number of events, and the unavailability."""
-    draw, world = random.Random(1), simpy.Environment()
-    failed, events, since, downtime = 0, 0, 0.0, 0.0
 
-    def unit(life: Callable[[], float], repair: Callable[[], float]) -> Iterator[simpy.Timeout]:
-        nonlocal failed, events, since, downtime
+class Outcome(NamedTuple):
+    """What one long run has seen."""
+
+    events: int
+    unavailability: float
+
+
+class Pair:
+    """Two units in parallel, each with a repairman of its own."""
+
+    def __init__(self) -> None:
+        self.world = simpy.Environment()
+        self.failed = 0
+        self.last_failure = 0.0
+        self.downtime = 0.0
+        self.events = 0
+
+    def unit(self, life: Draw, repair: Draw) -> Iterator[simpy.Timeout]:
+        """Let one unit fail and be repaired for ever."""
+        world = self.world
         while True:
             yield world.timeout(life())
-            failed, since = failed + 1, world.now
-            yield world.timeout(repair())
-            if failed == 2:
-                downtime += world.now - since
-            failed, events = failed - 1, events + 2
+            self.failed += 1
+            self.last_failure = world.now
 
-    world.process(unit(lambda: draw.weibullvariate(10, 2), lambda: draw.lognormvariate(1, 0.5)))
-    world.process(unit(lambda: draw.weibullvariate(8, 1.5), lambda: draw.uniform(1, 5)))
-    world.run(until)
-    return events, downtime / until
+            yield world.timeout(repair())
+            if self.failed == 2:
+                self.downtime += world.now - self.last_failure
+            self.failed -= 1
+            self.events += 2
+
+
+def simulate(until: float) -> Outcome:
+    """Run the pair for so long."""
+    draw = random.Random(1)
+    pair = Pair()
+    pair.world.process(pair.unit(lambda: draw.weibullvariate(10, 2), lambda: draw.lognormvariate(1, 0.5)))
+    pair.world.process(pair.unit(lambda: draw.weibullvariate(8, 1.5), lambda: draw.uniform(1, 5)))
+    pair.world.run(until)
+    return Outcome(pair.events, pair.downtime / until)

@@ -10,13 +10,21 @@ import sys
 
 import stormpy
 
-path, mode, *asked = sys.argv[1:]
-names, properties = zip(*(each.split(":", 1) for each in asked), strict=True)
-program = stormpy.parse_prism_program(path, prism_compatibility=True)
-questions = stormpy.parse_properties(";".join(properties), program)
-chain, options = (
-    stormpy.build_model(program, questions),
-    {"environment": stormpy.Environment()} if mode == "fast" else {},
-)
-answers = [stormpy.model_checking(chain, each, **options).get_value(chain.initial_states[0]) for each in questions]
-print(json.dumps({"measures": dict(zip(names, answers, strict=True))}))
+
+def main(path: str, mode: str, *named_questions: str) -> None:
+    """Build the chain once, and answer each question at its initial state."""
+    texts = dict(named.split(":", 1) for named in named_questions)
+    program = stormpy.parse_prism_program(path, prism_compatibility=True)
+    questions = stormpy.parse_properties(";".join(texts.values()), program)
+    chain = stormpy.build_model(program, questions)
+    options = {"environment": stormpy.Environment()} if mode == "fast" else {}
+
+    answers = {}
+    for name, question in zip(texts, questions, strict=True):
+        by_state = stormpy.model_checking(chain, question, **options)
+        answers[name] = by_state.get_value(chain.initial_states[0])
+    print(json.dumps({"measures": answers}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -29,8 +29,11 @@ def rel(capsys):
 
 @pytest.fixture
 def estimate(tmp_path):
+    """Fit a model to the text or the bytes of a CSV file."""
+
     def run(data, model=UNIT, measures="availability", **options):
-        (tmp_path / "data.csv").write_bytes(data.encode() if isinstance(data, str) else data)
-        return model.estimate(tmp_path / "data.csv", measures, **options)
+        path = tmp_path / "data.csv"
+        path.write_bytes(data.encode() if isinstance(data, str) else data)
+        return model.estimate(path, measures, **options)
 
     return run

@@ -2,6 +2,8 @@
 
 import itertools
 import random
+from collections import Counter
+from typing import NamedTuple
 
 import pytest
 from helpers import chain_measures, close, covers, formula_value
@@ -24,6 +26,15 @@ CLOSED_LAWS = ["erlang(2, 1.5)", "exponential(0.8)", "hyperexponential(0.3, 0.5,
 seeds = st.integers(0, 2**32)
 
 
+class Move(NamedTuple):
+    """A transition. Without a clock its weight is a rate, and with one a probability."""
+
+    source: int
+    target: int
+    clock: int | None
+    weight: float
+
+
 class RandomModel:
     """A ring of constant rates, which makes it irreducible, with more rates and clocks thrown in.
 
@@ -32,57 +43,79 @@ class RandomModel:
 
     def __init__(self, seed, laws, one_age=True, most_states=5, clocks=2):
         draw = random.Random(seed)
-        self.size = size = draw.randint(3, most_states)
+        self.size = draw.randint(3, most_states)
         self.laws = [draw.choice(laws) for _ in range(clocks)]
-        self.running = [{clock for clock in range(clocks) if draw.random() < 0.55} for _ in range(size)]
-        self.moves = [(state, (state + 1) % size, None, draw.randint(2, 9) / 10) for state in range(size)]
-        self.moves += [(draw.randrange(size), draw.randrange(size), None, draw.randint(1, 20) / 10) for _ in range(2)]
+        self.running = [{clock for clock in range(clocks) if draw.random() < 0.55} for _ in range(self.size)]
+        self.moves = self._draw_moves(draw)
+        self.kept = [self._draw_kept_clocks(draw, move, one_age) for move in self.moves]
+
+    def _draw_moves(self, draw):
+        size = self.size
+        moves = [Move(state, (state + 1) % size, None, draw.randint(2, 9) / 10) for state in range(size)]
+        for _ in range(2):
+            moves.append(Move(draw.randrange(size), draw.randrange(size), None, draw.randint(1, 20) / 10))
         for state, running in enumerate(self.running):
-            for clock, chance in itertools.product(running, draw.choice([[1], [0.25, 0.75]])):
-                self.moves.append((state, draw.randrange(size), clock, chance))
-        self.kept = []
-        for source, target, clock, _ in self.moves:
-            kept = (self.running[source] & self.running[target]) - {clock}
-            self.kept.append(set() if (one_age and kept != self.running[target]) or draw.random() < 0.15 else kept)
+            chances = draw.choice([[1], [0.25, 0.75]])
+            for clock, chance in itertools.product(running, chances):
+                moves.append(Move(state, draw.randrange(size), clock, chance))
+        return moves
+
+    def _draw_kept_clocks(self, draw, move, one_age):
+        """Return the clocks that keep their ages across a move."""
+        running_on = (self.running[move.source] & self.running[move.target]) - {move.clock}
+        starts_another = running_on != self.running[move.target]
+        if (one_age and starts_another) or draw.random() < 0.15:
+            return set()
+        return running_on
 
     def load(self):
-        lines = ["param k = 1"] + [f"clock c{at} ~ {law}" for at, law in enumerate(self.laws)]
-        lines += [f"state S{at} {'down' if at == self.size - 1 else 'up'}" for at in range(self.size)]
-        for at, ((source, target, clock, weight), kept) in enumerate(zip(self.moves, self.kept, strict=True)):
-            cause = f"rate {weight}{' * k' * (at == 0)}" if clock is None else f"on c{clock} prob {weight}"
-            restarts = "".join(f" restart c{each}" for each in self.running[target] - kept)
-            lines.append(f"S{source} -> S{target} {cause}{restarts}{' count x' * (at % 2 == 0)}")
+        lines = ["param k = 1"]
+        lines += [f"clock c{clock} ~ {law}" for clock, law in enumerate(self.laws)]
+        lines += [f"state S{state} up" for state in range(self.size - 1)]
+        lines.append(f"state S{self.size - 1} down")
+        lines += [self._transition(number) for number in range(len(self.moves))]
         return regenpoint.loads("\n".join(lines))
 
+    def _transition(self, number):
+        """Write one move. The first has the parameter k in its rate, and every second one is counted."""
+        move = self.moves[number]
+        words = [f"S{move.source} -> S{move.target}"]
+        words.append(f"rate {move.weight}" if move.clock is None else f"on c{move.clock} prob {move.weight}")
+        if number == 0:
+            words.append("* k")
+        words += [f"restart c{clock}" for clock in self.running[move.target] - self.kept[number]]
+        if number % 2 == 0:
+            words.append("count x")
+        return " ".join(words)
+
     def by_phases(self, rate):
-        """The measures where every clock is Erlang with two phases, from the chain over all their phases."""
-        states = [
-            (state, phases)
-            for state in range(self.size)
-            for phases in itertools.product(
-                *[range(1 + (clock in self.running[state])) for clock in range(len(self.laws))]
-            )
-        ]
-        rates = {}
-        for at, (state, phases) in enumerate(states):
-            steps = [
-                (state, tuple(1 if each == clock else phase for each, phase in enumerate(phases)), rate)
-                for clock in self.running[state]
-                if not phases[clock]
-            ]
-            for (source, target, clock, weight), kept in zip(self.moves, self.kept, strict=True):
-                if source == state and (clock is None or phases[clock]):
-                    steps.append(
-                        (
-                            target,
-                            tuple(phase * (each in kept) for each, phase in enumerate(phases)),
-                            weight * (1 if clock is None else rate),
-                        )
-                    )
-            for *place, weight in steps:
-                key = at, states.index(tuple(place))
-                rates[key] = rates.get(key, 0) + weight
-        return chain_measures(rates, {at for at, (state, _) in enumerate(states) if state == self.size - 1})
+        """Return the measures where every clock is Erlang with two phases, from the chain over all their phases.
+
+        A state of that chain is one of the model's, with the set of the clocks that are in their second phase.
+        """
+        places = []
+        for state, running in enumerate(self.running):
+            for count in range(len(running) + 1):
+                places += [(state, set(late)) for late in itertools.combinations(running, count)]
+
+        rates = Counter()
+        for number, (state, late) in enumerate(places):
+            for place, step_rate in self._steps(state, late, rate):
+                rates[number, places.index(place)] += step_rate
+        down = {number for number, (state, _) in enumerate(places) if state == self.size - 1}
+        return chain_measures(rates, down)
+
+    def _steps(self, state, late, rate):
+        """Yield each place to which the chain of phases can go, with the rate."""
+        for clock in self.running[state] - late:
+            yield (state, late | {clock}), rate
+        for move, kept in zip(self.moves, self.kept, strict=True):
+            if move.source != state:
+                continue
+            if move.clock is None:
+                yield (move.target, late & kept), move.weight
+            elif move.clock in late:
+                yield (move.target, late & kept), move.weight * rate
 
 
 @settings(max_examples=25)
@@ -105,8 +138,9 @@ def test_erlang_clocks_against_their_phases(seed, one_age):
 
 @settings(max_examples=15)
 @given(seeds, st.sampled_from([(CLOSED_LAWS, 2), (["deterministic(1)", "uniform(0.5, 2)", "gamma(1.5, 1)"], 1)]))
-def test_closed_forms_against_numbers(seed, kind):
-    model = RandomModel(seed, kind[0], most_states=3, clocks=kind[1]).load().replace({"k": 1.3})
+def test_closed_forms_against_numbers(seed, laws_and_clocks):
+    laws, clocks = laws_and_clocks
+    model = RandomModel(seed, laws, most_states=3, clocks=clocks).load().replace({"k": 1.3})
     for measure, value in model.solve(measures=["availability", "mtsf", "frequency(x)"]).items():
         try:
             formula = model.formula(measure)
@@ -119,5 +153,6 @@ def test_closed_forms_against_numbers(seed, kind):
 @settings(max_examples=20)
 @given(seeds)
 def test_availability_far_out_against_the_long_run(seed):
-    found = RandomModel(seed, ANY_LAWS).load().solve(measures=["availability", "availability(3000)"], method="exact")
-    assert found["availability(3000)"] == pytest.approx(found["availability"], abs=1e-6)
+    model = RandomModel(seed, ANY_LAWS).load()
+    solution = model.solve(measures=["availability", "availability(3000)"], method="exact")
+    assert solution["availability(3000)"] == pytest.approx(solution["availability"], abs=1e-6)

@@ -129,6 +129,23 @@ down when w == 1 and b == 1
     assert exact(text + REPAIRED_UNIT, "downtime(500)") == close([time_in_phases(142, 0.25)[1:].sum()], 1e-7)
 
 
+def test_discounted_windows_that_drift():
+    """The next service is due 718 hours after the end of the last, whose length is random."""
+    text = """
+var a : 0..1
+clock run ~ deterministic(718)
+clock service ~ uniform(1, 3)
+when a == 0 -> a = 1 on run
+when a == 1 -> a = 0 on service
+down when a == 1 or b == 1
+"""
+    rate = 1e-4
+    after_run = math.exp(-718 * rate)
+    after_service = math.exp(-2 * rate) * math.sinh(rate) / rate
+    expected = after_run * (1 - after_service) / rate / (1 - after_run * after_service)
+    assert exact(text + REPAIRED_UNIT, f"discounted(busy_time(a == 1, t), {rate})") == close([expected], 1e-7)
+
+
 def test_a_tested_channel_beside_a_repaired_one():
     text = """
 var a : 0..1

@@ -16,12 +16,17 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.states.layout import RATE
 from regenpoint.compiler.values.arithmetic import as_written
 from regenpoint.solver.accuracy import TooLarge
+from regenpoint.stdlib.meshing import onset
 
 _MOST_VISITS = 2_000_000
 _MOST_SITUATIONS = 50_000
 """Rough limits on the work, of some seconds each."""
+
+_LONG_RATIO = 20
+"""A period this many times its random part is blurred only after some hundreds of recurrences."""
 
 
 class WholeTimes:
@@ -63,6 +68,30 @@ def breaks_of(process: Process, unit: WholeTimes, horizon: int, most: int) -> se
     if len(ticks) * len(delays) > most:
         raise too_many_breaks(most)
     return {tick + delay for tick in ticks for delay in delays if tick + delay < horizon}
+
+
+def has_drifting_windows(process: Process) -> bool:
+    """Tell whether a long deterministic clock starts when something much shorter ends at a random moment.
+
+    Its short windows then recur for very many periods, at times that no list of breaks can give.
+    """
+    layout = process.layout
+    transitions, clocks = layout.pairs(layout.fresh)
+    for transition, clock in zip(transitions.tolist(), clocks.tolist(), strict=True):
+        law = process.laws[clock]
+        if not law.has_density and law.expectation() > _LONG_RATIO * _random_wait(process, transition):
+            return True
+    return False
+
+
+def _random_wait(process: Process, transition: int) -> float:
+    """Return about how long a transition takes to happen; infinity if that time is not random."""
+    trigger = int(process.layout.trigger[transition])
+    if trigger == RATE:
+        rate = float(process.weight[:, transition].max())
+        return 1 / rate if rate else math.inf
+    law = process.laws[trigger]
+    return onset(law) if law.has_density else math.inf
 
 
 def too_many_breaks(most: int) -> TooLarge:

@@ -14,6 +14,7 @@ from regenpoint.compiler.quantities import UNTIL_FAILURE, Quantity, QuantityKind
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Answer, Notes
+from regenpoint.solver.parts.breaks import has_drifting_windows
 from regenpoint.solver.parts.finding import Part, independent_parts
 from regenpoint.solver.parts.integration import time_spent
 from regenpoint.solver.parts.product import Product, Values, of_each_state
@@ -24,6 +25,9 @@ _MOST_IN_A_PART = 400
 
 _DISCOUNT_HORIZON = 40
 """What comes after this many times 1/rate is 4e-18 of a steady discounted total."""
+
+_FEW_AGES = 3
+"""With no more clocks than this in a state, the densities of the ages can discount the whole process."""
 
 _Work = Callable[[Product, list[Quantity]], Answers]
 
@@ -40,7 +44,9 @@ class IndependentParts(Method):
     def is_suited(self) -> bool:
         if self.question.quantities[0].kind in UNTIL_FAILURE or self.question.is_of_a_part:
             return False
-        return len(self.layout.running) > 0 and len(self._parts) > 1
+        if len(self.layout.running) == 0 or len(self._parts) < 2:
+            return False
+        return not self._is_better_discounted_whole()
 
     def objections(self) -> list[Diagnostic]:
         if max(len(part.process.layout.source) for part in self._parts) > _MOST_IN_A_PART:
@@ -63,6 +69,15 @@ class IndependentParts(Method):
         """The parts, or none if the process does not fall apart."""
         in_the_long_run = self.question.kind is QuestionKind.LONG_RUN
         return independent_parts(self.question.structure, self.process, in_the_long_run=in_the_long_run)
+
+    def _is_better_discounted_whole(self) -> bool:
+        """Tell whether the whole is small, and has curves that would take long to follow as far as a discount needs."""
+        if self.question.kind is not QuestionKind.DISCOUNTED:
+            return False
+        states, _ = self.layout.pairs(self.layout.present)
+        if np.bincount(states).max() > _FEW_AGES:
+            return False
+        return any(has_drifting_windows(part.process) for part in self._parts)
 
     def _work_for(self, quantity: Quantity) -> _Work:
         """Return the step that answers a quantity, along with all others of its sort that have the same times."""

@@ -259,7 +259,7 @@ class InStates(Numeric):
         if _is_whole(result) or np.ndim(value) != 1 or (value == np.rint(value)).all():
             return value
         with np.errstate(invalid="ignore"):
-            is_doubtful = _is_near(value, np.round(value))
+            is_doubtful = _is_nearly_whole(value)
         return self._in_fractions(expr, counters, value, is_doubtful, [value])
 
     def _in_fractions(
@@ -312,8 +312,14 @@ def _may_tip(op: str, operands: list[Floats], result: Array) -> Array:
         return np.asarray(np.abs(result) <= _NEAR * size)
     if op in COMPARISONS:
         return _is_near(operands[0], operands[1])
-    steps = np.asarray(operands[0] / operands[1] if op == "mod" else operands[0])
-    return _is_near(steps, np.rint(steps))
+    if op == "mod":
+        return _is_nearly_whole(operands[0] / operands[1])
+    return _is_nearly_whole(operands[0])
+
+
+def _is_nearly_whole(value: Floats) -> Array:
+    """Tell where rounding may be all that keeps a value from being a whole number."""
+    return _is_near(value, np.asarray(np.rint(value)))
 
 
 def _is_near(value: Floats, other: Floats) -> Array:

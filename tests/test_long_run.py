@@ -9,17 +9,17 @@ from scipy import integrate, stats
 
 import regenpoint
 
-F = mp.mpf
+# Each law with its Laplace transform and its mean. Decimals are strings, which mpmath reads without rounding.
 HARD_LAWS = {
     "deterministic(2)": (lambda s: mp.exp(-2 * s), 2),
-    "gamma(0.01, 0.005)": (lambda s: (1 + 200 * s) ** -F("0.01"), 2),
+    "gamma(0.01, 0.005)": (lambda s: (1 + 200 * s) ** -mp.mpf("0.01"), 2),
     "erlang(5000, 2500)": (lambda s: (1 + s / 2500) ** -5000, 2),
     "inverse_gaussian(2, 0.001)": (lambda s: mp.exp((1 - mp.sqrt(1 + 8000 * s)) / 2000), 2),
-    "lomax(1.01, 1)": (lambda s: F("1.01") * mp.exp(s) * mp.expint(F("2.01"), s), 100),
+    "lomax(1.01, 1)": (lambda s: mp.mpf("1.01") * mp.exp(s) * mp.expint(mp.mpf("2.01"), s), 100),
     "uniform(1, 1.0001)": (lambda s: mp.exp(-s) * -mp.expm1(-s / 10000) * 10000 / s, "1.00005"),
     "hypoexponential(1, 1)": (lambda s: (1 + s) ** -2, 2),
     "hyperexponential(1e-6, 1e-6, 1000)": (
-        lambda s: 1 / (10**6 + s * 10**12) + F("999.999") / (1000 + s),
+        lambda s: 1 / (10**6 + s * 10**12) + mp.mpf("999.999") / (1000 + s),
         "1.000999999",
     ),
     "density(0.5 / sqrt(t), 0, 1)": (lambda s: mp.sqrt(mp.pi / s) * mp.erf(mp.sqrt(s)) / 2, "1/3"),
@@ -32,58 +32,62 @@ HARD_LAWS = {
 @pytest.mark.parametrize("rate", ["1e-9", "0.1", "1000"])
 @pytest.mark.parametrize("law", HARD_LAWS)
 def test_cold_standby(law, rate):
-    found = example("cold_standby", {"lambda": rate}, repair=law).solve(
-        measures=["mtsf", "unavailability", "1 - availability"]
-    )
+    transform, mean = HARD_LAWS[law]
     with mp.workdps(60):
-        transform, mean = HARD_LAWS[law]
-        expected = standby_measures(F(rate), transform(F(rate)), F(mean))
-        assert list(found.values()) == close([float(expected["mtsf"]), *[float(1 - expected["availability"])] * 2])
+        precise = standby_measures(mp.mpf(rate), transform(mp.mpf(rate)), mp.mpf(mean))
+        unavailability = float(1 - precise["availability"])
+    expected = {"mtsf": float(precise["mtsf"]), "unavailability": unavailability, "1 - availability": unavailability}
+
+    model = example("cold_standby", {"lambda": rate}, repair=law)
+    assert dict(model.solve(measures=list(expected))) == close(expected)
 
 
 def test_a_failure_that_needs_a_repair_to_outlast_a_fixed_life():
-    found = example("general_standby", life="deterministic(10)", repair="exponential(20)").solve()
-    assert found["mtsf"] == close(10 + 10 * math.exp(200))
+    solution = example("general_standby", life="deterministic(10)", repair="exponential(20)").solve()
+    assert solution["mtsf"] == close(10 + 10 * math.exp(200))
 
 
 @pytest.mark.parametrize("gap", [0, 1e-12, 1e-6])
 def test_equal_and_nearly_equal_rates(gap):
-    found = example("two_repairmen", {"alpha": 0.3, "beta": 0.3 + gap, "lambda": 0.3 - gap}).solve()
-    assert found["availability"] == close(0.44662144261566, 1e-9 + 5 * gap)
+    solution = example("two_repairmen", {"alpha": 0.3, "beta": 0.3 + gap, "lambda": 0.3 - gap}).solve()
+    assert solution["availability"] == close(0.44662144261566, 1e-9 + 5 * gap)
 
 
 @pytest.mark.parametrize(
-    ("life", "repair"),
+    ("life_text", "life", "repair_text", "repair"),
     [
-        (("weibull(0.7, 10)", stats.weibull_min(0.7, scale=10)), ("gamma(0.5, 0.25)", stats.gamma(0.5, scale=4))),
-        (("lomax(1.5, 5)", stats.lomax(1.5, scale=5)), ("uniform(1, 3)", stats.uniform(1, 2))),
+        ("weibull(0.7, 10)", stats.weibull_min(0.7, scale=10), "gamma(0.5, 0.25)", stats.gamma(0.5, scale=4)),
+        ("lomax(1.5, 5)", stats.lomax(1.5, scale=5), "uniform(1, 3)", stats.uniform(1, 2)),
     ],
 )
-def test_a_clock_that_runs_on_after_another_fires(life, repair):
-    (life_text, x), (repair_text, y) = life, repair
+def test_a_clock_that_runs_on_after_another_fires(life_text, life, repair_text, repair):
+    """A life and a repair start together, and the next two start when both have ended."""
 
     def integral(function):
-        return sum(
-            integrate.quad(function, *ends, epsabs=0, epsrel=1e-12)[0] for ends in [(0, 1), (1, 3), (3, math.inf)]
-        )
+        pieces = [(0, 1), (1, 3), (3, math.inf)]
+        return sum(integrate.quad(function, start, end, epsabs=0, epsrel=1e-12)[0] for start, end in pieces)
 
-    late, longer = integral(lambda t: x.pdf(t) * y.sf(t)), x.mean() + integral(lambda t: y.sf(t) * x.cdf(t))
-    found = example("general_standby", life=life_text, repair=repair_text).solve()
-    assert (found["mtsf"], found["availability"]) == close((x.mean() * (1 + 1 / late), x.mean() / longer))
+    repair_is_late = integral(lambda t: life.pdf(t) * repair.sf(t))
+    mean_of_longer = life.mean() + integral(lambda t: repair.sf(t) * life.cdf(t))
+    solution = example("general_standby", life=life_text, repair=repair_text).solve()
+    assert solution["mtsf"] == close(life.mean() * (1 + 1 / repair_is_late))
+    assert solution["availability"] == close(life.mean() / mean_of_longer)
 
 
 def test_two_heavy_tails_one_running_on_after_the_other():
     """Of two Lomax times with one scale the smaller is Lomax too, with the sum of the shapes."""
-    found = example("general_standby", life="lomax(1.05, 1)", repair="lomax(1.2, 1)").solve()
-    assert (found["mtsf"], found["availability"]) == close((20 * (1 + 2.25 / 1.05), 20 / (20 + 5 - 1 / 1.25)))
+    solution = example("general_standby", life="lomax(1.05, 1)", repair="lomax(1.2, 1)").solve()
+    repair_is_late = 1.05 / 2.25
+    mean_of_longer = 20 + 5 - 1 / 1.25
+    assert solution["mtsf"] == close(20 * (1 + 1 / repair_is_late))
+    assert solution["availability"] == close(20 / mean_of_longer)
 
 
 def test_a_fast_cycle_under_a_heavy_tailed_clock():
-    found = example(
-        "intermittent_use", {"lambda": 1e6, "mu": 3e6}, life="lomax(1.1, 1)", repair="deterministic(1)"
-    ).solve(measures=["busy(S2)", "busy(repairman)"])
-    assert found["busy(repairman)"] == close(1 / 11)
-    assert found["busy(S2)"] == close(10 / 11 / 4, 1e-7)
+    model = example("intermittent_use", {"lambda": 1e6, "mu": 3e6}, life="lomax(1.1, 1)", repair="deterministic(1)")
+    solution = model.solve(measures=["busy(S2)", "busy(repairman)"])
+    assert solution["busy(repairman)"] == close(1 / 11)
+    assert solution["busy(S2)"] == close(10 / 11 / 4, 1e-7)
 
 
 def test_a_stay_with_an_infinite_mean_takes_all_the_time():
@@ -91,7 +95,10 @@ def test_a_stay_with_an_infinite_mean_takes_all_the_time():
     transform = float(mp.exp(0.1) * mp.expint(1.5, 0.1) / 2)
     assert model.solve(measures="mtsf")["mtsf"] == close(standby_measures(0.1, transform, 1)["mtsf"])
     assert model.solve(states=True).states == {"S0": 0, "S1": 0, "S2": 1}
-    with pytest.raises(regenpoint.RelError, match="infinite means"):
+
+
+def test_several_stays_with_infinite_means_are_refused_by_name():
+    with pytest.raises(regenpoint.RelError, match=r"infinite means.*`life`.*`repair`"):
         example("general_standby", life="lomax(0.5, 1)", repair="lomax(0.7, 1)").solve()
 
 
@@ -107,10 +114,12 @@ def test_a_reducible_model_is_a_mixture_of_time_averages():
         A1 -> A2 on c count tick
         A2 -> A1 on c
     """
-    found = regenpoint.loads(text).solve(states=True)
+    solution = regenpoint.loads(text).solve(states=True)
     chance = math.exp(-1)
-    assert found.states == close({"S": 0, "A1": chance / 2, "A2": chance / 2, "B": 1 - chance})
-    assert (found["frequency(tick)"], found["frequency(start)"], found["mtsf"]) == close((chance / 2, 0, 1))
+    assert solution.states == close({"S": 0, "A1": chance / 2, "A2": chance / 2, "B": 1 - chance})
+    assert solution["frequency(tick)"] == close(chance / 2)
+    assert solution["frequency(start)"] == 0
+    assert solution["mtsf"] == close(1)
 
 
 def test_a_way_out_too_unlikely_for_a_number_is_warned_of():
@@ -149,8 +158,9 @@ def test_kernels_with_a_deterministic_law():
     """
     failing = 1 - math.exp(-0.2)
     up = 2 + failing / 0.1
-    found = regenpoint.loads(text).solve()
-    assert (found["mtsf"], found["availability"]) == close((up / failing, up / (up + 2 * failing)))
+    solution = regenpoint.loads(text).solve()
+    assert solution["mtsf"] == close(up / failing)
+    assert solution["availability"] == close(up / (up + 2 * failing))
 
 
 def test_phases_make_clocks_with_different_ages_exact():
@@ -161,19 +171,20 @@ def test_phases_make_clocks_with_different_ages_exact():
         repair_a="lindley(1)",
         repair_b="uniform(1, 5)",
     )
-    found = model.solve(method="exact")
-    assert found["unavailability"] == close(1.5 / 11.5 * 3 / 11)
+    solution = model.solve(method="exact")
+    assert solution["unavailability"] == close(1.5 / 11.5 * 3 / 11)
 
 
 def test_exponential_clocks_are_rates():
-    found = example(
+    model = example(
         "independent_pair",
-        **{
-            name: f"exponential({rate})"
-            for name, rate in [("life_a", 1), ("life_b", 2), ("repair_a", 3), ("repair_b", 4)]
-        },
-    ).solve()
-    expected = chain_measures(
-        {(0, 2): 1, (0, 1): 2, (1, 0): 4, (1, 3): 1, (2, 0): 3, (2, 3): 2, (3, 1): 3, (3, 2): 4}, {3}
+        life_a="exponential(1)",
+        life_b="exponential(2)",
+        repair_a="exponential(3)",
+        repair_b="exponential(4)",
     )
-    assert {name: found[name] for name in expected} == close(expected)
+    # In state 1 unit b has failed, in state 2 unit a, and in state 3 both.
+    rates = {(0, 2): 1, (0, 1): 2, (1, 0): 4, (1, 3): 1, (2, 0): 3, (2, 3): 2, (3, 1): 3, (3, 2): 4}
+    expected = chain_measures(rates, down={3})
+    solution = model.solve()
+    assert {name: solution[name] for name in expected} == close(expected)

@@ -1,4 +1,9 @@
-"""The long run and MTSF, solved on finer and finer meshes until the results stand still."""
+"""The long run and MTSF, solved on finer and finer meshes until the results stand still.
+
+Standing still is not enough where two rhythms keep their offset for long. A mesh blurs a fixed duration a little in
+each period, and so spreads the offset evenly after some time. Coarse meshes then agree on the same wrong value. So the
+meshes are refined at least until one remembers an offset for as long as the process does.
+"""
 
 import math
 
@@ -14,6 +19,7 @@ from regenpoint.solver.ages.meshes import FEWEST_LEVELS, LEVELS, Level, Meshes, 
 from regenpoint.solver.ages.stationary import as_chain, effective_rates, recurrent_parts
 from regenpoint.solver.question import Answers, Question, QuestionKind
 from regenpoint.solver.regenerative.methods import MarkovChain
+from regenpoint.solver.timing.memory import periods_remembered
 
 _MOST_SWEEP = 2e7
 """A mesh is not used if one sweep of it takes more work than this, which is about a second."""
@@ -23,6 +29,13 @@ _NOISE = 2e-9
 """The iteration and the eigenvectors leave about half this relative error, which finer meshes would not show."""
 _FINEST_AIM = 1e-8
 """A few times that noise, below which refining gains nothing."""
+
+_FIRST_MEMORY = 8
+"""For about so many periods the first mesh keeps an offset, as measured on two tests with one period."""
+_MEMORY_GROWTH = 20
+"""Each further mesh keeps it about so many times longer."""
+_LONGEST_MEMORY = 1e7
+"""In periods. An offset that lasts longer changes too little in a sweep for the iteration to follow it, on any mesh."""
 
 # The search for the age to which a clock must be followed, if its own firing never renews it.
 _FIRST_OLDEST_IN_MEANS = 4
@@ -45,7 +58,7 @@ def first_oldest(process: Process) -> float:
     return _FIRST_OLDEST_IN_MEANS * max(filter(math.isfinite, means), default=1.0)
 
 
-def solve_long_run(question: Question) -> Answers:
+def solve_long_run(question: Question, notes: Notes) -> Answers:
     """Answer a question about the long run, or about totals up to the first failure."""
     process = question.process
     mtsf = Quantity(QuantityKind.MTSF)
@@ -54,21 +67,79 @@ def solve_long_run(question: Question) -> Answers:
     if any(math.isinf(law.expectation()) for law in process.running_laws()):
         raise TooLarge("a clock with an infinite mean runs beside others of different ages")
 
-    parts = recurrent_parts(process, with_start=question.kind is QuestionKind.MTSF)
-    meshes_by_part = [_meshes_for(part, first_oldest(process)) for part in parts]
-    results: list[Answers] = []
-    for number in range(LEVELS):
-        levels = [meshes.level(number) for meshes in meshes_by_part]
-        has_errors = len(results) >= FEWEST_LEVELS
-        if has_errors and not _is_worth_refining(_with_errors(results), question.goal.aim, _cost(levels)):
-            break
-        try:
-            results.append(_solve_on(levels, parts, question))
-        except TooLarge:
-            if has_errors:
-                break
-            raise
-    return _with_errors(results)
+    refinement = _Refinement(question)
+    refinement.run()
+    if refinement.blurs_offset():
+        notes.warn(
+            f"two rhythms keep their offset for some {refinement.periods_remembered:.0e} periods, which is too long "
+            "to follow: the values may wrongly be those for an offset that is spread evenly"
+        )
+    return refinement.answers()
+
+
+class _Refinement:
+    """The answers to a question on one mesh after another. Each recurrent part of its process has its own meshes."""
+
+    def __init__(self, question: Question) -> None:
+        self._question = question
+        self._parts = recurrent_parts(question.process, with_start=question.kind is QuestionKind.MTSF)
+        self._meshes = [_meshes_for(part, first_oldest(question.process)) for part in self._parts]
+        self._results: list[Answers] = []
+        self.periods_remembered = 0.0
+        """How long an offset between two rhythms lasts, if the meshes that are always solved would forget it sooner."""
+
+    def run(self) -> None:
+        """Solve on as many meshes as are worth their work. Once there is an error estimate, a limit is no fault."""
+        for number in range(LEVELS):
+            levels = [meshes.level(number) for meshes in self._meshes]
+            has_errors = number >= FEWEST_LEVELS
+            if has_errors and not self._is_worth_solving(levels):
+                return
+            try:
+                self._solve_on(levels)
+            except TooLarge:
+                if has_errors:
+                    return
+                raise
+
+    def answers(self) -> Answers:
+        """Return the answers of the last mesh, with the errors that the meshes before it imply."""
+        quantities = self._results[-1]
+        return {quantity: _last_with_error([result[quantity] for result in self._results]) for quantity in quantities}
+
+    def blurs_offset(self) -> bool:
+        """Tell whether even the last mesh forgets an offset sooner than the process does."""
+        return self.periods_remembered > min(_memory_of_level(len(self._results) - 1), _LONGEST_MEMORY)
+
+    def _is_worth_solving(self, levels: list[Level]) -> bool:
+        """Tell whether another mesh can be afforded, and whether the answers so far call for it."""
+        cost = _cost(levels)
+        if cost > _MOST_SWEEP:
+            return False
+        if self.blurs_offset() and self.periods_remembered <= _LONGEST_MEMORY:
+            return True
+        finest_aim = _FINEST_AIM if cost < _CHEAP_SWEEP else COSTLY_AIM
+        aim = max(self._question.goal.aim, finest_aim)
+        return not all(answer.is_within(aim) for answer in self.answers().values())
+
+    def _solve_on(self, levels: list[Level]) -> None:
+        """Find each part's effective rates on its mesh, and put the question to the Markov chain that has them."""
+        most_sweeps = int(MOST_WORK / (_cost(levels) + 1))  # Parts without clocks cost nothing.
+        rates = []
+        for part, level in zip(self._parts, levels, strict=True):
+            solution = effective_rates(part, level.axes, most_sweeps)
+            rates.append(solution.rates)
+            if level.number == FEWEST_LEVELS - 1:
+                periods = periods_remembered(part, solution.flows, least_periods=_memory_of_level(level.number))
+                self.periods_remembered = max(self.periods_remembered, periods)
+
+        chain = as_chain(self._question.process, self._parts, rates)
+        self._results.append(MarkovChain(self._question.about(chain)).answers(Notes()))
+
+
+def _memory_of_level(number: int) -> float:
+    """Return for about how many periods a mesh of the sequence keeps an offset."""
+    return float(_FIRST_MEMORY * _MEMORY_GROWTH**number)
 
 
 def _may_never_fail(layout: Layout) -> bool:
@@ -91,28 +162,6 @@ def _meshes_for(part: Process, oldest: float) -> Meshes:
 def _cost(levels: list[Level]) -> float:
     """Return the work of one sweep of every part."""
     return sum(level.cost for level in levels)
-
-
-def _is_worth_refining(answers: Answers, aim: float, cost: float) -> bool:
-    """Tell whether the answers so far call for another mesh, a sweep of which has this cost."""
-    if cost > _MOST_SWEEP:
-        return False
-    finest_aim = _FINEST_AIM if cost < _CHEAP_SWEEP else COSTLY_AIM
-    aim = max(aim, finest_aim)
-    return not all(answer.is_within(aim) for answer in answers.values())
-
-
-def _solve_on(levels: list[Level], parts: list[Process], question: Question) -> Answers:
-    """Find each part's effective rates on its mesh, and put the question to the Markov chain that has them."""
-    most_sweeps = int(MOST_WORK / (_cost(levels) + 1))  # Parts without clocks cost nothing.
-    rates = [effective_rates(part, level.axes, most_sweeps).rates for part, level in zip(parts, levels, strict=True)]
-    chain = as_chain(question.process, parts, rates)
-    return MarkovChain(question.about(chain)).answers(Notes())
-
-
-def _with_errors(results: list[Answers]) -> Answers:
-    """Return the answers of the last mesh, with the errors that the meshes before it imply."""
-    return {quantity: _last_with_error([answers[quantity] for answers in results]) for quantity in results[-1]}
 
 
 def _last_with_error(answers: list[Answer]) -> Answer:

@@ -50,7 +50,7 @@ class Ages(Method):
         if self.question.kind is QuestionKind.CURVES:
             answers = self.question.over_time(solve_curves, notes)
         else:
-            answers = solve_long_run(self.question.about(self._feasible))
+            answers = solve_long_run(self.question.about(self._feasible), notes)
         return {quantity: answer for quantity, answer in answers.items() if _is_worth_giving(answer)}
 
     @cached_property

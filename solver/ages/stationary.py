@@ -50,6 +50,8 @@ class EffectiveRates(NamedTuple):
 
     rates: Array
     """For each transition, its flow over its source's share of the time."""
+    flows: Array
+    """For each transition, how often it happens in a unit of time. It is zero throughout if no clock runs."""
     loss: float
     """The share of the flow that a sweep loses, because a clock outlives its mesh."""
 
@@ -109,7 +111,7 @@ def as_chain(process: Process, parts: list[Process], rates: list[Array]) -> Proc
 def effective_rates(part: Process, axes: dict[int, Axis], most_sweeps: int) -> EffectiveRates:
     """Solve one of the recurrent parts for the long run, or raise Unsettled."""
     if not len(part.layout.running):
-        return EffectiveRates(part.weight[0], loss=0.0)
+        return EffectiveRates(part.weight[0], flows=np.zeros_like(part.weight[0]), loss=0.0)
     return _Iteration(part, axes, most_sweeps).solve()
 
 
@@ -183,7 +185,7 @@ class _Iteration:
         retained = float(self._totals @ swept[0] / (self._totals @ flows[0]))
         sizes = np.maximum(self._network.sizes(swept)[0], LEAST_SIZE)
         changes = self._network.sizes(swept - retained * flows)[0] / sizes
-        result = EffectiveRates(rates, loss=abs(retained - 1))
+        result = EffectiveRates(rates, flows=rates * shares[layout.source], loss=abs(retained - 1))
         return _Review(swept, sizes, corrections, masses > _LEAST_TRUSTED_MASS, changes.max(), result)
 
     def _rebalanced(self, review: _Review) -> _Review:

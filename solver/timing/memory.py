@@ -12,10 +12,12 @@ result gives the order of size, and is too short where several seldom events mus
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import RATE
@@ -23,6 +25,7 @@ from regenpoint.compiler.states.structure import Structure
 from regenpoint.compiler.values.arithmetic import as_written
 from regenpoint.dsl.diagnostics import listed
 from regenpoint.numerics.arrays import Array, among
+from regenpoint.numerics.graphs import adjacency
 from regenpoint.solver.timing.feasibility import Zone, firings_of, without_impossible
 from regenpoint.solver.timing.offsets import rhythms_of
 from regenpoint.solver.timing.timekeeping import as_it_runs, beats, lasting_rhythms
@@ -56,21 +59,55 @@ def memory_of(process: Process, least_periods: float) -> Memory | None:
 
     An offset that is kept for ever is part of the long run, and does not count.
     """
-    means = {
-        clock: float(law.expectation())
-        for clock, law in zip(process.layout.running_clocks, process.running_laws(), strict=True)
-        if spread_of(law) < _NARROW * law.expectation()
-    }
+    means = _means_of_narrow_clocks(process)
     if len(means) < 2:
         return None
 
-    # An offset lies between two rhythms, and counts modulo the shorter period.
-    period = sorted(means.values())[-2]
-    shortest = least_periods * period
-    time = max(_beat_time(process), _Fading(as_it_runs(process), period).time(shortest))
-    if time < shortest:
+    running = as_it_runs(process)
+    rates = _rough_rates(running)
+    period = _period_of_offset(means)
+    fading = _Fading(running, period, happens_within=lambda time: rates > 1 / time)
+    time = max(_beat_time(process), fading.time(least_periods * period))
+    if time < least_periods * period:
         return None
     return Memory(time, list(means))
+
+
+def periods_remembered(process: Process, flows: Array, least_periods: float) -> float:
+    """Return for about how many periods an offset lasts, or zero if that is less than `least_periods`.
+
+    The process must have one closed class and no convoys. Its long-run `flows` tell far better than rough rates which
+    transitions are seldom, as a failure is that needs two faults at once.
+    """
+    means = _means_of_narrow_clocks(process)
+    if len(means) < 2:
+        return 0.0
+    layout = process.layout
+
+    def happens_within(time: float) -> Array:
+        """Mark the transitions that lie on a circle of frequent ones. A flow may split into several seldom ones."""
+        is_frequent = flows > 1 / time
+        graph = adjacency(layout.source[is_frequent], layout.target[is_frequent], layout.size)
+        circle_of = connected_components(graph, connection="strong")[1]
+        return np.asarray(is_frequent & (circle_of[layout.source] == circle_of[layout.target]))
+
+    period = _period_of_offset(means)
+    return _Fading(process, period, happens_within).time(least_periods * period) / period
+
+
+def _means_of_narrow_clocks(process: Process) -> dict[int, float]:
+    """Return the mean of each running clock that is regular enough to be part of a lasting rhythm."""
+    means = {}
+    for clock in process.layout.running_clocks:
+        mean = float(process.laws[clock].expectation())
+        if spread_of(process.laws[clock]) < _NARROW * mean:
+            means[clock] = mean
+    return means
+
+
+def _period_of_offset(means: dict[int, float]) -> float:
+    """Return the second longest mean, since an offset lies between two rhythms and counts modulo the shorter."""
+    return sorted(means.values())[-2]
 
 
 def spread_of(law: Law) -> float:
@@ -83,6 +120,7 @@ def spread_of(law: Law) -> float:
         return 0.0
     if math.isinf(mean):
         return math.inf
+    # The integral is a sum over distances from the mean that rise by the factor √2, from rounding to the far tail.
     distances = mean * 2.0 ** np.arange(-45, 10, 0.5)
     with np.errstate(all="ignore"):
         survivals = np.nan_to_num(law.sf(mean + distances))
@@ -97,13 +135,16 @@ def _beat_time(process: Process) -> float:
 
 
 class _Fading:
-    """The offsets that last for a given time, in a process without convoys whose rhythms have about this period."""
+    """The offsets that last for a given time, in a process without convoys whose rhythms have about this period.
 
-    def __init__(self, process: Process, period: float) -> None:
+    `happens_within(time)` marks the transitions that are frequent enough to matter within a time.
+    """
+
+    def __init__(self, process: Process, period: float, happens_within: Callable[[float], Array]) -> None:
         self._layout = process.layout
         self._laws = process.laws
         self._period = period
-        self._rates = _rough_rates(process)
+        self._happens_within = happens_within
         self._spreads = {clock: spread_of(process.laws[clock]) for clock in process.layout.running_clocks}
         self._stay_spreads = _stay_spreads(process)
 
@@ -125,11 +166,11 @@ class _Fading:
             if spread <= harmless_spread
         }
         brief_states = np.flatnonzero(self._stay_spreads <= harmless_spread).tolist()
-        counts = [
-            sum(max(beats(*periods, _HARMONICS), default=0) >= time for periods in rhythms.offsets)
-            for rhythms in rhythms_of(self._layout, durations, self._rates > 1 / time, brief_states)
-        ]
-        return max(counts, default=0)
+        most = 0
+        for rhythms in rhythms_of(self._layout, durations, self._happens_within(time), brief_states):
+            slowest_beats = [max(beats(*periods, _HARMONICS), default=0) for periods in rhythms.offsets]
+            most = max(most, sum(beat >= time for beat in slowest_beats))
+        return most
 
 
 def _rough_rates(process: Process) -> Array:

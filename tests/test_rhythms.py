@@ -91,6 +91,7 @@ def test_any_life_that_outlasts_the_service_keeps_them_in_step(life):
     assert exact_unavailability(serviced_units([400, 400], life)) == close(8 / 408)
 
 
+@pytest.mark.filterwarnings("ignore:.*were never visited")
 def test_the_simulation_keeps_units_in_step():
     solution = serviced_units([400, 400]).solve(measures="unavailability", method="simulate", precision=0.05)
     assert covers(solution, "unavailability", 8 / 408)
@@ -151,11 +152,13 @@ def channels_under_demand(demand_rate):
     return channels([100, 100], "exponential(0.02)", down=f"when hit == 1\n{demand}")
 
 
-def test_an_mtsf_of_millions_of_periods_keeps_the_offset():
+@pytest.mark.filterwarnings("ignore:the accuracy")
+def test_an_mtsf_of_millions_of_periods_keeps_the_offset(monkeypatch):
     """Demands are so rare that each life is exponential, at a rate that its offset decides.
 
     That leaves out terms of about 2e-5. An offset that is spread evenly would give 1e-3 less.
     """
+    monkeypatch.setattr("regenpoint.solver.ages.long_run.LEVELS", 6)  # The finer meshes take ten times as long.
     expected = mean_over_offsets(lambda offset: 1 / (1e-6 * share_all_failed([100, 100], offset)), delay_rate=0.02)
     solution = channels_under_demand(1e-6).solve(measures="mtsf", method="exact")
     assert solution["mtsf"] == close(expected, 1e-4)

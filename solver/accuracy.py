@@ -116,8 +116,12 @@ class Answer(NamedTuple):
         return np.asarray(np.abs(smaller))
 
     def _shifted(self, side: Array, shift: float) -> Array:
-        """Return a side plus a multiple of the error. Without a shift, even an infinite error leaves it as it is."""
-        return side + shift * self.error if shift else side
+        """Return a side plus a multiple of the error, which counts as large enough not to be lost in rounding."""
+        if not shift:
+            return side
+        with np.errstate(invalid="ignore"):
+            least_error = np.where(self.error > 0, np.spacing(np.abs(side)), 0)
+        return np.asarray(side + shift * np.fmax(self.error, least_error))
 
 
 @dataclass
@@ -142,7 +146,9 @@ class Notes:
 
         A topic is for a warning with figures in it, which would else be repeated for every point of a sweep.
         """
-        self._warning_on.setdefault(message if topic is None else topic, message)
+        if topic is None:
+            topic = message
+        self._warning_on.setdefault(topic, message)
 
     def used(self, technique: str) -> None:
         """Add a technique, unless it was used before."""

@@ -265,7 +265,8 @@ class _Evaluator:
             cancels |= bool(np.any(result.error > 2 * result.from_misses))
 
         if rough:
-            self.findings.find(rough, FINE if cancels else goal._replace(sharp=True))
+            finer_goal = FINE if cancels else goal._replace(sharp=True)
+            self.findings.find(rough, finer_goal)
         return bool(rough)
 
     def _is_a_bare_quantity(self, measure: _Wanted, result: Measured) -> bool:

@@ -19,7 +19,16 @@ import numpy as np
 
 from regenpoint.compiler.measures import Measuring, Resolver
 from regenpoint.compiler.quantities import Quantity
-from regenpoint.compiler.values.arithmetic import Computed, Value, difference, exact, inexact, is_array, rounding_error
+from regenpoint.compiler.values.arithmetic import (
+    Computed,
+    Value,
+    difference,
+    exact,
+    inexact,
+    is_array,
+    rounding_error,
+    unrounded,
+)
 from regenpoint.compiler.values.interpreter import Counters
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
@@ -138,7 +147,8 @@ class _Shaking(Measuring):
         self, resolver: Resolver, answer: Callable[[Quantity], Value], t: Array | None, shakes: Iterator[float]
     ) -> None:
         # With a clock, the times of the quantities are worked out apart, and so are not shaken.
-        super().__init__(resolver, answer, t, np.ones(1) if t is None else t)
+        clock = np.ones(1) if t is None else t
+        super().__init__(resolver, answer, t, clock)
         self._shakes = shakes
 
     def evaluate(self, node: Expr, counters: Counters) -> Computed:
@@ -169,7 +179,8 @@ def _at_one_time(formula: _Formula, answers: Answers, t: Array, position: int) -
 
 def _with_errors(formula: _Formula, answers: Answers) -> Measured:
     """Return the formula's value, and add up how far each quantity's error and the rounding may move it."""
-    numbers = {quantity: answer.number() for quantity, answer in answers.items()}
+    # A quantity that stands twice has the same error both times, which may cancel, as in mut / (mut + mdt).
+    numbers = {quantity: unrounded(answer.number()) for quantity, answer in answers.items()}
     value = formula.value(numbers)
     is_a_quantity = any(value is number for number in numbers.values())
     rounding = 0.0 if is_a_quantity else formula.rounding(numbers, value)
@@ -179,10 +190,10 @@ def _with_errors(formula: _Formula, answers: Answers) -> Measured:
     for quantity, answer in answers.items():
         if not answer.error.any():
             continue
-        change = difference(formula.value(numbers | {quantity: answer.number(1)}), value)
+        change = difference(formula.value(numbers | {quantity: unrounded(answer.number(1))}), value)
         if np.any(np.isnan(change) & np.isfinite(inexact(value))):
             # That side is outside the measure's domain, as with the root of a difference that is nearly zero.
-            other_side = difference(formula.value(numbers | {quantity: answer.number(-1)}), value)
+            other_side = difference(formula.value(numbers | {quantity: unrounded(answer.number(-1))}), value)
             change = np.where(np.isnan(change), other_side, change)
         change = np.nan_to_num(np.abs(change), posinf=np.inf)
 

@@ -48,6 +48,12 @@ _JUMP_STEP = 2.5e-7
 _JUMP_STEP_RATIO = 16
 # A change is the function's own if it is this many times the stated error, which is only an estimate.
 _CLEAR_OF_NOISE = 10
+# The same for an error of the slope times the parameter, which is some hundred times the change over a step.
+_FAR_ABOVE_NOISE = 1e3
+# The gap between the slopes from the left and the right changes by a factor as the step is halved: by 1/2 if f is
+# smooth, by 1 at a kink, and by 2 at a jump. It stays if the factor is this close to 1, and grows from this one on.
+_STAYING = 0.2
+_GROWING = 1.5
 # Slopes from the left and right that differ by less than this share are not worth a warning.
 _LEAST_KINK = 1e-4
 # The relative step of a single central difference: shorter ones suffer from rounding, and longer ones from the bend.
@@ -231,9 +237,8 @@ def _extrapolated(near: _Neighbourhood, step: float, sides: _Sides) -> Slope:
     result = _plain_slope(best, error)
     if sides != _CENTRAL:
         return result
-    # The gap between the slopes from the left and the right is halved with the step, unless there is a kink.
     gap = near.gap(step)
-    stays = np.abs(gap / near.gap(2 * step) - 1) < 0.2
+    stays = np.abs(gap / near.gap(2 * step) - 1) < _STAYING
     return result._replace(kinks=stays & (gap > _LEAST_KINK * np.abs(best)))
 
 
@@ -254,20 +259,19 @@ def _diverges(near: _Neighbourhood, result: Slope) -> Array:
     """Tell where even the best table has no correct digit, although the changes are far above the noise."""
     with np.errstate(all="ignore"):
         has_no_digit = (result.error >= np.abs(result.value)) & (result.value != 0)
-        is_clear = result.error * abs(near.x) > 1e3 * np.maximum(near.error, _LEAST_JUMP * near.size)
+        is_clear = result.error * abs(near.x) > _FAR_ABOVE_NOISE * np.maximum(near.error, _LEAST_JUMP * near.size)
     return np.asarray(has_no_digit & is_clear)
 
 
 def _stands_out(near: _Neighbourhood, step: float) -> Array:
     """Tell where f(x) lies off the curve through its neighbours, which a central difference does not see.
 
-    The gap between the slopes from the left and the right then doubles as the step is halved. The steps are among
-    those that every table takes.
+    It looks at the second and third step of a table, which have always been solved.
     """
     try:
         with np.errstate(invalid="ignore"):
             gap = near.gap(step / 8)
-            grows = gap > 1.5 * near.gap(step / 4)
+            grows = gap > _GROWING * near.gap(step / 4)
             return np.asarray(grows & (gap * step > _CLEAR_OF_NOISE * near.noise))
     except RelError:
         return np.zeros(len(near.size), bool)

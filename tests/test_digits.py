@@ -67,6 +67,7 @@ def risk_by(time, rate):
 
 
 def written_with(expression, chance, risk):
+    """Return an expression in A and U with measures in their place."""
     return expression.replace("A", chance).replace("U", risk)
 
 
@@ -110,6 +111,12 @@ def test_a_time_and_its_part_that_is_lost():
     lost = 1e-20 * float(9 + mp.exp(-10))
     expected = [lost, 100 * lost, lost / 2 / 10**0.5]
     assert list(UNIT.solve({"lambda": 1e-20}, measures).values()) == close(expected, 1e-6)
+
+
+def test_an_availability_from_the_mean_times_up_and_down():
+    measure = "1 - (mut / (mut + mdt))^1000"
+    assert UNIT.solve({"lambda": 1e-20}, measure)[measure] == close(1e-17)
+    assert UNIT.sweep({"lambda": [1e-20, 1e-15]}, measure)[measure] == close([1e-17, 1e-12])
 
 
 def test_three_copies_in_a_thousand_places():

@@ -12,47 +12,72 @@ from test_cross_checks import ANY_LAWS, RandomModel
 import regenpoint
 
 RATES = {(0, 1): 0.4, (1, 0): 2, (1, 2): 0.3, (2, 1): 1.5, (2, 3): 0.2, (1, 4): 0.05, (3, 0): 1, (4, 2): 0.5}
-STATUSES, WORTH = ["up", "degraded", "paused", "down", "down"], np.array([10, 4, -1, -20, -3])
+STATUSES = ["up", "degraded", "paused", "down", "down"]
 REWARD = "10 * S0 + 4 * degraded - S2 - 20 * S3 - 3 * S4"
+WORTH = np.array([10, 4, -1, -20, -3])  # The reward in each state.
+
+# For each way of writing the chain, the causes that take the place of its plain rates. A Weibull law of shape 1 is
+# exponential, but the solvers do not know that.
+ONE_CLOCK = {(1, 0): "on a", (2, 1): "on a prob 0.75", (2, 2): "on a prob 0.25"}
+CAUSES = {
+    "rates": {},
+    "kernels": {
+        (0, 1): "kernel 0.4 * exp(-0.4 * t)",
+        (1, 0): "kernel 2 * exp(-2.35 * t)",
+        (1, 2): "kernel 0.3 * exp(-2.35 * t)",
+        (1, 4): "kernel 0.05 * exp(-2.35 * t)",
+    },
+    "one age": ONE_CLOCK,
+    "ages": ONE_CLOCK | {(2, 3): "on b"},
+}
+CLOCKS = {"one age": ["clock a ~ weibull(1, 0.5)"], "ages": ["clock a ~ weibull(1, 0.5)", "clock b ~ weibull(1, 5)"]}
 
 
 def by_matrices():
+    """Return every kind of measure of the chain, by plain linear algebra. Its first three states are not down."""
     matrix = generator(RATES)
-    live, flow = linalg.inv(-matrix[:3, :3]), np.eye(5)[1] * 0.3
-    survival = np.append(linalg.expm(4 * matrix[:3, :3]).sum(axis=1)[:2], [0, 0, 0])
-    resolvent, mean = linalg.inv(0.07 * np.eye(5) - matrix)[0], live[0].sum()
+    until_failure = matrix[:3, :3]
+    fundamental = linalg.inv(-until_failure)
+    time_in = fundamental[0]
+    mean = time_in.sum()
+    long_run = linalg.null_space(matrix.T)[:, 0]
+    discounted_time_in = linalg.inv(0.07 * np.eye(5) - matrix)[0]
+    rate_of_x = np.array([0, 0.3, 0, 0, 0])
+
+    def chances_at(time):
+        return linalg.expm(time * matrix)[0]
+
+    def reliabilities(time):
+        return linalg.expm(time * until_failure).sum(axis=1)
+
+    # Only the first two states are available.
+    lasts_four = np.append(reliabilities(4)[:2], [0, 0, 0])
+    discounted = f"discounted(accumulated({REWARD}, t) - 5 * events(x, t) + 2 * t, 0.07)"
     return {
-        f"average({REWARD})": linalg.null_space(matrix.T)[:, 0] @ WORTH / linalg.null_space(matrix.T).sum(),
-        f"average({REWARD}, 3)": linalg.expm(3 * matrix)[0] @ WORTH,
-        f"accumulated({REWARD}, 3)": integrate.quad(lambda t: linalg.expm(t * matrix)[0] @ WORTH, 0, 3)[0],
-        f"accumulated({REWARD}, tsf)": live[0] @ WORTH[:3],
-        f"average({REWARD}, tsf)": live[0] @ matrix[:3, 3:] @ WORTH[3:],
-        "busy(S4, tsf)": live[0, 1] * 0.05,
-        "downtime(tsf)": live[0, 2],
-        "events(x, tsf)": live[0] @ flow[:3],
+        f"average({REWARD})": long_run @ WORTH / long_run.sum(),
+        f"average({REWARD}, 3)": chances_at(3) @ WORTH,
+        f"accumulated({REWARD}, 3)": integrate.quad(lambda t: chances_at(t) @ WORTH, 0, 3)[0],
+        f"accumulated({REWARD}, tsf)": time_in @ WORTH[:3],
+        f"average({REWARD}, tsf)": time_in @ matrix[:3, 3:] @ WORTH[3:],
+        "busy(S4, tsf)": time_in[1] * 0.05,
+        "downtime(tsf)": time_in[2],
+        "events(x, tsf)": time_in @ rate_of_x[:3],
         "mean(tsf)": mean,
-        "variance(tsf)": 2 * (live @ live)[0].sum() - mean**2,
-        "quantile(tsf, 0.3)": optimize.brentq(lambda t: linalg.expm(t * matrix[:3, :3])[0].sum() - 0.7, 0, 1e3),
-        "reliability(3, 4)": linalg.expm(3 * matrix)[0] @ survival,
-        "unreliability(0, 4)": 1 - survival[0],
-        f"discounted(accumulated({REWARD}, t) - 5 * events(x, t) + 2 * t, 0.07)": resolvent @ (WORTH - 5 * flow + 2),
+        "variance(tsf)": 2 * (time_in @ fundamental).sum() - mean**2,
+        "quantile(tsf, 0.3)": optimize.brentq(lambda t: reliabilities(t)[0] - 0.7, 0, 1e3),
+        "reliability(3, 4)": chances_at(3) @ lasts_four,
+        "unreliability(0, 4)": 1 - lasts_four[0],
+        discounted: discounted_time_in @ (WORTH - 5 * rate_of_x + 2),
     }
 
 
 def chain_as(kind):
-    """The same chain, written so that different methods must solve it. A Weibull law of shape 1 is not told apart."""
-    lines = [f"state S{at} {status}" for at, status in enumerate(STATUSES)]
-    for (source, target), rate in RATES.items():
-        cause, total = f"rate {rate}", -generator(RATES)[source, source]
-        if kind == "kernels" and source in (0, 1):
-            cause = f"kernel {rate} * exp(-{total:.10g} * t)"
-        elif (source, target) in {"one age": [(1, 0), (2, 1)], "ages": [(1, 0), (2, 1), (2, 3)]}.get(kind, []):
-            name, scale = ("a", 0.5) if target < 2 else ("b", 5)
-            lines += [f"clock {name} ~ weibull(1, {scale})"] * ((source, target) != (2, 1))
-            lines += ["S2 -> S2 on a prob 0.25"] * ((source, target) == (2, 1))
-            cause = f"on {name}" + " prob 0.75" * ((source, target) == (2, 1))
-        lines.append(f"S{source} -> S{target} {cause}" + " count x" * ((source, target) == (1, 2)))
-    return regenpoint.loads("\n".join(lines))
+    """Return the same chain, written so that different methods must solve it."""
+    causes = {arrow: f"rate {rate}" for arrow, rate in RATES.items()} | CAUSES[kind]
+    causes[1, 2] += " count x"
+    states = [f"state S{number} {status}" for number, status in enumerate(STATUSES)]
+    transitions = [f"S{source} -> S{target} {cause}" for (source, target), cause in causes.items()]
+    return regenpoint.loads("\n".join(CLOCKS.get(kind, []) + states + transitions))
 
 
 @pytest.mark.parametrize(("kind", "tolerance"), [("rates", 1e-8), ("kernels", 1e-6), ("one age", 1e-6), ("ages", 2e-6)])
@@ -64,8 +89,8 @@ def test_every_measure_by_every_kind_of_method(kind, tolerance):
 @pytest.mark.parametrize("kind", ["rates", "kernels", "ages"])
 def test_every_measure_by_simulation(kind):
     expected = by_matrices()
-    found = chain_as(kind).solve(measures=list(expected), method="simulate", precision=0.02)
-    assert [name for name, value in expected.items() if not covers(found, name, value)] == []
+    solution = chain_as(kind).solve(measures=list(expected), method="simulate", precision=0.02)
+    assert [name for name, value in expected.items() if not covers(solution, name, value)] == []
 
 
 @pytest.mark.parametrize("kind", ["rates", "kernels", "one age"])
@@ -81,7 +106,8 @@ def test_closed_forms(kind, substituted):
 
 
 def test_the_variance_and_a_derivative_in_symbols():
-    model, (rate, mean) = example("cold_standby", repair="exponential(1 / d)"), sympy.symbols("lambda d")
+    model = example("cold_standby", repair="exponential(1 / d)")
+    rate, mean = sympy.symbols("lambda d")
     mtsf = (2 * rate + 1 / mean) / rate**2
     assert sympy.cancel(model.formula("variance(tsf)", substituted=True).expression - mtsf**2 + 2 / rate**2) == 0
     assert sympy.cancel(model.formula("derivative(mtsf, d)").expression - mtsf.diff(mean)) == 0
@@ -105,14 +131,14 @@ def test_random_models_against_simulation(seed):
         "reliability(2.2, 0.7)",
         "discounted(events(x, t) + uptime(t), 0.2)",
     ]
-    found = model.solve(measures=names, precision=0.02)
+    solution = model.solve(measures=names, precision=0.02)
     simulated = model.solve(measures=names, method="simulate", precision=0.02, seed=2)
-    assert [
-        name for name in names if not covers(simulated, name, found[name], 2.5 + 3 * (found.method != "exact"))
-    ] == []
+    widths = 2.5 if solution.method == "exact" else 5.5  # Two simulations may both be off.
+    assert [name for name in names if not covers(simulated, name, solution[name], widths)] == []
 
 
 def life(law, more=""):
+    """Return a unit that fails when a clock of this law fires."""
     return regenpoint.loads(f"clock c ~ {law}\n{TWO_STATES}U -> D on c\n{more}")
 
 
@@ -130,20 +156,20 @@ def life(law, more=""):
 )
 def test_the_time_to_failure_of_one_unit(law, reference):
     shares = [1e-12, 0.5, 0.999999]
-    found = life(law).solve(measures=["variance(tsf)", *(f"quantile(tsf, {each})" for each in shares)])
-    assert list(found.values()) == close([reference.var(), *reference.ppf(shares)], 1e-6)
+    solution = life(law).solve(measures=["variance(tsf)", *(f"quantile(tsf, {share})" for share in shares)])
+    assert list(solution.values()) == close([reference.var(), *reference.ppf(shares)], 1e-6)
 
 
 @pytest.mark.parametrize("method", ["exact", "simulate"])
 def test_a_fixed_life_and_one_that_may_never_end(method):
-    found = life("deterministic(8)").solve(measures=["variance(tsf)", "quantile(tsf, 0.3)"], method=method)
-    assert list(found.values()) == [0, 8]
+    solution = life("deterministic(8)").solve(measures=["variance(tsf)", "quantile(tsf, 0.3)"], method=method)
+    assert list(solution.values()) == [0, 8]
     expected = {"busy(D, tsf)": 0.25, "busy_time(U, tsf)": 0.25, "quantile(tsf, 0.2)": math.log(5) / 4}
     endless = ["uptime(tsf)", "variance(tsf)", "quantile(tsf, 0.3)"]
     model = life("weibull(1, 1)", "state Safe up\nU -> Safe rate 3")
-    found = model.solve(measures=[*expected, *endless], method=method, precision=0.02)
-    assert {name: found[name] for name in expected} == close(expected, 1e-6 if method == "exact" else 0.05)
-    assert [found[name] for name in endless] == [math.inf] * 3
+    solution = model.solve(measures=[*expected, *endless], method=method, precision=0.02)
+    assert {name: solution[name] for name in expected} == close(expected, 1e-6 if method == "exact" else 0.05)
+    assert [solution[name] for name in endless] == [math.inf] * 3
 
 
 def test_a_system_that_starts_down():
@@ -153,8 +179,10 @@ def test_a_system_that_starts_down():
 
 
 def test_tiny_values_keep_their_digits():
-    found = UNIT.solve({"lambda": 1e-15}, ["1 - reliability(50, 2)", "discounted(downtime(t), 1e-9)", "average(7 * D)"])
-    assert list(found.values()) == close([3e-15, 1e-6 / (1 + 1e-9), 7e-15], 1e-8)
+    solution = UNIT.solve(
+        {"lambda": 1e-15}, ["1 - reliability(50, 2)", "discounted(downtime(t), 1e-9)", "average(7 * D)"]
+    )
+    assert list(solution.values()) == close([3e-15, 1e-6 / (1 + 1e-9), 7e-15], 1e-8)
     slopes = UNIT.transient([0, 2], "derivative(reliability(t), lambda)", values={"lambda": 1e-15})
     assert slopes["derivative(reliability(t), lambda)"] == close([0, -2], 1e-6)
 
@@ -165,9 +193,8 @@ def test_interval_reliability_under_a_calendar_and_after_many_lives():
     assert curve == close(np.exp(-0.01 * np.array([15, 15, 18, 22])), 1e-6)
     reference = stats.weibull_min(2, scale=3)
     limit = integrate.quad(reference.sf, 1, np.inf)[0] / (reference.mean() + 0.5)
-    assert life("weibull(2, 3)", "D -> U rate 2").solve(measures="reliability(500, 1)")["reliability(500, 1)"] == close(
-        limit, 2e-6
-    )
+    solution = life("weibull(2, 3)", "D -> U rate 2").solve(measures="reliability(500, 1)")
+    assert solution["reliability(500, 1)"] == close(limit, 2e-6)
 
 
 def test_ten_units_with_a_crew_each():
@@ -179,60 +206,76 @@ def test_ten_units_with_a_crew_each():
     )
     transform = 1.1**-0.5
     expected = [10 / 9, 10 * (1 - transform) / 0.1 / (1.4 - transform)]
-    found = model.solve(measures=["average(lost)", "discounted(accumulated(lost, t), 0.1)"], method="exact")
-    assert list(found.values()) == close(expected, 1e-6)
+    solution = model.solve(measures=["average(lost)", "discounted(accumulated(lost, t), 0.1)"], method="exact")
+    assert list(solution.values()) == close(expected, 1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::regenpoint.RelWarning")
 def test_a_huge_reward_in_a_rare_state_is_not_simulated_away():
-    found = UNIT.solve({"lambda": 1e-12}, "average(1 + 1e15 * D, 5)", method="simulate", budget=1)
-    assert found.warnings
-    assert found.intervals["average(1 + 1e15 * D, 5)"][1] > 1000
+    solution = UNIT.solve({"lambda": 1e-12}, "average(1 + 1e15 * D, 5)", method="simulate", budget=1)
+    assert solution.warnings
+    assert solution.intervals["average(1 + 1e15 * D, 5)"][1] > 1000
 
 
-def test_derivatives_in_sweeps_claims_and_estimates(estimate):
+def test_derivatives_in_sweeps():
     swept = UNIT.sweep(
         {"lambda": [0.5, 2]}, ["derivative(mtsf, lambda)", "derivative(derivative(mtsf, lambda), lambda)"]
     )
     assert list(swept.values())[1:] == [close([-4, -0.25], 1e-6), close([16, 0.25], 1e-5)]
+
+
+def test_derivatives_in_claims_and_estimates(estimate):
     model = regenpoint.loads(
         f"param s = 5\nclock life ~ weibull(2, s)\n{TWO_STATES}U -> D on life\nD -> U rate 1\n"
         'claim "a" derivative(mtsf, s) == sqrt(pi) / 2\nclaim "b" variance(tsf) == s^2 * (1 - pi / 4)'
     )
-    assert [each.holds for each in model.verify().values()] == [True, True]
+    assert [verdict.holds for verdict in model.verify().values()] == [True, True]
     times = np.random.default_rng(0).weibull(3, 50)
-    found = estimate("life\n" + "\n".join(map(str, times)), model, ["derivative(mtsf, s)", "quantile(tsf, 0.5)"])
+    estimates = estimate("life\n" + "\n".join(map(str, times)), model, ["derivative(mtsf, s)", "quantile(tsf, 0.5)"])
     shape, _, scale = stats.weibull_min.fit(times, floc=0)
-    assert list(found.values()) == close([math.gamma(1 + 1 / shape), scale * math.log(2) ** (1 / shape)], 1e-4)
+    assert list(estimates.values()) == close([math.gamma(1 + 1 / shape), scale * math.log(2) ** (1 / shape)], 1e-4)
 
 
 def test_a_family_of_curves(rel, tmp_path):
-    found = UNIT.transient([1, 2], "reliability(t)", vary={"lambda": [0.5, 3]})
-    assert [list(found["t"]), list(found["lambda"])] == [[1, 2, 1, 2], [0.5, 0.5, 3, 3]]
-    assert found["reliability(t)"] == close(np.exp([-0.5, -1, -3, -6]))
+    table = UNIT.transient([1, 2], "reliability(t)", vary={"lambda": [0.5, 3]})
+    assert [list(table["t"]), list(table["lambda"])] == [[1, 2, 1, 2], [0.5, 0.5, 3, 3]]
+    assert table["reliability(t)"] == close(np.exp([-0.5, -1, -3, -6]))
     words = ["--at", "0:9:4", "--vary", "life=weibull(2, 5), deterministic(4)", "--plot", tmp_path / "a.svg"]
     assert rel("transient", CASES / "measures" / "one_unit.rel", *words).status == 0
     assert "deterministic(4)" in (tmp_path / "a.svg").read_text()
 
 
 def test_optima_under_constraints():
-    found = UNIT.optimize({"mu": (0.1, 1000)}, minimize="mu", subject_to="availability >= 0.99")
-    assert (found.at["mu"], found.binding) == (close(99, 1e-8), ["availability >= 0.99"])
-    found = UNIT.optimize({"mu": (0.1, 1000)}, minimize="(mu - 200)^2", subject_to="unavailability < 0.01")
-    assert (found.at["mu"], found.binding) == (close(200, 1e-6), [])
-    found = UNIT.optimize({"mu": (1, 1000)}, maximize="mu", subject_to="0.99 <= availability <= 0.99001")
-    assert found.at["mu"] == close(0.99001 / 0.00999, 1e-8)
+    best = UNIT.optimize({"mu": (0.1, 1000)}, minimize="mu", subject_to="availability >= 0.99")
+    assert (best.at["mu"], best.binding) == (close(99, 1e-8), ["availability >= 0.99"])
+
+    best = UNIT.optimize({"mu": (0.1, 1000)}, minimize="(mu - 200)^2", subject_to="unavailability < 0.01")
+    assert (best.at["mu"], best.binding) == (close(200, 1e-6), [])
+
+    best = UNIT.optimize({"mu": (1, 1000)}, maximize="mu", subject_to="0.99 <= availability <= 0.99001")
+    assert best.at["mu"] == close(0.99001 / 0.00999, 1e-8)
+
+
+def test_an_optimum_of_two_parameters_under_constraints():
     ranges = {"mu": (0.1, 100), "lambda": (0.001, 10)}
-    found = UNIT.optimize(ranges, minimize="mu + 4 / lambda", subject_to=["availability >= 0.99", "mtsf < 500"])
-    assert found.at == close({"mu": 99 * math.sqrt(4 / 99), "lambda": math.sqrt(4 / 99)}, 1e-4)
-    assert UNIT.solve(found.at)["availability"] >= 0.99
+    best = UNIT.optimize(ranges, minimize="mu + 4 / lambda", subject_to=["availability >= 0.99", "mtsf < 500"])
+    assert best.at == close({"mu": 99 * math.sqrt(4 / 99), "lambda": math.sqrt(4 / 99)}, 1e-4)
+    assert UNIT.solve(best.at)["availability"] >= 0.99
+
+
+def test_the_fewest_spares_that_meet_a_constraint():
     spares = regenpoint.loads(
         "param n = 1\nvar k : 0..n\ndown when k == n\nwhen k < n -> k = k + 1 rate 1\nwhen k == n -> k = 0 rate 1"
     )
     assert spares.optimize({"n": (1, 20)}, minimize="n", subject_to="mtsf > 7").at == {"n": 8}
-    for constraint, cause in [("availability > 1", "no point"), ("mtsf == 2", "breakeven"), ("mtsf", "compares two")]:
-        with pytest.raises(regenpoint.RelError, match=cause):
-            UNIT.optimize({"mu": (1, 9)}, minimize="mu", subject_to=constraint)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "cause"), [("availability > 1", "no point"), ("mtsf == 2", "breakeven"), ("mtsf", "compares two")]
+)
+def test_a_constraint_that_cannot_be_used(constraint, cause):
+    with pytest.raises(regenpoint.RelError, match=cause):
+        UNIT.optimize({"mu": (1, 9)}, minimize="mu", subject_to=constraint)
 
 
 @pytest.mark.parametrize(
@@ -263,8 +306,11 @@ def test_optima_under_constraints():
 )
 def test_misuse(measure, cause):
     head = "param n = 2\nlet b = 1\nclock c ~ erlang(n, b)\n" + TWO_STATES + "U -> D on c\nD -> U rate 1\n"
-    [error] = [each for each in faults(f"{head}measure m = {measure}").diagnostics if each.severity == "error"]
-    assert (cause in error.message, error.line, bool(error.hint)) == (True, 8, True)
+    diagnostics = faults(f"{head}measure m = {measure}").diagnostics
+    [error] = [diagnostic for diagnostic in diagnostics if diagnostic.severity == "error"]
+    assert cause in error.message
+    assert error.line == 8
+    assert error.hint
 
 
 def test_a_derivative_is_never_simulated():
@@ -281,6 +327,7 @@ def test_rare_failures_by_splitting_from_an_initial_distribution():
         "A -> A on a\nB -> D on a\nB -> E rate 2e-4\nD -> B on r\nE -> B on r"
     )
     names = ["busy(E, tsf)", "events(x, tsf)", "average(D + 5 * E)", "accumulated(D + 5 * E, 50)", "mtsf"]
-    found, simulated = (model.solve(measures=names, method=each, precision=0.1) for each in ("exact", "simulate"))
+    solution = model.solve(measures=names, method="exact", precision=0.1)
+    simulated = model.solve(measures=names, method="simulate", precision=0.1)
     assert "splitting" in repr(simulated)
-    assert [name for name in names if not covers(simulated, name, found[name])] == []
+    assert [name for name in names if not covers(simulated, name, solution[name])] == []

@@ -23,7 +23,8 @@ REPLACEMENT = (
 
 
 def messages(text):
-    return " ".join(each.message for each in regenpoint.loads(text).warnings)
+    """Return the warnings about a model's text, as one string."""
+    return " ".join(warning.message for warning in regenpoint.loads(text).warnings)
 
 
 @pytest.mark.parametrize(
@@ -40,8 +41,10 @@ def messages(text):
     ],
 )
 def test_conditions_on_variables_are_exact(condition, states):
-    found = regenpoint.loads(f"{TENTHS}let c = {condition}\ndown when c").solve(measures=["busy(c)", "unavailability"])
-    assert list(found.values()) == close([states / 11] * 2)
+    solution = regenpoint.loads(f"{TENTHS}let c = {condition}\ndown when c").solve(
+        measures=["busy(c)", "unavailability"]
+    )
+    assert list(solution.values()) == close([states / 11] * 2)
 
 
 def test_comparisons_are_exact_in_sweeps_curves_and_assignments():
@@ -72,11 +75,14 @@ def test_holding_a_clock_that_has_just_fired_is_warned_of():
 
 
 def test_a_final_down_state_is_mentioned_only_where_it_matters(rel, tmp_path):
-    (path := tmp_path / "m.rel").write_text(f"{TWO_STATES}U -> D rate 1")
-    asks = {"check": [], "solve": [], "sensitivity": ["1 - availability"]}
-    assert all("dead end" in rel(command, path, *words).err for command, words in asks.items())
-    asks = {"solve": ["--measure", "mtsf + availability(3)"], "transient": ["--at", "1"], "formula": ["mtsf"]}
-    assert [rel(command, path, *words).err for command, words in asks.items()] == [""] * 3
+    path = tmp_path / "m.rel"
+    path.write_text(f"{TWO_STATES}U -> D rate 1")
+    assert "dead end" in rel("check", path).err
+    assert "dead end" in rel("solve", path).err
+    assert "dead end" in rel("sensitivity", path, "1 - availability").err
+    assert rel("solve", path, "--measure", "mtsf + availability(3)").err == ""
+    assert rel("transient", path, "--at", "1").err == ""
+    assert rel("formula", path, "mtsf").err == ""
     assert messages(REPLACEMENT) == ""
 
 
@@ -123,7 +129,8 @@ def test_a_cost_that_only_falls_and_flattens_is_best_at_the_end(high):
         warnings.filterwarnings("ignore", "values below")
         best = regenpoint.loads(REPLACEMENT).optimize({"T": (10, high)}, minimize="cost")
     assert (best.at, best.on_boundary) == ({"T": high}, ["T"])
-    assert best.value == close(5 / 1000 / math.gamma(4 / 3)) and "at or beyond" in str(best)
+    assert best.value == close(5 / 1000 / math.gamma(4 / 3))
+    assert "at or beyond" in str(best)
 
 
 @pytest.mark.parametrize("measure", ["(d > 1.234) - 1e-9", "floor(d) - 1.99999 + d / 1e6", "1 / (d - 1.234)"])
@@ -132,15 +139,17 @@ def test_a_jump_is_not_a_root(measure):
         assert example("cold_standby").breakeven(measure, {"d": (1, 3)}).roots == []
 
 
-@pytest.mark.parametrize(("rate", "coverage"), [(1e-7, "1"), (1e-12, "1"), (1e-9, "1 - 1e-8"), (1e-7, "0")])
-def test_sensitivity_to_a_coverage(rate, coverage):
+@pytest.mark.parametrize(("rate", "missed"), [(1e-7, 0), (1e-12, 0), (1e-9, 1e-8), (1e-7, 1)])
+def test_sensitivity_to_a_coverage(rate, missed):
     model = regenpoint.loads(
-        f"param c = {coverage}\nstate A up\nstate B up\nstate F down\nA -> B rate 2 * {rate} * c\n"
+        f"param c = 1 - {missed}\nstate A up\nstate B up\nstate F down\nA -> B rate 2 * {rate} * c\n"
         f"A -> F rate 2 * {rate} * (1 - c)\nB -> A rate 1\nB -> F rate {rate}"
     )
-    missed = {"1": 0, "0": 1}.get(coverage, 1e-8)
-    above, below = 1 + rate + 2 * rate * (1 - missed), 2 * rate * (rate + missed)
-    assert model.sensitivity("mtsf").derivatives["c"] == close(2 * rate * (below + above) / below**2, 1e-6)
+    # MTSF is this numerator over this denominator.
+    numerator = 1 + rate + 2 * rate * (1 - missed)
+    denominator = 2 * rate * (rate + missed)
+    expected = 2 * rate * (denominator + numerator) / denominator**2
+    assert model.sensitivity("mtsf").derivatives["c"] == close(expected, 1e-6)
 
 
 def test_claims_in_a_tail_and_on_derived_parameters():
@@ -149,12 +158,8 @@ def test_claims_in_a_tail_and_on_derived_parameters():
         'claim "tail" reliability(12 * m) == exp(-36)\nclaim "off" reliability(12 * m) == 1.001 * exp(-36)\n'
         'claim "far" reliability(900) == exp(-(450 / m)^2)\nclaim "mean" mtsf == m * sqrt(pi)'
     ).verify()
-    assert {label: each.holds for label, each in verdicts.items()} == {
-        "tail": True,
-        "off": False,
-        "far": True,
-        "mean": True,
-    }
+    holds = {label: verdict.holds for label, verdict in verdicts.items()}
+    assert holds == {"tail": True, "off": False, "far": True, "mean": True}
 
 
 @pytest.mark.parametrize(("sigma", "is_warned"), [(0.8, False), (3, True)])
@@ -162,16 +167,16 @@ def test_a_tail_too_long_to_simulate_is_warned_of(sigma, is_warned):
     model = regenpoint.loads(f"clock c ~ lognormal(0, {sigma})\n{TWO_STATES}U -> D rate 0.001\nD -> U on c")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", regenpoint.RelWarning)
-        found = model.solve(measures="unavailability", method="simulate", precision=0.2)
-    assert any("too narrow" in each for each in found.warnings) == is_warned
+        solution = model.solve(measures="unavailability", method="simulate", precision=0.2)
+    assert any("too narrow" in warning for warning in solution.warnings) == is_warned
 
 
 def test_a_simulation_that_sees_nothing_warns_only_in_its_own_words():
     model = example("cold_standby", {"lambda": 1e-9})
     with pytest.warns(regenpoint.RelWarning) as caught:
-        found = model.solve(method="simulate", budget=1.5)
-        assert "inf" in str(found)
-    assert {each.category for each in caught} == {regenpoint.RelWarning}
+        solution = model.solve(method="simulate", budget=1.5)
+        assert "inf" in str(solution)
+    assert {warning.category for warning in caught} == {regenpoint.RelWarning}
 
 
 def test_no_digit_is_printed_beyond_the_error(rel):
@@ -180,18 +185,23 @@ def test_no_digit_is_printed_beyond_the_error(rel):
     value = 1 / (0.2 + math.exp(-0.2)) - 0.9816136
     out = rel("solve", EXAMPLES / "cold_standby.rel", "--measure", measure).out
     shown = out.split(measure)[1].split()[0]
-    assert shown == f"{value:.{len(shown) - 5}g}" and 5 <= len(shown) - 5 < 10
+    digits = len(shown) - len(".e-08")
+    assert shown == f"{value:.{digits}g}"
+    assert 5 <= digits < 10
+
     done = rel("solve", EXAMPLES / "cold_standby.rel", "--measure", "mtsf - mut - 10")
-    assert "0 ± " in done.out and "not reached" in done.err
+    assert "0 ± " in done.out
+    assert "not reached" in done.err
 
 
 def test_curves_and_sweeps_as_json_and_as_a_workbook(rel, tmp_path):
     import openpyxl
 
-    (path := tmp_path / "m.rel").write_text(f"param λ = 1\n{TWO_STATES}U -> D rate λ", encoding="utf-8")
-    found = json.loads(rel("transient", path, "--at", "1,2", "--measure", "reliability(t)", "--json").out)
-    assert (found["method"], found["varied"]) == ("exact", {"t": [1, 2]})
-    assert found["measures"]["reliability(t)"] == close([math.exp(-1), math.exp(-2)])
+    path = tmp_path / "m.rel"
+    path.write_text(f"param λ = 1\n{TWO_STATES}U -> D rate λ", encoding="utf-8")
+    printed = json.loads(rel("transient", path, "--at", "1,2", "--measure", "reliability(t)", "--json").out)
+    assert (printed["method"], printed["varied"]) == ("exact", {"t": [1, 2]})
+    assert printed["measures"]["reliability(t)"] == close([math.exp(-1), math.exp(-2)])
     words = "sweep", path, "--vary", "λ=0,4", "--measure=+mtsf", "-o", tmp_path / "a.xlsx", "--json"
     assert json.loads(rel(*words).out)["measures"] == {"+mtsf": ["inf", 0.25]}
     assert list(openpyxl.load_workbook(tmp_path / "a.xlsx").active.values) == [("λ", "+mtsf"), (0, "inf"), (4, 0.25)]
@@ -202,30 +212,36 @@ def test_a_full_disk_on_standard_output():
     with open("/dev/full", "w") as full:
         command = [sys.executable, "-m", "regenpoint", "solve", EXAMPLES / "cold_standby.rel"]
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
-    assert done.returncode == 1 and done.stderr.startswith("error: the output could not be written")
-    assert "Traceback" not in done.stderr and "Exception" not in done.stderr
+    assert done.returncode == 1
+    assert done.stderr.startswith("error: the output could not be written")
+    assert "Traceback" not in done.stderr
+    assert "Exception" not in done.stderr
 
 
 def test_printing_to_an_old_console():
     script = "import sys, regenpoint; m = regenpoint.load(sys.argv[1]); print(m.formula('mtsf'), m.equations())"
-    command, old = [sys.executable, "-c", script, EXAMPLES / "cold_standby.rel"], {"PYTHONIOENCODING": "cp1252"}
-    done = subprocess.run(command, capture_output=True, env=os.environ | old, check=True)
-    assert b"lambda" in done.stdout and b"\\u" not in done.stdout
+    command = [sys.executable, "-c", script, EXAMPLES / "cold_standby.rel"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, check=True)
+    assert b"lambda" in done.stdout
+    assert b"\\u" not in done.stdout
 
 
 def test_drawing_from_several_threads(tmp_path, capfd):
     models = [example(name) for name in ("cold_standby", "semi_up", "two_repairmen", "intermittent_use")]
 
-    def draw(at, tag):
+    def draw(number, tag):
         for turn in range(3):
-            models[at].draw(tmp_path / f"{tag}{at}{turn}.svg")
+            models[number].draw(tmp_path / f"{tag}{number}{turn}.svg")
 
-    threads = [threading.Thread(target=draw, args=(at, "together")) for at in range(4)]
-    for step in (threading.Thread.start, threading.Thread.join):
-        list(map(step, threads))
-    for at in range(4):
-        draw(at, "alone")
-        assert len({path.read_bytes() for path in tmp_path.glob(f"*{at}?.svg")}) == 1
+    threads = [threading.Thread(target=draw, args=(number, "together")) for number in range(len(models))]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    for number in range(len(models)):
+        draw(number, "alone")
+        distinct_drawings = {path.read_bytes() for path in tmp_path.glob(f"*{number}?.svg")}
+        assert len(distinct_drawings) == 1
     os.write(2, b"still here")
     assert capfd.readouterr().err == "still here"
 

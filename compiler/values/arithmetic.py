@@ -98,6 +98,13 @@ def inexact(value: Value) -> Computed:
         return np.float64(math.inf if value > 0 else -math.inf)
 
 
+def unrounded(value: Value) -> Value:
+    """Return a single float as a number without a rounding error, for a caller who accounts for its error itself."""
+    if isinstance(value, float) and math.isfinite(value):
+        return Wide(Fraction(value))
+    return value
+
+
 def rounding_error(value: Value) -> float:
     """Return a bound on what rounding has added to a single number on its way through these functions."""
     return value.error if isinstance(value, Wide) else 0.0

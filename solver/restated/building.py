@@ -32,11 +32,12 @@ class Arrows(NamedTuple):
     def only(self, chosen: Array) -> "Arrows":
         """Return the transitions that a mask chooses."""
         shape = self.source.shape
+        weight = np.atleast_2d(self.weight)
         return Arrows(
             self.source[chosen],
             np.broadcast_to(self.target, shape)[chosen],
             np.broadcast_to(self.trigger, shape)[chosen],
-            np.asarray(self.weight)[..., chosen] if np.ndim(self.weight) else self.weight,
+            np.broadcast_to(weight, (len(weight), *shape))[:, chosen],
             np.broadcast_to(self.origin, shape)[chosen],
         )
 

@@ -65,8 +65,12 @@ class Samples:
     def __init__(self, looks: list[Look], share: Number) -> None:
         # The smaller of F and 1 − F has the digits.
         is_low = share <= 0.5
-        wanted = float(share if is_low else 1 - share)
-        sides = [look.answer.value if is_low else np.asarray(look.answer.rest) for look in looks]
+        if is_low:
+            wanted = float(share)
+            sides = [look.answer.value for look in looks]
+        else:
+            wanted = float(1 - share)
+            sides = [np.asarray(look.answer.rest) for look in looks]
 
         self.times, first = np.unique(_joined([look.times for look in looks]), return_index=True)
         values = np.maximum(_joined(sides)[first], _TINY)

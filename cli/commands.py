@@ -75,9 +75,13 @@ def _solve(options: Namespace) -> None:
         for name, version in compared.items():
             fields[name] = output.solution_fields(version)
         output.show(solution, options, fields)
+        return
+
+    print(printable(model.title) + "\n")
+    if compared:
+        print(as_text(side_by_side(*compared.values())))
     else:
-        print(printable(model.title) + "\n")
-        print(as_text(side_by_side(*compared.values())) if compared else solution)
+        print(solution)
 
 
 def _transient(options: Namespace) -> None:

@@ -163,7 +163,7 @@ def test_the_text_of_a_file_that_became_unreadable_can_be_downloaded(page, bench
     expect(page.locator("#saved")).to_have_text("Not saved yet")
     page.reload()
     with page.expect_download() as taken:
-        press(page, "Download its unsaved text")
+        page.get_by_role("button", name="Download its unsaved text").click()
     assert taken.value.path().read_text() == UNIT
 
 
@@ -198,7 +198,8 @@ def test_text_that_is_kept_nowhere_is_not_left_without_asking(page, bench):
     warning.value.dismiss()
     open_from_gallery(page, "next.rel")
     expect(page.locator("#asking")).to_contain_text("would be lost")
-    page.keyboard.press("Escape")
+    page.keyboard.press("Enter")
+    expect(page.locator("#asking")).to_be_hidden()
     assert text_of(page) == UNIT + "# mine"
 
     page.unroute("**/draft")

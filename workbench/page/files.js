@@ -418,7 +418,7 @@ export class OpenFile {
       hideBanner(Topic.OWN_DRAFT);
       return;
     }
-    const place = isSafe ? "Only this browser keeps your text" : "Your text is kept nowhere, so leave this tab open";
+    const place = isSafe ? "Only this browser keeps your text" : "Your text is kept nowhere, so download it";
     showBanner(Topic.OWN_DRAFT, `${place}: ${sentenceOf(problem)}.`, this.#downloadButton());
   }
 
@@ -428,11 +428,12 @@ export class OpenFile {
    * @param {import("./server.js").Problem} problem
    */
   #tellOfFailedOpening(name, problem) {
-    const rescues = this.#store
-      .read(name)
-      .map((draft) => button("Download its unsaved text", () => download(name, draft.text)));
+    const rescues = this.#store.read(name).map((draft) => {
+      const label = `Download its unsaved text of ${new Date(draft.time).toLocaleString()}`;
+      return button(label, () => download(name, draft.text));
+    });
     hideBanner(Topic.OPENING);
-    showBanner(Topic.OPENING, `${sentenceOf(problem)}.`, ...rescues);
+    showBanner(Topic.OPENING, `${name} cannot be opened: ${sentenceOf(problem)}.`, ...rescues);
   }
 
   /**

@@ -78,7 +78,9 @@ export function ask(title, agreement, fields = [], prepare = () => {}) {
     cancelQuestion = () => end(null);
     dialog.oncancel = () => resolve(null);
 
-    const buttons = [element("button", { class: "main" }, agreement), button("Cancel", () => end(null))];
+    // A question without fields is about a loss, to which a stray Enter must not agree.
+    const cancel = button("Cancel", () => end(null), { autofocus: fields.length === 0 });
+    const buttons = [element("button", { class: "main" }, agreement), cancel];
     const form = element("form", {}, fields.map(field), element("div", { class: "bar" }, buttons));
     form.onsubmit = (event) => {
       event.preventDefault();

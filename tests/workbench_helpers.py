@@ -13,7 +13,7 @@ from helpers import TWO_STATES
 from playwright.sync_api import expect
 
 # Generous, since a busy machine takes long to start the workers.
-PATIENCE_SECONDS = 60
+PATIENCE_SECONDS = 180
 # Its availability is 0.9 / (lambda + 0.9).
 UNIT = f"param lambda = 0.1\n{TWO_STATES}U -> D rate lambda\nD -> U rate 0.9\n"
 
@@ -45,7 +45,7 @@ class Bench:
 
     def send(self, method, path, body=None, headers=()):
         """Return the response to any request."""
-        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=100)
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE_SECONDS)
         connection.request(method, path, body, {"Connection": "close", **dict(headers)})
         return connection.getresponse()
 

@@ -5,6 +5,7 @@ and a repair takes a gamma time with the mean 1/`mu` = 2.
 """
 
 import dataclasses
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property, partial
@@ -16,7 +17,7 @@ from regenpoint._arguments import Clocks, File, Measures, Names, Ranges, Values,
 from regenpoint._curves import Table
 from regenpoint._estimating import DataFile, Estimate
 from regenpoint._replicating import Study
-from regenpoint._results import Solution, warned
+from regenpoint._results import RelWarning, Solution, warned
 from regenpoint._searches import BreakEven, Optimum, Sensitivity
 from regenpoint._verdicts import Verdicts, verdicts
 from regenpoint.compiler.driver import Compiled, compile_program
@@ -668,7 +669,7 @@ class Model:
         return Formula(measure, formulas.closed_form(structure, parsed, general, substituted))
 
     def draw(self, path: File) -> None:
-        """Write the state diagram.
+        """Write the state diagram, with a RelWarning if its labels would be under 8 points on a journal's page.
 
         Parameters
         ----------
@@ -681,11 +682,17 @@ class Model:
         >>> import regenpoint
         >>> regenpoint.loads("extends cold_standby").draw("standby.svg")
         """
-        from regenpoint.render.diagram import FORMATS, diagram
+        for message in self._write_diagram(path):
+            warnings.warn(message, RelWarning, stacklevel=2)
+
+    def _write_diagram(self, path: File) -> list[str]:
+        """Write the diagram, and return its warnings for the caller to show."""
+        from regenpoint.render.diagram import FORMATS, diagram, diagram_cautions
 
         path = Path(path)
-        image = diagram(self._compiled.for_algebra(), format_of(path, FORMATS))
-        write_file(path, image)
+        structure = self._compiled.for_algebra()
+        write_file(path, diagram(structure, format_of(path, FORMATS)))
+        return diagram_cautions(structure)
 
     def export(self, path: File) -> None:
         """Write the model for other programs.

@@ -226,7 +226,13 @@ def _study(options: Namespace) -> None:
 
 def _draw(options: Namespace) -> None:
     """Write the state diagram."""
-    _write_from_model(options, Model.draw)
+
+    def write(model: Model, path: str) -> None:
+        """Write it, and print its warnings."""
+        for message in model._write_diagram(path):
+            output.warn(message)
+
+    _write_from_model(options, write)
 
 
 def _export(options: Namespace) -> None:

@@ -13,6 +13,7 @@ Dollar signs directly around one of these are dropped. All else is text, such as
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -94,7 +95,18 @@ def parse_label(text: str) -> Label:
             pieces += [Text(text[done : candidate.start()]), *symbol]
             done = candidate.end()
     pieces.append(Text(text[done:]))
-    return tuple(piece for piece in pieces if piece != Text(""))
+    return joined(pieces)
+
+
+def joined(pieces: Iterable[Piece]) -> Label:
+    """Return the label of these pieces, with neighbouring texts made one and empty ones left out."""
+    label: list[Piece] = []
+    for piece in pieces:
+        if label and isinstance(piece, Text) and isinstance(label[-1], Text):
+            label[-1] = Text(label[-1].text + piece.text)
+        elif piece != Text(""):
+            label.append(piece)
+    return tuple(label)
 
 
 def name_label(name: str) -> Label:
@@ -201,6 +213,20 @@ def label_text(label: Label) -> str:
                 if superscript:
                     parts.append("^" + label_text(superscript))
     return "".join(parts)
+
+
+def label_length(label: Label) -> int:
+    """Return about how many letters wide a label is. Scripts count half, and stand one above the other."""
+    letters = 0
+    for piece in label:
+        match piece:
+            case Text(text) | Letter(text):
+                letters += len(text)
+            case Barred(body):
+                letters += label_length(body)
+            case Scripted(base, subscript, superscript):
+                letters += label_length(base) + (1 + max(label_length(subscript), label_length(superscript))) // 2
+    return letters
 
 
 def label_latex(label: Label) -> str:

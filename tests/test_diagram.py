@@ -1,8 +1,8 @@
 """State diagrams: their formats, their labels and their layout. A user's text stays text in them."""
 
 import itertools
-import re
 from typing import NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -67,16 +67,22 @@ def test_an_entry_without_regeneration_is_dashed(tmp_path):
     assert dashed == {("s1", "s3"), ("s5", "s6"), ("s6", "s1"), sample_in_legend}
 
 
+def lines_of(model):
+    """Return each line of text in a model's diagram, with its scripts and letters run together."""
+    picture = ElementTree.fromstring(model._repr_svg_())
+    return ["".join(line.itertext()) for line in picture.findall(".//{*}text")]
+
+
 def test_the_diagram_has_rates_densities_descriptions_and_a_legend():
-    text = svg_text(example("two_repairmen")._repr_svg_())
-    for part in ("α", "q·g(t)", "Fr1, Fw1", "non-regenerative", "g(t): repair"):
-        assert part in text
+    lines = lines_of(example("two_repairmen"))
+    for part in ("α", "q·g(t)", "Fr1, Fw1", "non-regenerative entry", "g(t): repair"):
+        assert part in lines
 
 
-@pytest.mark.parametrize(("rate", "shown"), [("2 * y", "2y"), ("x^2 * y", "x 2 ·y"), ("k2a2 * y", "k2a2·y")])
+@pytest.mark.parametrize(("rate", "shown"), [("2 * y", "2y"), ("x^2 * y", "x2·y"), ("k2a2 * y", "k2a2·y")])
 def test_only_a_coefficient_loses_its_dot_in_a_label(rate, shown):
     text = f"param x = 2\nparam y = 3\nparam k2a2 = 4\nstate A up\nstate B down\nA -> B rate {rate}"
-    assert shown in svg_text(regenpoint.loads(text)._repr_svg_())
+    assert shown in lines_of(regenpoint.loads(text))
 
 
 def test_text_stays_text_in_a_diagram():
@@ -102,12 +108,6 @@ def test_pinned_states_keep_their_places_and_nothing_overlaps(name, tmp_path):
         assert is_outside_state.all()
     for label, other_label in itertools.combinations(labels, 2):
         assert (np.abs(label - other_label) > 10).any()
-
-
-def test_a_wide_diagram_is_folded_to_fit_a_page():
-    size = re.search(r'width="(?P<width>\d+)pt" height="(?P<height>\d+)pt"', example("two_repairmen")._repr_svg_())
-    assert int(size["width"]) < 650
-    assert int(size["height"]) < 640
 
 
 @needs_latex

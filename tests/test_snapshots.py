@@ -35,7 +35,9 @@ def test_formulas(rel, paper):
 @pytest.mark.parametrize("paper", PAPERS)
 def test_diagram(rel, paper, tmp_path):
     rel("draw", EXAMPLES / f"{paper}.rel", "-o", tmp_path / "a.dot")
-    check(f"{paper}.dot", (tmp_path / "a.dot").read_text(encoding="utf-8"))
+    # Positions and sizes depend on the fonts that are installed, and test_diagram_layout.py judges them.
+    geometry = r' ?\b(pos|lp|bb|width|height|class)=("[^"]*"|[\d.]+)'
+    check(f"{paper}.dot", re.sub(geometry, "", (tmp_path / "a.dot").read_text(encoding="utf-8")))
 
 
 def test_the_labels_of_plots(rel, tmp_path):

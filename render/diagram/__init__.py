@@ -2,12 +2,13 @@
 
 `drawing.py` takes it through these steps:
 
-1. `content.py` says what the diagram shows, whatever the format.
-2. `dot_source.py` writes that in Graphviz's language, with the labels of `labels.py`.
-3. `laying_out.py` gives everything a position: by Graphviz's `dot`, or by `placing.py` and `routing.py`.
-4. Graphviz draws the result, or `tikz.py` writes it as TikZ.
+1. `content.py` says what the diagram shows, with the arrows' labels from `formulas.py`.
+2. `typesetting.py` sets each text, and `sizing.py` gives each state an outline that holds its own.
+3. `layout/` gives everything a position.
+4. `composing.py` puts that and the legend of `legend.py` into one `picture.py`.
+5. Graphviz draws the picture from `dot_source.py`, to which `svg.py` adds the text; or `tikz.py` writes it as TikZ.
 """
 
-from regenpoint.render.diagram.drawing import FORMATS, PRINT_SCALE, check_drawable, diagram
+from regenpoint.render.diagram.drawing import FORMATS, PRINT_SCALE, check_drawable, diagram, diagram_cautions
 
-__all__ = ["FORMATS", "PRINT_SCALE", "check_drawable", "diagram"]
+__all__ = ["FORMATS", "PRINT_SCALE", "check_drawable", "diagram", "diagram_cautions"]

@@ -1,54 +1,57 @@
 """What a state diagram shows, whatever its format and wherever its parts come to stand."""
 
-import textwrap
+import math
+import re
 from typing import NamedTuple
-
-import sympy
 
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import t
-from regenpoint.compiler.states.layout import Layout
 from regenpoint.compiler.states.places import pinned
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.diagnostics import Report
 from regenpoint.dsl.syntax import STATUSES, Status
+from regenpoint.render.diagram.formulas import formula_label, transition_formula
+from regenpoint.render.labels import Label, Text, joined, label_length, label_text, name_label, parse_label
 
-_DESCRIPTION_LETTERS = 18  # On one line of a state's description. Longer lines would make the states wide.
-
-Pins = dict[int, tuple[float, float]]
-"""The column and the row of each state that has a `place` line. Rows are counted downwards."""
+# The letters on one line. Longer lines would push the columns apart.
+_DESCRIPTION_LETTERS = 11
+_FORMULA_LETTERS = 20
+_VALUES_LETTERS = 15
+_LETTERS_PER_LINE_SQUARED = 4.5  # A long description gets lines of √(this × its length), and so a compact shape.
+_SPACED_VALUES = 3  # The values of more variables stand with no spaces between them.
 
 
 class State(NamedTuple):
-    """A state, with the small lines of text below its name."""
+    """A state, with the smaller lines of text below its name."""
 
     name: str
-    remarks: list[str]
+    remarks: list[Label]
     status: Status | None
     """None for an instant state, which is drawn as a point where arrows branch."""
+    pin: tuple[float, float] | None
+    """The column and the row that a `place` line gives it. Rows are counted downwards."""
+    variables: tuple[int, ...]
+    """Their values, in a model that is written with rules."""
 
 
 class Transition(NamedTuple):
-    """An arrow, labelled with its weight times the density, and below that with the small lines of its remarks."""
+    """An arrow, labelled with the lines of its formula, and below those with the smaller lines of its remarks."""
 
     source: int
     target: int
     is_regenerative: bool
-    weight: sympy.Expr
-    density: sympy.Expr | None
-    """That of the clock that fires, if one does."""
-    remarks: list[str]
+    formula: list[Label]
+    remarks: list[Label]
 
 
 class Content(NamedTuple):
     """All that a diagram shows. States and transitions are in the order of the layout."""
 
-    layout: Layout
     states: list[State]
     transitions: list[Transition]
-    densities: dict[str, sympy.Expr]
-    """The symbol for each clock's density, by the clock's name."""
-    pins: Pins
+    initial: int
+    notes: list[Label]
+    """What the legend says in words: the variables that the states list, and the clock of each density."""
 
     @property
     def statuses(self) -> list[Status]:
@@ -63,34 +66,45 @@ class Content(NamedTuple):
 
     @property
     def kinds_of_entry(self) -> list[bool]:
-        """True if some arrow is regenerative, and then False if some arrow is not."""
-        return sorted({transition.is_regenerative for transition in self.transitions}, reverse=True)
+        """Whether each kind of arrow that needs a key is regenerative. If all arrows are, none needs one."""
+        kinds = {transition.is_regenerative for transition in self.transitions}
+        return [] if all(kinds) else sorted(kinds, reverse=True)
 
 
 def content_of(structure: Structure) -> Content:
     """Return the content of the diagram of a written structure, with the rates as the author wrote them."""
     values = Symbolic(structure, as_written=True)
     layout = structure.layout
+    pins = pinned(structure, values.numeric, Report())
     return Content(
-        layout=layout,
-        states=[_state(structure, state) for state in range(layout.size)],
+        states=[_state(structure, state, pins.get(state)) for state in range(layout.size)],
         transitions=[_transition(structure, values, transition) for transition in range(len(layout.source))],
-        densities={clock.name: values.notation.density(clock.number)(t) for clock in structure.clocks},
-        pins=pinned(structure, values.numeric, Report()),
+        initial=int(layout.initial),
+        notes=_variable_notes(structure) + _clock_notes(structure, values),
     )
 
 
-def _state(structure: Structure, state: int) -> State:
-    """Describe one state. One that comes from rules is called by its number, and lists its variables."""
+def _variables(structure: Structure, state: int) -> dict[str, int]:
+    """Return the value of each variable in a state. Without rules there are none."""
+    if structure.space is None or structure.codes is None:
+        return {}
+    return structure.space.decoded(int(structure.codes[state]))
+
+
+def _state(structure: Structure, state: int, pin: tuple[float, float] | None) -> State:
+    """Describe one state. One that comes from rules is called by its number, and lists the values of its variables."""
     layout = structure.layout
-    name = structure.name(state)
+    variables = _variables(structure, state)
+    values = tuple(variables.values())
     if layout.is_instant[state]:
-        return State(name, [], None)
+        return State(structure.name(state), [], None, pin, values)
 
     status = Status(STATUSES[layout.status[state]])
-    if structure.space:
-        return State(f"S{state}", name.split(", "), status)
-    return State(name, textwrap.wrap(structure.label(state), _DESCRIPTION_LETTERS), status)
+    if not variables:
+        return State(structure.name(state), _description_lines(parse_label(structure.label(state))), status, pin, ())
+    comma = ", " if len(values) <= _SPACED_VALUES else ","
+    listed = comma.join(map(str, values)).replace("-", "−")
+    return State(f"S{state}", _filled(_cut((Text(f"({listed})"),), "(?<=,)"), _VALUES_LETTERS), status, pin, values)
 
 
 def _transition(structure: Structure, values: Symbolic, transition: int) -> Transition:
@@ -103,11 +117,86 @@ def _transition(structure: Structure, values: Symbolic, transition: int) -> Tran
     remarks += [f"restart {name}" for name in structure.clock_names(group.restarts)]
 
     is_on_a_clock = group.trigger >= 0
+    density = values.notation.density(group.trigger)(t) if is_on_a_clock else None
+    formula = transition_formula(values.weight(transition), density)
     return Transition(
         source=int(layout.source[transition]),
         target=int(layout.target[transition]),
         is_regenerative=bool(layout.regenerative[transition]),
-        weight=values.weight(transition),
-        density=values.notation.density(group.trigger)(t) if is_on_a_clock else None,
-        remarks=remarks,
+        formula=_formula_lines(formula),
+        remarks=[(Text(remark),) for remark in remarks],
     )
+
+
+def _variable_notes(structure: Structure) -> list[Label]:
+    """Return the note that says which variables the states list, if they list any."""
+    names = [name_label(name) for name in _variables(structure, 0)]
+    if not names:
+        return []
+    listed = [piece for name in names for piece in (Text(", "), *name)][1:]
+    return [joined([Text("states as ("), *listed, Text(")")])]
+
+
+def _clock_notes(structure: Structure, values: Symbolic) -> list[Label]:
+    """Return a note for each clock whose density stands on some arrow."""
+    firing = set(structure.layout.trigger.tolist())
+    return [
+        joined([*formula_label(values.notation.density(clock.number)(t)), Text(f": {clock.name}")])
+        for clock in structure.clocks
+        if clock.number in firing
+    ]
+
+
+def _description_lines(description: Label) -> list[Label]:
+    """Return a description in lines, which end at commas where they can, and else at spaces."""
+    letters = max(_DESCRIPTION_LETTERS, round(math.sqrt(_LETTERS_PER_LINE_SQUARED * label_length(description))))
+    clauses = _cut(description, r"(?<=[,;] )")
+    if all(label_length(clause) <= letters + 3 for clause in clauses):
+        return _filled(clauses, letters)
+    return [line for clause in clauses for line in _filled(_cut(clause, r"(?<= )"), letters)]
+
+
+def _formula_lines(formula: Label) -> list[Label]:
+    """Return a formula in lines, which end before a plus or a minus; within brackets only if those are very long."""
+    terms: list[Label] = []
+    for part in _cut(formula, r"(?<= )(?=[+−] |else |then )"):
+        so_far = label_text(terms[-1]) if terms else ""
+        if so_far.count("(") > so_far.count(")") and len(so_far) < _FORMULA_LETTERS:
+            terms[-1] += part
+        else:
+            terms.append(part)
+    return _filled(terms, _FORMULA_LETTERS)
+
+
+def _cut(label: Label, boundary: str) -> list[Label]:
+    """Return the parts of a label between the places in its text that match a pattern of no width."""
+    parts: list[Label] = [()]
+    for piece in label:
+        if isinstance(piece, Text):
+            first, *others = re.split(boundary, piece.text)
+            parts[-1] += (Text(first),)
+            parts += [(Text(text),) for text in others]
+        else:
+            parts[-1] += (piece,)
+    return [joined(part) for part in parts]
+
+
+def _filled(parts: list[Label], letters: int) -> list[Label]:
+    """Return lines that each hold as many of the parts as fit in so many letters, with no spaces at their ends."""
+    lines: list[Label] = []
+    for part in parts:
+        if lines and label_length(_stripped(lines[-1] + part)) <= letters:
+            lines[-1] += part
+        else:
+            lines.append(part)
+    return [line for line in map(_stripped, lines) if line]
+
+
+def _stripped(label: Label) -> Label:
+    """Return a label without spaces at either end."""
+    pieces = list(joined(label))
+    if pieces and isinstance(pieces[0], Text):
+        pieces[0] = Text(pieces[0].text.lstrip())
+    if pieces and isinstance(pieces[-1], Text):
+        pieces[-1] = Text(pieces[-1].text.rstrip())
+    return joined(pieces)

@@ -1,137 +1,220 @@
-"""A diagram and its legend in DOT, Graphviz's language, before anything has a position.
+"""A picture in DOT, Graphviz's language, with a position for everything.
 
-Graphviz takes the sizes of nodes and the gaps between them in inches, and the sizes of type in points.
+Graphviz has y upwards, and takes the sizes of nodes in inches. There are three versions, which differ in their text.
 """
 
-from collections import Counter
-from itertools import pairwise
+import html
 
 import graphviz
+import numpy as np
 
-from regenpoint.dsl.syntax import Status
-from regenpoint.render.diagram.content import Content
-from regenpoint.render.diagram.graphs import PAGE, START, state_id, transition_id
-from regenpoint.render.diagram.labels import SMALL_FONT_SIZE, escaped, markup, state_label, table_of_lines
+from regenpoint.dsl.console import printable
+from regenpoint.numerics.arrays import Array
+from regenpoint.render.diagram.composing import START
+from regenpoint.render.diagram.graphs import POINTS_PER_INCH, quoted
+from regenpoint.render.diagram.layout.geometry import evenly_spaced, length
+from regenpoint.render.diagram.layout.sketch import DOT_RADIUS, Arrow, Shape
+from regenpoint.render.diagram.picture import Caption, Connection, Outline, Picture
+from regenpoint.render.diagram.typesetting import FONT, Block
+from regenpoint.render.labels import Barred, Label, Letter, Scripted, Text
 
-ARROW_FONT_SIZE = 13
+KEEP_POSITIONS = "nop2"
+"""The layout program of Graphviz that leaves nodes and edges where they are."""
 
-_FONT = {"fontname": "Times New Roman,Liberation Serif,DejaVu Serif,serif"}
-_SHAPES = {
-    Status.UP: {"shape": "ellipse", "margin": "0.02"},
-    Status.DEGRADED: {"shape": "hexagon", "margin": "0.02"},
-    Status.PAUSED: {"shape": "diamond", "margin": "0.02,0.05"},
-    Status.DOWN: {"shape": "box", "style": "filled", "fillcolor": "gray88"},
-}
-_BRANCH_POINT = {"shape": "circle", "width": "0.13", "height": "0.13", "fixedsize": "true"}
-_NON_REGENERATIVE = {"style": "dashed", "arrowhead": "empty"}
-_CROWDED = 150  # A rough work limit: with more arrows, `dot` is told to try less and to draw them straight.
+BAR_WIDTH = 0.6
+MAGNIFICATION = 8
+"""Of the version for print. Graphviz rounds the place of each letter to a screen's pixel, which then does not show."""
 
-# Rough widths in points, from which that of the legend is guessed before it is laid out.
-_KEY_WIDTH = 75
-_LETTER_WIDTH = 6
-_LEGEND_OVERHANG = 1.15  # The legend may be this many times as wide as the states.
-_MOST_CLOCK_LINES = 4
-
-
-def blank_graph() -> graphviz.Digraph:
-    """Return a graph that has the diagram's fonts and spacing, and nothing in it."""
-    return graphviz.Digraph(
-        "model",
-        graph_attr={"rankdir": "LR", "pad": "0.15", "nodesep": "0.3", "ranksep": "0.3", **_FONT},
-        node_attr={"fontsize": "14", "margin": "0.08,0.04", "width": "0.6", "height": "0.55", **_FONT},
-        edge_attr={"fontsize": str(ARROW_FONT_SIZE), "arrowsize": "0.8", **_FONT},
-    )
+_LINE_WIDTH = 0.9
+_FRAME_WIDTH = 0.5
+_ARROW_SIZE = 0.66
+_DASH_PERIOD = 7
+_DASH_SHARE = 5 / 7  # As Graphviz writes into SVG.
+_BASELINE = 0.37  # How far Graphviz sets the baseline of a node's text below its centre, as a share of the type size.
 
 
-def state_graph(content: Content, labels: list[str]) -> graphviz.Digraph:
-    """Return the graph of the states and the transitions, given the label of each transition."""
-    graph = blank_graph()
-    if len(content.transitions) > _CROWDED:
-        graph.graph_attr.update(nslimit="1", mclimit="0.1", splines="line")
-    graph.node(START, "", shape="point", width="0.08", height="0.08")
-    graph.edge(START, state_id(content.layout.initial))
-
-    for number, state in enumerate(content.states):
-        name = state_id(number)
-        if state.status is None:
-            graph.node(name, "", id=name, tooltip=escaped(state.name), **_BRANCH_POINT)
-        else:
-            graph.node(name, state_label(state), id=name, **_SHAPES[state.status])
-
-    loops: Counter[int] = Counter()
-    for number, transition in enumerate(content.transitions):
-        style = _arrow_style(is_regenerative=transition.is_regenerative)
-        if transition.source == transition.target:
-            loops[transition.source] += 1
-            if loops[transition.source] % 2 == 0:
-                # Graphviz would draw a state's second loop through the label of its first, so it goes below.
-                style.update(tailport="s", headport="s")
-        tail = state_id(transition.source)
-        head = state_id(transition.target)
-        graph.edge(tail, head, labels[number], id=transition_id(number), **style)
-    return graph
+def editable_source(picture: Picture) -> str:
+    """Return the version that is itself an output. Each text is the label of its node or edge, in Graphviz's markup."""
+    return _Editable(picture).source()
 
 
-def _arrow_style(*, is_regenerative: bool) -> dict[str, str]:
-    """Return a new dictionary of the attributes that show how an arrow enters its state."""
-    return {} if is_regenerative else dict(_NON_REGENERATIVE)
+def source_without_text(picture: Picture) -> str:
+    """Return the version for SVG, which gets its text afterwards."""
+    return _Writer(picture).source()
 
 
-def legend_graph(content: Content, states_width: float) -> graphviz.Digraph:
-    """Return the legend: in one row, or in two where one would be wider than both the states and the page.
+def print_source(picture: Picture) -> str:
+    """Return the magnified version for PNG and PDF. Each run of text is a node of its own, and each overbar too."""
+    return _ForPrint(picture).source()
 
-    Invisible arrows from each node to the next hold the nodes in a row.
+
+class _Writer:
+    """Writes the outlines and the arrows. Its subclasses add the text."""
+
+    scale = 1
+
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        self._origin = np.array([picture.corners[0, 0], picture.corners[1, 1]])
+        line_width = f"{_LINE_WIDTH * self.scale:g}"
+        self._graph = graphviz.Digraph(
+            "model",
+            graph_attr={"layout": KEEP_POSITIONS, "notranslate": "true", "pad": "0"},
+            node_attr={"fixedsize": "shape", "label": "", "margin": "0", "penwidth": line_width, "fontname": FONT},
+            edge_attr={"arrowsize": f"{_ARROW_SIZE * self.scale:g}", "penwidth": line_width, "fontname": FONT},
+        )
+
+    def source(self) -> str:
+        """Return the whole graph."""
+        picture = self._picture
+        graph = self._graph
+        for number, corner in enumerate(picture.corners):
+            graph.node(f"corner{number}", shape="point", style="invis", **self._box(corner, np.zeros(2)))
+        (left, top), (right, bottom) = picture.legend_frame
+        frame = np.array([[left, bottom], [right, top]])
+        style = {"color": "gray50", "penwidth": f"{_FRAME_WIDTH * self.scale:g}"}
+        legend = graphviz.Digraph("cluster_legend", graph_attr={"bb": self._points(frame).replace(" ", ","), **style})
+        graph.subgraph(legend)
+
+        graph.node(START, shape="point", **self._box(picture.dot, np.full(2, DOT_RADIUS)))
+        for outline in picture.outlines:
+            graph.node(outline.name, **self._node_attributes(outline))
+        for connection in picture.connections:
+            graph.edge(connection.tail, connection.head, **self._edge_attributes(connection))
+        return str(graph.source)
+
+    def _points(self, points: Array) -> str:
+        """Return points as Graphviz writes them, from the lower left corner."""
+        turned = (points.reshape(-1, 2) - self._origin) * [self.scale, -self.scale] + 0.0
+        return " ".join(f"{x:.2f},{y:.2f}" for x, y in turned.tolist())
+
+    def _box(self, centre: Array, half: Array) -> dict[str, str]:
+        """Return the attributes that give a node its place and size."""
+        width, height = 2 * self.scale * half / POINTS_PER_INCH
+        return {"pos": self._points(centre), "width": f"{width:.4f}", "height": f"{height:.4f}"}
+
+    def _node_attributes(self, outline: Outline) -> dict[str, str]:
+        """Return the attributes of an outline's node."""
+        attributes = {
+            "id": outline.name,
+            "shape": outline.shape or "plaintext",
+            **self._box(outline.centre, outline.half),
+        }
+        if outline.shape is Shape.BOX:
+            attributes.update(style="filled", fillcolor="gray88")
+        if outline.shape is None and outline.block is None:
+            attributes["style"] = "invis"
+        if outline.tooltip:
+            attributes["tooltip"] = _escaped(outline.tooltip)
+        if outline.cell is not None:
+            column, row = outline.cell + 0.0
+            attributes["class"] = f"at:{column:g}:{row:g}"
+        return attributes
+
+    def _edge_attributes(self, connection: Connection) -> dict[str, str]:
+        """Return the attributes of a connection's edge."""
+        arrow = connection.arrow
+        attributes = {"pos": f"e,{self._points(arrow.tip)} {self._points(arrow.controls)}"}
+        if connection.name:
+            attributes["id"] = connection.name
+        if not connection.is_regenerative:
+            attributes.update(style="dashed", arrowhead="empty")
+        return attributes
+
+
+class _Editable(_Writer):
+    """Adds each text as a label."""
+
+    def _node_attributes(self, outline: Outline) -> dict[str, str]:
+        attributes = super()._node_attributes(outline)
+        if outline.caption:
+            attributes["label"] = _table(outline.caption.block)
+        return attributes
+
+    def _edge_attributes(self, connection: Connection) -> dict[str, str]:
+        attributes = super()._edge_attributes(connection)
+        if connection.caption:
+            attributes.update(label=_table(connection.caption.block), lp=self._points(connection.caption.centre))
+        return attributes
+
+
+def _table(block: Block) -> str:
+    """Return a text as an HTML-like label."""
+    cells = [f'<FONT POINT-SIZE="{line.line.size}">{_markup(line.line.label)}</FONT>' for line in block.lines]
+    rows = "".join(f"<TR><TD>{cell}</TD></TR>" for cell in cells)
+    return f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="0">{rows}</TABLE>>'
+
+
+def _markup(label: Label) -> str:
+    """Return a label with Graphviz's tags."""
+    parts = []
+    for piece in label:
+        match piece:
+            case Text(text):
+                parts.append(_escaped(text))
+            case Letter(text):
+                parts.append(f"<I>{_escaped(text)}</I>")
+            case Barred(body):
+                parts.append(f"<O>{_markup(body)}</O>")
+            case Scripted(base, subscript, superscript):
+                parts.append(_markup(base))
+                if subscript:
+                    parts.append(f"<SUB>{_markup(subscript)}</SUB>")
+                if superscript:
+                    parts.append(f"<SUP>{_markup(superscript)}</SUP>")
+    return "".join(parts)
+
+
+def _escaped(text: str) -> str:
+    """Return markup that shows a user's text as it is.
+
+    Backslashes are doubled, because Graphviz expands \\N and its kin even in HTML-like labels.
     """
-    legend = graphviz.Digraph("cluster_legend", graph_attr={"color": "gray50", "margin": "6"})
-    state_keys = _add_state_keys(legend, content)
-    samples = [_add_sample_arrow(legend, is_regenerative=kind) for kind in content.kinds_of_entry]
-    other_keys = [end for sample in samples for end in sample]
-
-    clocks_width = 0
-    if content.densities:
-        lines = _clock_lines(content)
-        legend.node("clocks", table_of_lines(small=lines, align="LEFT"), shape="plain")
-        other_keys.append("clocks")
-        clocks_width = _LETTER_WIDTH * len(lines[0])
-
-    rows = [state_keys + other_keys]
-    width = _KEY_WIDTH * len(rows[0]) + clocks_width
-    if width > _LEGEND_OVERHANG * max(states_width, PAGE[0] / _LEGEND_OVERHANG):
-        rows = [state_keys, other_keys]
-    for row in rows:
-        for neighbours in pairwise(row):
-            if neighbours not in samples:
-                legend.edge(*neighbours, style="invis")
-    return legend
+    return html.escape(printable(text)).replace("\\", "\\\\")
 
 
-def _add_state_keys(legend: graphviz.Digraph, content: Content) -> list[str]:
-    """Add a sample of each kind of state in the diagram, and return the names of the new nodes."""
-    keys = []
-    for status in content.statuses:
-        name = status.value
-        legend.node(name, name, width="0.5", height="0.3", fontsize=str(SMALL_FONT_SIZE), **_SHAPES[status])
-        keys.append(name)
-    if content.has_instant_states:
-        legend.node("branch", "", **_BRANCH_POINT)
-        legend.node("choice", table_of_lines(small=["instant", "choice"]), shape="plain")
-        keys += ["branch", "choice"]
-    return keys
+class _ForPrint(_Writer):
+    """Adds each run and each overbar as a node, and draws the dashes itself, as Graphviz would not magnify them."""
+
+    scale = MAGNIFICATION
+
+    def source(self) -> str:
+        statements = [
+            f"n{number}_{part} [{attributes}]"
+            for number, caption in enumerate(self._picture.captions.values())
+            for part, attributes in enumerate(self._parts(caption))
+        ]
+        return "\n".join([super().source().rpartition("}")[0], *statements, "}"])
+
+    def _parts(self, caption: Caption) -> list[str]:
+        """Return the attributes of a node for each run and each overbar of a text."""
+        parts = []
+        for line in caption.block.lines:
+            start = caption.centre + np.array([-line.width / 2, line.baseline])
+            for run in line.runs:
+                centre = start + np.array([run.x + run.width / 2, run.y - _BASELINE * run.size])
+                font = f'fontname="{run.glyphs.font}" fontsize={run.size * self.scale:.2f}'
+                parts.append(f'shape=plain label={quoted(run.glyphs.text)} {font} pos="{self._points(centre)}"')
+            for bar in line.bars:
+                centre = start + np.array([(bar.left + bar.right) / 2, bar.y])
+                box = self._box(centre, np.array([bar.right - bar.left, BAR_WIDTH]) / 2)
+                size = " ".join(f'{name}="{value}"' for name, value in box.items())
+                parts.append(f"shape=box style=filled fillcolor=black penwidth=0 {size}")
+        return parts
+
+    def _edge_attributes(self, connection: Connection) -> dict[str, str]:
+        attributes = super()._edge_attributes(connection)
+        if not connection.is_regenerative:
+            dashes = [self._points(dash) for dash in _dashes(connection.arrow)]
+            dashes[-1] = f"e,{self._points(connection.arrow.tip)} {dashes[-1]}"
+            attributes.update(pos=";".join(dashes), style="solid")
+        return attributes
 
 
-def _add_sample_arrow(legend: graphviz.Digraph, *, is_regenerative: bool) -> tuple[str, str]:
-    """Add an arrow that points at its own meaning, and return the names of its tail and its head."""
-    tail = f"tail{int(is_regenerative)}"
-    head = f"head{int(is_regenerative)}"
-    meaning = "regenerative" if is_regenerative else "non-regenerative"
-    legend.node(tail, "", shape="point", style="invis", width="0.01", height="0.01")
-    legend.node(head, table_of_lines(small=[meaning, "entry"]), shape="plain")
-    legend.edge(tail, head, minlen="2", **_arrow_style(is_regenerative=is_regenerative))
-    return tail, head
-
-
-def _clock_lines(content: Content) -> list[str]:
-    """Return a few lines of markup that say which clock each density belongs to."""
-    entries = [f"{markup(density)}: {escaped(name)}" for name, density in content.densities.items()]
-    per_line = 1 + len(entries) // _MOST_CLOCK_LINES
-    return [",  ".join(entries[first : first + per_line]) for first in range(0, len(entries), per_line)]
+def _dashes(arrow: Arrow) -> Array:
+    """Return the control points of each dash of an arrow's shaft, shaped (dash, 4, 2). The last ends at the head."""
+    shaft = evenly_spaced(arrow.corners[:-1], spacing=0.25)
+    total = length(np.diff(shaft, axis=0)).sum()
+    count = max(1, round(total / _DASH_PERIOD))
+    shares = (np.arange(count)[:, None] + np.linspace(0, _DASH_SHARE, 4)) / (count - 1 + _DASH_SHARE)
+    return np.asarray(shaft[np.rint(shares * (len(shaft) - 1)).astype(int)])

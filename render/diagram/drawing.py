@@ -1,33 +1,38 @@
 """From a model's structure to the bytes of its diagram, in each format."""
 
-import re
 import struct
 import zlib
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import fault
+from regenpoint.render.diagram.composing import picture_of
 from regenpoint.render.diagram.content import content_of
-from regenpoint.render.diagram.dot_source import blank_graph, legend_graph, state_graph
-from regenpoint.render.diagram.graphs import fitting_scale, size_of, using_graphviz
-from regenpoint.render.diagram.labels import transition_label
-from regenpoint.render.diagram.laying_out import Sketch, laid_out, with_legend_below
+from regenpoint.render.diagram.dot_source import (
+    KEEP_POSITIONS,
+    MAGNIFICATION,
+    editable_source,
+    print_source,
+    source_without_text,
+)
+from regenpoint.render.diagram.graphs import POINTS_PER_INCH, using_graphviz
+from regenpoint.render.diagram.picture import Picture
+from regenpoint.render.diagram.svg import with_text
 from regenpoint.render.diagram.tikz import tikz_document, tikz_picture
-
-if TYPE_CHECKING:
-    from pygraphviz import AGraph
+from regenpoint.render.diagram.typesetting import SMALL_SIZE
 
 FORMATS = ("svg", "png", "pdf", "dot", "tikz", "tex")
-PRINT_SCALE = 0.72
-"""The scale at which the states' names are 10 points."""
+PRINT_SCALE = 0.75
+"""The scale at which the smallest labels are 9 points, and the states' names 10.5."""
 
-_KEEP_POSITIONS = "nop2"  # The layout program of Graphviz that leaves nodes and edges where they are.
-_DPI = 300  # What journals usually ask for.
-_LARGEST_PNG = "20,20"  # In inches. A larger picture is shrunk, to limit the memory that it takes.
+_PRINTED_PAGE = np.array([16, 22]) / 2.54 * POINTS_PER_INCH  # The most that journals give a figure.
+_SMALLEST_TYPE = 8  # In points: the least that they usually accept.
+_DPI = 300  # What they usually ask for.
+_LARGEST_PNG = 20  # In inches. A larger picture is shrunk, to limit the memory that it takes.
 _METRES_PER_INCH = 0.0254
 _PNG_HEADER_BYTES = 33  # The signature and the IHDR chunk, which must come first.
-_SCRIPT_SCALE = 0.75  # The size of a subscript or superscript, as a share of that of its line.
 
 
 def check_drawable(structure: Structure) -> None:
@@ -45,64 +50,61 @@ def check_drawable(structure: Structure) -> None:
 def diagram(structure: Structure, image_format: str) -> bytes:
     """Return the state diagram in one of the `FORMATS`.
 
-    `tikz` is a picture to put into a manuscript, and `tex` a whole document around it. `dot` has positions only if
-    the model pins some state.
+    `tikz` is a picture to put into a manuscript, and `tex` a whole document around it.
     """
+    picture = _picture(structure)
+    match image_format:
+        case "tikz" | "tex":
+            text = tikz_picture(picture, _printed_scale(picture))
+            return (tikz_document(text) if image_format == "tex" else text).encode()
+        case "dot":
+            return editable_source(picture).encode()
+        case "svg":
+            svg = _drawn(source_without_text(picture), "svg", viewport=_viewport(picture, magnification=1))
+            return with_text(svg.decode(), picture).encode()
+        case "png":
+            shrinking = min(1, _LARGEST_PNG * POINTS_PER_INCH / picture.extent.max())
+            viewport = _viewport(picture, MAGNIFICATION, shrinking)
+            return _with_resolution(_drawn(print_source(picture), "png", viewport=viewport, dpi=str(_DPI)))
+        case _:
+            return _drawn(print_source(picture), image_format, viewport=_viewport(picture, MAGNIFICATION))
+
+
+def diagram_cautions(structure: Structure) -> list[str]:
+    """Return a warning if the diagram's type would be too small on a journal's page."""
+    points = round(SMALL_SIZE * _printed_scale(_picture(structure)), 1)
+    if points >= _SMALLEST_TYPE:
+        return []
+    return [
+        f"shrunk to 16 by 22 cm, the diagram has labels of only {points:g} points, where journals ask for "
+        f"{_SMALLEST_TYPE}; shorten them, draw a smaller case, or print it on a larger page"
+    ]
+
+
+def _picture(structure: Structure) -> Picture:
+    """Return the picture of a structure as it was written, or refuse one that is too large."""
     check_drawable(structure.written)
-    content = content_of(structure.written)
-    labels = [transition_label(transition) for transition in content.transitions]
-    graph = state_graph(content, labels)
-
-    with using_graphviz() as parse:
-        states = laid_out(Sketch(graph.source, content.layout, labels, parse), content.pins)
-        if image_format in ("tikz", "tex"):
-            text = tikz_picture(content, states, scale=PRINT_SCALE * min(1, fitting_scale(states)))
-            if image_format == "tex":
-                text = tikz_document(text)
-            return text.encode()
-
-        legend = legend_graph(content, states_width=size_of(states)[0])
-        if image_format == "dot" and not content.pins:
-            graph.subgraph(legend)
-            return str(graph.source).encode()
-
-        legend_alone = blank_graph()
-        legend_alone.subgraph(legend)
-        return _drawn(with_legend_below(states, legend_alone.source, parse), image_format)
+    return picture_of(content_of(structure.written))
 
 
-def _drawn(graph: "AGraph", image_format: str) -> bytes:
+def _printed_scale(picture: Picture) -> float:
+    """Return the usual scale for print, or the smaller one at which the picture fits the page."""
+    return min(PRINT_SCALE, float((_PRINTED_PAGE / picture.extent).min()))
+
+
+def _viewport(picture: Picture, magnification: float, shrinking: float = 1) -> str:
+    """Return the size, the zoom and the centre that show just the picture. Graphviz would leave room around arcs."""
+    width, height = np.ceil(shrinking * picture.extent)
+    x, y = magnification * picture.extent / 2
+    return f"{width},{height},{shrinking / magnification},{x:.2f},{y:.2f}"
+
+
+def _drawn(source: str, image_format: str, **attributes: str) -> bytes:
     """Return what Graphviz makes of a graph in which everything has its position."""
-    if image_format == "dot":
-        graph.graph_attr["layout"] = _KEEP_POSITIONS
-        return str(graph.string()).encode()
-
-    if image_format == "png":
-        graph.graph_attr.update(dpi=_DPI, size=_LARGEST_PNG)
-    image = bytes(graph.draw(format=image_format, prog=_KEEP_POSITIONS))
-    if image_format == "png":
-        return _with_resolution(image)
-    if image_format == "svg":
-        return _with_plain_scripts(image.decode()).encode()
-    return image
-
-
-def _with_plain_scripts(svg: str) -> str:
-    """Return the picture with its subscripts and superscripts made smaller, and moved by plain offsets.
-
-    Graphviz leaves them at full size, and moves them by `baseline-shift`, which viewers ignore or overdo.
-    """
-
-    def smaller(size: re.Match[str]) -> str:
-        """Return the attribute for the size of a script."""
-        return f'font-size="{_SCRIPT_SCALE * float(size[1]):.2f}"'
-
-    def mended(opening_tag: re.Match[str]) -> str:
-        """Return the opening tag of a script, with its new size and offset."""
-        tag = re.sub(r'font-size="([\d.]+)"', smaller, opening_tag[0])
-        return tag.replace('baseline-shift="sub"', 'dy="3"').replace('baseline-shift="super"', 'dy="-5"')
-
-    return re.sub(r'<text [^>]*baseline-shift="su[^>]*>', mended, svg)
+    with using_graphviz() as parse:
+        graph = parse(source)
+        graph.graph_attr.update(attributes)
+        return bytes(graph.draw(format=image_format, prog=KEEP_POSITIONS))
 
 
 def _with_resolution(png: bytes) -> bytes:

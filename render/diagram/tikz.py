@@ -1,55 +1,41 @@
-"""A laid-out diagram as TikZ, so that its type is the manuscript's own and an author can change any line.
+"""A picture as TikZ, so that its type is the manuscript's own and an author can change any line.
 
-Coordinates are Graphviz's points, which the picture's unit scales. The legend stands below y = 0.
+Coordinates are the picture's points, with y downwards, which the unit of the `tikzpicture` scales.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+import re
 
-from regenpoint.dsl.syntax import Status
-from regenpoint.render.diagram.content import Content, Transition
-from regenpoint.render.diagram.dot_source import ARROW_FONT_SIZE
-from regenpoint.render.diagram.graphs import POINTS_PER_INCH, START, state_id, transition_number
-from regenpoint.render.diagram.labels import transition_formula
+import numpy as np
+
+from regenpoint.numerics.arrays import Array
+from regenpoint.render.diagram.layout.sketch import DOT_RADIUS, Shape
+from regenpoint.render.diagram.picture import Caption, Connection, Outline, Picture
+from regenpoint.render.diagram.typesetting import FORMULA_SIZE, NAME_SIZE, SMALL_SIZE
 from regenpoint.render.escaping import latex_text
-from regenpoint.render.mathematics.latex import latex, latex_name
+from regenpoint.render.labels import Label, Text, label_latex
 
-if TYPE_CHECKING:
-    from pygraphviz import AGraph, Edge
-
-_SHAPES = {
-    Status.UP: "draw, ellipse",
-    Status.PAUSED: "draw, diamond",
-    Status.DOWN: "draw, rectangle, fill=black!12",
-    None: "draw, circle",
+_TYPE_SCALE = 0.95  # Computer Modern, in which most manuscripts are set, is wider than Times at the same size.
+_TYPE_STYLES = {NAME_SIZE: "state name", FORMULA_SIZE: "formula", SMALL_SIZE: "remark"}
+# The corners of the shapes that have some, in halves of the width and the height.
+_CORNERS = {
+    Shape.HEXAGON: [(1, 0), (0.5, 1), (-0.5, 1), (-1, 0), (-0.5, -1), (0.5, -1)],
+    Shape.DIAMOND: [(1, 0), (0, 1), (-1, 0), (0, -1)],
 }
-# TikZ has only a regular hexagon, so ours is drawn from its corners, in quarters of the width and the height.
-_HEXAGON = [(2, 0), (1, 2), (-1, 2), (-2, 0), (-1, -2), (1, -2)]
-_LINE_HEIGHT = 15
+_ARITHMETIC = re.compile(r"[\d.()/+−·× ]*")  # Text that maths mode sets as it is.
+_SIGNS = str.maketrans({"−": "-", "·": r"{\cdot}", "×": r"{\times}"})
 
-# The legend has a row of shapes, a row of arrows, and rows of clocks.
-_SHAPES_Y = -24
-_ARROWS_Y = -48
-_CLOCKS_Y = -70
-_SAMPLE_WIDTH = 26
-_SAMPLE_HEIGHT = 18
-_BRANCH_POINT_SIZE = 9
-_MEANING_OFFSET = 32
-_KEY_WIDTH = 55  # Without the letters of its meaning.
-_LETTER_WIDTH = 7
-_ARROW_KEY_WIDTH = 165
-_CLOCKS_PER_ROW = 3
-_CLOCK_ROW_HEIGHT = 18
-
-_OPENING = r"""%% Needs \usepackage{amsmath,tikz} and \usetikzlibrary{arrows.meta,shapes.geometric}
-\begin{tikzpicture}[x=%.3fpt, y=%.3fpt, font=\fontsize{%.1f}{%.1f}\selectfont,
-  every node/.style={inner sep=0pt, align=center},
-  regenerative/.style={-{Latex}}, non-regenerative/.style={-{Latex[open]}, dashed}]"""
+_OPENING = r"""%% Needs \usepackage{amsmath,tikz} and \usetikzlibrary{arrows.meta}
+\begin{tikzpicture}[x=%.3fpt, y=-%.3fpt, line width=%.2fpt,
+  every node/.style={inner sep=0pt, anchor=base},
+%s
+  regenerative/.style={-{Latex[length=%.1fpt]}},
+  non-regenerative/.style={-{Latex[open, length=%.1fpt]}, dash pattern=on 3.5pt off 1.5pt}]"""
 _DOCUMENT = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[margin=22mm]{geometry}
 \usepackage{amsmath,amssymb,tikz}
-\usetikzlibrary{arrows.meta,shapes.geometric}
+\usetikzlibrary{arrows.meta}
 \pagestyle{empty}
 \begin{document}
 \centering
@@ -57,121 +43,89 @@ _DOCUMENT = r"""\documentclass[a4paper]{article}
 """
 
 
-class _Box(NamedTuple):
-    """Where a state stands, as `x,y`, and how large it is."""
-
-    centre: str
-    width: float
-    height: float
-
-
 def tikz_document(picture: str) -> str:
     """Return a whole LaTeX document that shows just this picture."""
     return _DOCUMENT % picture
 
 
-def tikz_picture(content: Content, graph: "AGraph", scale: float) -> str:
-    """Return a `tikzpicture` with the positions that the graph has, at this scale."""
-    lines = [_OPENING % (scale, scale, ARROW_FONT_SIZE * scale, _LINE_HEIGHT * scale)]
-    lines.append(rf"\fill ({graph.get_node(START).attr['pos']}) circle (2pt);")
-
-    for number, state in enumerate(content.states):
-        node = graph.get_node(state_id(number)).attr
-        box = _Box(node["pos"], POINTS_PER_INCH * float(node["width"]), POINTS_PER_INCH * float(node["height"]))
-        # The outline and the text are apart, so that the outline keeps the size at which the arrows end.
-        lines.append(_outline(state.status, box, scale))
-        if state.status is not None:
-            lines.append(_label(box.centre, latex_name(state.name), state.remarks))
-
-    for edge in graph.edges():
-        if edge[0] == START:
-            lines.append(_arrow(edge, is_regenerative=True))
-        else:
-            lines += _labelled_arrow(edge, content.transitions[transition_number(edge.attr["id"])])
-
-    lines += _shape_keys(content, scale) + _arrow_keys(content) + _clock_keys(content)
+def tikz_picture(picture: Picture, scale: float) -> str:
+    """Return a `tikzpicture` at this scale."""
+    styles = []
+    for size, name in _TYPE_STYLES.items():
+        points = max(_TYPE_SCALE * size * scale, min(8, size * scale))
+        styles.append(rf"  {name}/.style={{font=\fontsize{{{points:.1f}}}{{{points:.1f}}}\selectfont}},")
+    lines = [_OPENING % (scale, scale, 0.8 * scale, "\n".join(styles), 8 * scale, 8 * scale)]
+    lines.append(rf"\fill {_point(picture.dot)} circle [radius={DOT_RADIUS}];")
+    for outline in picture.outlines:
+        lines += _outline(outline)
+    for connection in picture.connections:
+        lines += _connection(connection)
+    low, high = picture.legend_frame
+    lines.append(rf"\draw[black!50, thin] {_point(low)} rectangle {_point(high)};")
     lines.append(r"\end{tikzpicture}")
     return "\n".join(lines) + "\n"
 
 
-def _outline(status: Status | None, box: _Box, scale: float) -> str:
-    """Return the command that draws the shape for a status, or a branch point for None."""
-    if status is Status.DEGRADED:
-        path = " -- ".join(f"+({x * box.width / 4:.1f},{y * box.height / 4:.1f})" for x, y in _HEXAGON)
-        return rf"\draw ({box.centre}) {path} -- cycle;"
-    size = f"minimum width={scale * box.width:.1f}pt, minimum height={scale * box.height:.1f}pt"
-    return rf"\node[{_SHAPES[status]}, {size}] at ({box.centre}) {{}};"
+def _point(point: Array) -> str:
+    """Return a coordinate."""
+    return f"({point[0]:.1f},{point[1]:.1f})"
 
 
-def _label(centre: str, mathematics: str, remarks: list[str]) -> str:
-    """Return the command that sets a line of LaTeX mathematics above smaller lines of plain text."""
-    small_lines = [rf"\scalebox{{0.8}}{{{latex_text(remark)}}}" for remark in remarks]
-    text = r"\\".join([f"${mathematics}$", *small_lines])
-    return rf"\node at ({centre}) {{{text}}};"
+def _outline(outline: Outline) -> list[str]:
+    """Return the commands that draw an outline and set its text. They are apart, so that no font changes its size."""
+    centre = outline.centre
+    half = outline.half
+    match outline.shape:
+        case None:
+            return _left_aligned(outline.caption)
+        case Shape.BOX:
+            shape = rf"\draw[fill=black!12] {_point(centre - half)} rectangle {_point(centre + half)};"
+        case Shape.HEXAGON | Shape.DIAMOND:
+            path = " -- ".join(_point(centre + half * corner) for corner in _CORNERS[outline.shape])
+            shape = rf"\draw {path} -- cycle;"
+        case _:
+            shape = rf"\draw {_point(centre)} ellipse [x radius={half[0]:g}, y radius={half[1]:g}];"
+    return [shape, *_centred(outline.caption)]
 
 
-def _labelled_arrow(edge: "Edge", transition: Transition) -> list[str]:
-    """Return the commands that draw a transition and its label."""
-    formula = transition_formula(transition, latex, times=r"\,")
-    return [
-        _arrow(edge, is_regenerative=transition.is_regenerative),
-        _label(edge.attr["lp"], formula, transition.remarks),
-    ]
-
-
-def _arrow(edge: "Edge", *, is_regenerative: bool) -> str:
-    """Return the command that draws an edge.
-
-    Graphviz gives its path as the tip, the start, and then two control points and the end of each cubic piece.
-    """
-    tip, start, *points = edge.attr["pos"].removeprefix("e,").split()
+def _connection(connection: Connection) -> list[str]:
+    """Return the commands that draw an arrow and set its label."""
+    start, *points = map(_point, connection.arrow.controls)
     triples = zip(points[0::3], points[1::3], points[2::3], strict=True)
-    pieces = " ".join(f".. controls ({first}) and ({second}) .. ({end})" for first, second, end in triples)
-    return rf"\draw[{_style(is_regenerative=is_regenerative)}] ({start}) {pieces} -- ({tip});"
+    curves = " ".join(f".. controls {first} and {second} .. {end}" for first, second, end in triples)
+    style = "regenerative" if connection.is_regenerative else "non-regenerative"
+    return [rf"\draw[{style}] {start} {curves} -- {_point(connection.arrow.tip)};", *_centred(connection.caption)]
 
 
-def _style(*, is_regenerative: bool) -> str:
-    """Return the name of an arrow's style, which is also what the legend calls it."""
-    return "regenerative" if is_regenerative else "non-regenerative"
+def _centred(caption: Caption | None) -> list[str]:
+    """Return a command for each line of a text, which centres it."""
+    if caption is None:
+        return []
+    commands = []
+    for line in caption.block.lines:
+        middle = _point(caption.centre + np.array([0, line.baseline]))
+        commands.append(rf"\node[{_TYPE_STYLES[line.line.size]}] at {middle} {{{_latex(line.line.label)}}};")
+    return commands
 
 
-def _shape_keys(content: Content, scale: float) -> list[str]:
-    """Return the commands for the legend's row of shapes, each with its meaning beside it."""
-    kinds: list[Status | None] = list(content.statuses)
-    if content.has_instant_states:
-        kinds.append(None)
+def _left_aligned(caption: Caption | None) -> list[str]:
+    """Return the command for a text of the legend, which starts at its sample in any font."""
+    if caption is None:
+        return []
+    [line] = caption.block.lines
+    start = caption.centre + np.array([-line.width / 2, line.baseline])
+    return [rf"\node[remark, anchor=base west] at {_point(start)} {{{_latex(line.line.label)}}};"]
 
-    lines = []
-    left = 0
-    for status in kinds:
-        centre = f"{left + _SAMPLE_WIDTH // 2},{_SHAPES_Y}"
-        if status is None:
-            box = _Box(centre, _BRANCH_POINT_SIZE, _BRANCH_POINT_SIZE)
-            meaning = "instant choice"
+
+def _latex(label: Label) -> str:
+    """Return a label for text mode, with its mathematics between dollar signs as an author would write it."""
+    is_formula = any(not isinstance(piece, Text) for piece in label)
+    parts = []
+    for piece in label:
+        if not isinstance(piece, Text):
+            parts.append(f"${label_latex((piece,))}$")
+        elif is_formula and _ARITHMETIC.fullmatch(piece.text) and not piece.text.isspace():
+            parts.append(f"${piece.text.translate(_SIGNS)}$")
         else:
-            box = _Box(centre, _SAMPLE_WIDTH, _SAMPLE_HEIGHT)
-            meaning = status.value
-        lines.append(_outline(status, box, scale))
-        lines.append(rf"\node[right] at ({left + _MEANING_OFFSET},{_SHAPES_Y}) {{{meaning}}};")
-        left += _KEY_WIDTH + _LETTER_WIDTH * len(meaning)
-    return lines
-
-
-def _arrow_keys(content: Content) -> list[str]:
-    """Return the commands for the legend's row of arrows."""
-    lines = []
-    for column, is_regenerative in enumerate(content.kinds_of_entry):
-        style = _style(is_regenerative=is_regenerative)
-        start = f"{_ARROW_KEY_WIDTH * column},{_ARROWS_Y}"
-        lines.append(rf"\draw[{style}] ({start}) -- ++(30,0) node[right=3pt] {{{style} entry}};")
-    return lines
-
-
-def _clock_keys(content: Content) -> list[str]:
-    """Return the commands for the legend's rows that say which clock each density belongs to."""
-    entries = [f"${latex(density)}$: {latex_text(name)}" for name, density in content.densities.items()]
-    lines = []
-    for row, first in enumerate(range(0, len(entries), _CLOCKS_PER_ROW)):
-        text = "; ".join(entries[first : first + _CLOCKS_PER_ROW])
-        lines.append(rf"\node[right] at (0,{_CLOCKS_Y - _CLOCK_ROW_HEIGHT * row}) {{{text}}};")
-    return lines
+            parts.append(latex_text(piece.text))
+    return re.sub(r"(?<!\\)\$\$", "", "".join(parts))

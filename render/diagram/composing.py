@@ -1,0 +1,67 @@
+"""From what a diagram shows to its finished picture."""
+
+import numpy as np
+
+from regenpoint.numerics.arrays import Array
+from regenpoint.render.diagram.content import Content
+from regenpoint.render.diagram.layout.choosing import laid_out
+from regenpoint.render.diagram.layout.geometry import length
+from regenpoint.render.diagram.layout.sketch import Drawing
+from regenpoint.render.diagram.legend import legend_below
+from regenpoint.render.diagram.picture import Caption, Connection, Outline, Picture
+from regenpoint.render.diagram.sizing import sized
+from regenpoint.render.diagram.typesetting import Block
+
+START = "start"
+"""The name of the dot from which an arrow points at the initial state."""
+
+_BESIDE = 0.7  # An arrow is beside a label if it is nearest beyond this share of its half width.
+_SLACK_KEPT = 1.5  # In points, for a wider font.
+
+
+def picture_of(content: Content) -> Picture:
+    """Return the picture. The workbench finds state 3 in it by the name `s3`, and transition 3 by `t3`."""
+    state_texts, transition_texts, sketch = sized(content)
+    drawing = laid_out(sketch)
+
+    outlines = []
+    for number, (state, text) in enumerate(zip(content.states, state_texts, strict=True)):
+        outline = Outline(
+            name=f"s{number}",
+            shape=sketch.nodes[number].shape,
+            centre=drawing.centres[number],
+            half=sketch.halves[number],
+            block=text,
+            tooltip=state.name if state.status is None else "",
+            cell=None if drawing.cells is None else drawing.cells[number],
+        )
+        outlines.append(outline)
+
+    connections = [Connection("", START, f"s{content.initial}", drawing.arrows[-1])]
+    for number, (transition, text) in enumerate(zip(content.transitions, transition_texts, strict=True)):
+        connection = Connection(
+            name=f"t{number}",
+            tail=f"s{transition.source}",
+            head=f"s{transition.target}",
+            arrow=drawing.arrows[number],
+            is_regenerative=transition.is_regenerative,
+            caption=Caption(text, _beside_arrow(drawing, number, text)),
+        )
+        connections.append(connection)
+
+    legend = legend_below(content, drawing.frame)
+    return Picture(outlines + legend.outlines, connections + legend.connections, drawing.frame, legend.frame)
+
+
+def _beside_arrow(drawing: Drawing, edge: int, text: Block) -> Array:
+    """Return the centre of a label that is narrower than the room kept for it, moved in that room towards its arrow."""
+    centre = drawing.labels[edge]
+    half = drawing.sketch.label_halves[edge]
+    trace = drawing.arrows[edge].trace
+    gaps = length(np.maximum(np.abs(trace - centre) - half, 0))
+    nearest = trace[gaps < gaps.min() + 0.3].mean(axis=0)
+    slack = max(0, half[0] - text.half[0] - _SLACK_KEPT)
+    pull = (nearest[0] - centre[0]) / half[0]
+    if abs(pull) < _BESIDE:
+        return np.asarray(centre)
+    return np.array([centre[0] + slack * np.sign(pull), centre[1]])

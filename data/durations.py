@@ -48,6 +48,8 @@ class Column(NamedTuple):
     copies: Array
     in_hours: bool = False
     """Whether some were written as h:mm."""
+    machines: Array | None = None
+    """For each observation, the name of its machine, if a column gives that. The order is that of the file's rows."""
 
     @classmethod
     def of_complete(cls, name: str, durations: Array) -> Self:
@@ -88,7 +90,8 @@ class Column(NamedTuple):
         """Return the column with equal observations counted together, in rising order."""
         observations = np.stack([self.low, self.high, self.entry])
         (low, high, entry), positions = np.unique(observations, axis=1, return_inverse=True)
-        return self._replace(low=low, high=high, entry=entry, copies=np.bincount(positions.ravel(), self.copies))
+        copies = np.bincount(positions.ravel(), self.copies)
+        return self._replace(low=low, high=high, entry=entry, copies=copies, machines=None)
 
     def with_copies(self, copies: Array) -> Self:
         """Return the same observations with other counts, leaving out those that have none."""
@@ -121,7 +124,8 @@ def read_durations(
     mark = _MARKS[decimal] if decimal else decimal_mark(header.sheet, _numeric_cells(cells, places))
     check_rows(header, places, cells, report)
 
-    columns = [_read_column(header, place, mark, report) for place in places]
+    machines = _machines(header, names, report)
+    columns = [_read_column(header, place, mark, machines, report) for place in places]
     _warn_of_missing(header.sheet, places, cells, report)
     report.raise_errors()
     for column in columns:
@@ -150,16 +154,33 @@ def _numeric_cells(cells: list[Cell], places: list[Place]) -> list[Cell]:
     return [cell for cell in cells if cell.column in columns]
 
 
-def _read_column(header: Header, place: Place, mark: str, report: Report) -> Column:
+def _machines(header: Header, names: Names, report: Report) -> Array | None:
+    """Return the name of the machine in each row of the sheet, if a column gives it. An empty cell repeats the last."""
+    columns = [column for column, content in enumerate(header.contents) if names.heads_machines(content)]
+    if not columns:
+        return None
+    if len(columns) > 1:
+        report.error("two columns name the machines", header.span(columns[1]), "rename or delete one")
+    machines = [""]
+    for row in range(1, len(header.sheet.rows)):
+        name = header.sheet.cell(row, columns[0]).text if row > header.row else ""
+        machines.append(name or machines[-1])
+    return np.array(machines)
+
+
+def _read_column(header: Header, place: Place, mark: str, machines: Array | None, report: Report) -> Column:
     """Read every row at one place. Those with a count of 0 are left out."""
     reader = RowReader(header.sheet, place, mark, report)
     observations = []
+    rows = []
     for row in range(header.row + 1, len(header.sheet.rows)):
         observation = reader.observation(row)
         if observation and observation.copies:
             observations.append(observation)
+            rows.append(row)
     low, high, entry, copies = np.array(observations, float).reshape(-1, len(Observation._fields)).T
-    return Column(place.name, header.span(place.column), low, high, entry, copies, reader.has_read_hours)
+    own_machines = None if machines is None else machines[rows]
+    return Column(place.name, header.span(place.column), low, high, entry, copies, reader.has_read_hours, own_machines)
 
 
 def _warn_of_missing(sheet: Sheet, places: list[Place], cells: list[Cell], report: Report) -> None:

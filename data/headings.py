@@ -32,6 +32,7 @@ _QUALIFIER_HEADINGS = {
     Qualifier.COUNT: ("count", "quantity", "n"),
     Qualifier.ENTRY: ("entry",),
 }
+_MACHINE_HEADINGS = ("unit", "machine", "system")
 
 
 class Heading(NamedTuple):
@@ -53,6 +54,13 @@ class Names(NamedTuple):
     """Counted events and `let`s, which give way to a qualifier, so that no existing file changes its meaning."""
     renamed: Mapping[str, str]
     """The name for each heading that the user has explained. Such a name no longer heads a column itself."""
+    by_machine: bool = False
+    """Whether the rows are the histories of machines, so that a column may say to which one each belongs."""
+
+    def heads_machines(self, content: Content) -> bool:
+        """Tell whether a cell heads the column that names each row's machine."""
+        text, _ = _text_and_unit(content)
+        return self.by_machine and text.casefold() in _MACHINE_HEADINGS and not self.meaning(content).name
 
     def meaning(self, content: Content) -> Heading:
         """Return what a cell would mean as a heading."""

@@ -121,7 +121,7 @@ def find_places(header: Header, names: Names, report: Report) -> list[Place]:
             report.error(message, header.span(column), "put the durations in one column")
         elif heading.name:
             places.append(Place(heading.name, heading.unit, column, qualifiers={}))
-        elif not heading.qualifier:
+        elif not heading.qualifier and not names.heads_machines(header.contents[column]):
             _report_other_column(header, column, set(names.released) - present, report)
 
     for column, heading in enumerate(headings):

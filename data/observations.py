@@ -67,7 +67,8 @@ class RowReader:
             return None
 
         high = math.inf if self._is_running(row, bounds) else bounds.high
-        return Observation(bounds.low, high, self._entry(row, bounds), self._copies(row))
+        entry = self._entry(row, bounds)
+        return Observation(max(bounds.low, entry), high, entry, self._copies(row))
 
     def _qualifying(self, row: int, qualifier: Qualifier) -> Cell | None:
         """Return a row's cell of this kind, or None if there is no such column."""
@@ -124,12 +125,12 @@ class RowReader:
         return count
 
     def _entry(self, row: int, bounds: Bounds) -> float:
-        """Return the age from which a row's duration was watched."""
+        """Return the age from which a row's duration was watched. It may lie between the duration's two bounds."""
         cell = self._qualifying(row, Qualifier.ENTRY)
         if cell is None or cell.is_empty:
             return 0.0
         age = _single_value(self._duration(cell))
-        if age is None or age > bounds.low:
+        if age is None or (age > bounds.low and not age < bounds.high < math.inf):
             self._refuse(cell, "is not an age at entry", "it is at most the duration, which counts from new")
             return 0.0
         return age

@@ -25,6 +25,7 @@ from regenpoint.compiler.values.interpreter import SymbolicOnly
 from regenpoint.compiler.values.numeric import Numeric
 from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.compiler.values.rows import written_out
+from regenpoint.compiler.values.variations import check_variations
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, fault
 from regenpoint.dsl.parser import parse_expression
@@ -166,6 +167,7 @@ def compile_program(program: Program, most_states: int, report: Report) -> Compi
 
     process = check_values(structure, values, report, rows=1, excuse_symbols=True)
     pinned(structure, values, report)
+    check_variations(values, report)
     _check_measures(structure, values, report)
     report.raise_errors()
 
@@ -202,6 +204,8 @@ def _check_measures(structure: Structure, values: Numeric, report: Report) -> No
     exprs = program.values_of(program.named(DefinitionKind.MEASURE))
     for claim in program.claims.values():
         exprs += [claim.left, claim.right]
+    for variation in program.variations.values():
+        exprs += variation.measures
     resolver = Resolver(structure, values)
     for expr in exprs:
         with report.collecting(), suppress(SymbolicOnly):

@@ -91,13 +91,39 @@ class StatementBuilder:
         self._require(word, "assume", f"write `assume regenerative`, or `state {word} up regenerative`")
         return syntax.Assumption(self._span)
 
+    def _on_stated_assumption(self, word: Token, text: Token) -> syntax.StatedAssumption:
+        """Build `assume "text"`."""
+        general_hint = "a title follows `model`, and an assumption in words follows `assume`"
+        self._require(word, "assume", suggestion(word, ["model", "assume", "extends"], general_hint))
+        return syntax.StatedAssumption(self._span, _unquoted(text))
+
+    def _on_variation(
+        self,
+        word: Token,
+        reference: ParseTree,
+        low: ParseTree,
+        high: ParseTree,
+        curves: ParseTree | None,
+        shown: ParseTree | None,
+    ) -> syntax.Variation:
+        """Build `vary x from 1 to 2 for y = 1, 2 showing mtsf`."""
+        self._require(word, "vary", "write it as in `vary lambda from 0.01 to 0.1`")
+        other = ""
+        levels: tuple[Expr, ...] = ()
+        if curves:
+            other_reference, values = subtrees(curves.children)
+            other = _parameter_name(self._expr(other_reference))
+            levels = self._exprs(values.children)
+        measures = self._exprs(subtrees(shown.children)[0].children) if shown else ()
+        name = _parameter_name(self._expr(reference))
+        return syntax.Variation(self._span, name, self._expr(low), self._expr(high), other, levels, measures)
+
     def _on_prior(self, word: Token, reference: ParseTree, law: ParseTree) -> syntax.Prior:
         """Build `prior x ~ gamma(2, 1)`."""
         general_hint = "a clock starts with `clock`, and a parameter's prior with `prior`"
         self._require(word, "prior", suggestion(word, ["clock", "prior"], general_hint))
         parameter = self._expr(reference)
-        indices = "".join(f"[{index.span.text}]" for index in parameter.args)
-        return syntax.Prior(parameter.span, parameter.name + indices, self.law(law))
+        return syntax.Prior(parameter.span, _parameter_name(parameter), self.law(law))
 
     def _on_place(self, word: Token, state: Token, x: ParseTree, y: ParseTree) -> syntax.Place:
         """Build `place S0 at 1, 2`."""
@@ -239,6 +265,11 @@ class StatementBuilder:
                 [references] = subtrees(clause.children)
                 names += self._exprs(references.children)
         return tuple(names)
+
+
+def _parameter_name(reference: Expr) -> str:
+    """Return the name of a parameter, with its index if it is a member of a row."""
+    return reference.name + "".join(f"[{index.span.text}]" for index in reference.args)
 
 
 def _unquoted(string: Token | None) -> str:

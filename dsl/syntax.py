@@ -234,6 +234,28 @@ class Assumption(NamedTuple):
     span: Span
 
 
+class StatedAssumption(NamedTuple):
+    """`assume "TEXT"`, an assumption in the author's words, for the report."""
+
+    span: Span
+    text: str
+
+
+class Variation(NamedTuple):
+    """`vary NAME from LOW to HIGH for OTHER = LEVELS showing MEASURES`, a graphical study for the report.
+
+    Without `for`, `other` and `levels` are empty. Without `showing`, `measures` is.
+    """
+
+    span: Span
+    name: str
+    low: Expr
+    high: Expr
+    other: str
+    levels: tuple[Expr, ...]
+    measures: tuple[Expr, ...]
+
+
 class Prior(NamedTuple):
     """`prior NAME ~ LAW`."""
 
@@ -315,7 +337,7 @@ class Unparsed(NamedTuple):
     words: set[str]
 
 
-Declaration = Title | Definition | Row | Clock | State | Variable | Claim | Prior | Place
+Declaration = Title | Definition | Row | Clock | State | Variable | Claim | Prior | Place | Variation
 """A statement that replaces an inherited one of the same name."""
 
-Statement = Declaration | Transition | Extends | Assumption | Remove | Marking | Rule | Unparsed
+Statement = Declaration | Transition | Extends | Assumption | StatedAssumption | Remove | Marking | Rule | Unparsed

@@ -35,6 +35,8 @@ class Program:
     claims: dict[str, syntax.Claim] = field(default_factory=dict)
     priors: dict[str, syntax.Prior] = field(default_factory=dict)
     places: dict[str, syntax.Place] = field(default_factory=dict)
+    variations: dict[str, syntax.Variation] = field(default_factory=dict)
+    stated_assumptions: list[str] = field(default_factory=list)
     transitions: list[syntax.Transition] = field(default_factory=list)
     markings: list[syntax.Marking] = field(default_factory=list)
     rules: list[syntax.Rule] = field(default_factory=list)
@@ -213,6 +215,11 @@ class _Merger:
             case syntax.Place():
                 if self._declare("place of", statement.state, statement.span):
                     program.places[statement.state] = statement
+            case syntax.Variation():
+                if self._declare("range of", statement.name, statement.span):
+                    program.variations[statement.name] = statement
+            case syntax.StatedAssumption():
+                program.stated_assumptions.append(statement.text)
             case syntax.Claim():
                 if self._declare("claim", statement.label, statement.span):
                     program.claims[statement.label] = statement

@@ -67,6 +67,9 @@ def structure_uses(program: Program) -> Iterator[Use]:
         yield from _constants(argument.value for argument in prior.law.arguments)
     for place in program.places.values():
         yield from _constants([place.x, place.y])
+    for variation in program.variations.values():
+        yield from _constants([variation.low, variation.high, *variation.levels])
+        yield from (Use(measure, Needs.SOLUTION) for measure in variation.measures)
     for variable in program.variables.values():
         yield from _constants([*variable.indices, variable.low, variable.high, variable.start])
     for state in program.states.values():

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from regenpoint._results import RelWarning, Result
-from regenpoint.render.files import csv_text, format_of, write_file, xlsx_bytes
+from regenpoint.render.files import IMAGE_FORMATS, csv_text, format_of, write_file, xlsx_bytes
 
 
 class Tabular(Result):
@@ -38,9 +38,7 @@ class Plottable(Result):
 
     def _write_plot(self, path: Path) -> list[str]:
         """Write the plot, and return its warnings for the caller to show."""
-        from regenpoint.render.plots import FORMATS
-
-        image, cautions = self._plotted(format_of(path, FORMATS))
+        image, cautions = self._plotted(format_of(path, IMAGE_FORMATS))
         write_file(path, image)
         return cautions
 

@@ -10,7 +10,7 @@ from regenpoint._cli.output import warn
 from regenpoint._cli.running import progress_line, workers
 from regenpoint._model import Model, load
 from regenpoint._results import Result
-from regenpoint.compiler.states.checks import NEVER_REPAIRED
+from regenpoint.compiler.states.checks import LongRunWarning
 
 # The options that go to the API under their own names, if a command has them and they were given.
 _PASSED_ON = ("method", "seed", "precision", "budget", "interval", "level", "resamples", "sheet", "decimal", "fix")
@@ -31,7 +31,7 @@ def load_model(options: Namespace, file: str | None = None) -> Model:
     with progress_line():
         model = load(file or options.file, values, clocks=clocks, max_states=options.max_states)
     for warning in model.warnings:
-        if warning.hint != NEVER_REPAIRED or _is_about_the_long_run(model, options):
+        if not isinstance(warning, LongRunWarning) or _is_about_the_long_run(model, options):
             print(warning, file=sys.stderr)
     return model
 

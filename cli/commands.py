@@ -165,6 +165,8 @@ def _formula(options: Namespace) -> None:
 
 def _print_as_python(formula: "Formula") -> None:
     """Print a formula as an expression. Its remarks and conditions have no place there, and go to standard error."""
+    from sympy import Unequality
+
     from regenpoint.render.mathematics import plain
 
     print(formula.python())
@@ -172,7 +174,8 @@ def _print_as_python(formula: "Formula") -> None:
         print(f"note: {remark}", file=sys.stderr)
     if formula.conditions:
         conditions = ", ".join(map(plain, formula.conditions))
-        hint = "for equal rates, use `--set` to make one the other" if "≠" in conditions else ""
+        needs_distinct_rates = any(isinstance(condition, Unequality) for condition in formula.conditions)
+        hint = "for equal rates, use `--set` to make one the other" if needs_distinct_rates else ""
         output.warn(f"the formula needs {conditions}", hint)
 
 

@@ -13,14 +13,13 @@ from regenpoint._curves import Table
 from regenpoint._results import Result, Solution
 from regenpoint._saving import Plottable, Tabular
 from regenpoint.dsl.diagnostics import Diagnostic, Severity
-from regenpoint.render.files import format_of, write_file
+from regenpoint.render.files import IMAGE_FORMATS, format_of, write_file
 from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE
 
 # The members of a JSON object, before `_for_json` has made them plain.
 Fields = dict[str, object]
 TABLE_FORMATS = ("csv", "xlsx", "tex")
 # As in render/plots.py, which is too slow to import before it is needed.
-_PLOT_FORMATS = ("svg", "png", "pdf")
 
 
 def warn(message: str, hint: str = "") -> None:
@@ -91,7 +90,7 @@ def _accuracy_fields(result: Solution | Table) -> Fields:
 def check_plot_name(options: Namespace) -> None:
     """Refuse a `--plot` of an unknown format, before any long work."""
     if options.plot:
-        format_of(Path(options.plot), _PLOT_FORMATS)
+        format_of(Path(options.plot), IMAGE_FORMATS)
 
 
 def check_table_names(options: Namespace) -> None:

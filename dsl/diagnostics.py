@@ -7,8 +7,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from regenpoint.dsl import limits
-from regenpoint.dsl.console import for_console as for_console
-from regenpoint.dsl.console import printable as printable
+from regenpoint.dsl.console import for_console, printable
 
 _SHOWN_COLUMNS = 140  # Of a longer line, a message shows the part around the fault.
 _COMPARED_CHARACTERS = 80  # difflib's work grows with the square of the length, and no real name is longer.

@@ -14,6 +14,7 @@ from pathlib import Path
 from regenpoint.dsl.console import printable
 from regenpoint.dsl.diagnostics import fault, wrong_call
 
+IMAGE_FORMATS = ("svg", "png", "pdf")
 REPORT_FORMATS = ("docx", "html", "htm", "tex")
 # The most rows that an Excel sheet holds, its heading included.
 _SHEET_ROWS = 2**20

@@ -20,8 +20,6 @@ from regenpoint.dsl.diagnostics import listed
 from regenpoint.dsl.names import pretty_name
 from regenpoint.numerics.arrays import Array
 
-FORMATS = ("svg", "png", "pdf")
-
 _SETTINGS = {
     "font.size": 10,
     "text.parse_math": False,  # A user's dollar signs stay text.

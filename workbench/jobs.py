@@ -18,14 +18,13 @@ from regenpoint._saving import Plottable
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, Severity, fault, wrong_call
 from regenpoint.dsl.source import text_source
-from regenpoint.render.files import csv_text, write_file, xlsx_bytes
+from regenpoint.render.files import IMAGE_FORMATS, csv_text, write_file, xlsx_bytes
 from regenpoint.render.latex import as_latex
 from regenpoint.render.word import as_word
 from regenpoint.stdlib.library import library_paths
 from regenpoint.workbench.folder import Folder
 from regenpoint.workbench.outline import Message, problem
 
-IMAGE_FORMATS = ("svg", "png", "pdf")
 _Writer = Callable[[Path], object]
 _Values = TypeVar("_Values")
 

@@ -17,10 +17,10 @@ from regenpoint._wishes import report_wishes
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, wrong_call
 from regenpoint.dsl.source import files_read, read_bytes
-from regenpoint.render.files import write_file
+from regenpoint.render.files import IMAGE_FORMATS, write_file
 from regenpoint.stdlib.library import STARTER, library_paths
 from regenpoint.workbench.folder import Folder
-from regenpoint.workbench.jobs import IMAGE_FORMATS, Job, options
+from regenpoint.workbench.jobs import Job, options
 from regenpoint.workbench.outline import Message, outline, problem
 from regenpoint.workbench.trials import overtaken_trials
 

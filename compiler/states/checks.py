@@ -5,17 +5,20 @@ import numpy as np
 from regenpoint.compiler.states.layout import DOWN, INSTANT, KERNEL, RATE, Layout
 from regenpoint.compiler.states.structure import Group, Structure
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import RelError, Report, Span, fault
+from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, Severity, Span, fault
 from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.numerics.graphs import reached
-
-NEVER_REPAIRED = "the system stays there for ever, as if never repaired"
-"""The hint of the warning that matters in the long run only."""
 
 MOST_EXAMINED = 1000
 """One rule can repeat its fault in a million transitions. Messages are made from so many of them, as a work limit."""
 
 _DEAD_ENDS_OF_RULES = 3  # They all point at the same line, so a few examples are enough.
+
+
+class LongRunWarning(Diagnostic):
+    """A warning that has no bearing on the MTSF or on measures over time."""
+
+    __slots__ = ()
 
 
 def check_graph(structure: Structure, report: Report) -> None:
@@ -91,8 +94,13 @@ def _warn_of_dead_ends(structure: Structure, report: Report) -> None:
     if structure.space:
         dead_ends = dead_ends[:_DEAD_ENDS_OF_RULES]
     for state in dead_ends.tolist():
-        hint = NEVER_REPAIRED if layout.status[state] == DOWN else "the system stays there for ever"
-        report.warn(f"`{structure.name(state)}` is a dead end", structure.state_span(state), hint)
+        message = f"`{structure.name(state)}` is a dead end"
+        span = structure.state_span(state)
+        if layout.status[state] == DOWN:
+            hint = "the system stays there for ever, as if never repaired"
+            report.add(LongRunWarning(message, span, hint, Severity.WARNING))
+        else:
+            report.warn(message, span, "the system stays there for ever")
 
 
 def _warn_of_failures_that_take_no_time(structure: Structure, report: Report) -> None:

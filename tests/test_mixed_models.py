@@ -1,0 +1,19 @@
+"""Where the features meet, every exact answer agrees with the other methods and with a simulation."""
+
+from collections import Counter
+
+import pytest
+from second_opinions import Opinions
+
+MODELS_IN_A_TEST = 12
+
+
+@pytest.mark.parametrize("first_seed", range(0, 36, MODELS_IN_A_TEST))
+def test_mixed_models(first_seed):
+    counts = Counter()
+    for seed in range(first_seed, first_seed + MODELS_IN_A_TEST):
+        opinions = Opinions(seed)
+        assert opinions.faults == [], f"seed {seed}"
+        counts += opinions.counts
+    assert counts["pairs of methods compared"] > 0
+    assert counts["exact answers that a simulation bears out"] > 0

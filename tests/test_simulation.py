@@ -7,7 +7,10 @@ import pytest
 from helpers import TWO_STATES, covers, example, standby_measures
 
 import regenpoint
-from regenpoint.solver.simulation import experiments
+from regenpoint.compiler.processes.features import Feature
+from regenpoint.solver.simulation import walk
+from regenpoint.solver.simulation.cycles import Cycles
+from regenpoint.solver.simulation.runs import LongRuns
 
 PAIR_UNAVAILABILITY = 0.075696103674853
 
@@ -23,14 +26,14 @@ PAIR_UNAVAILABILITY = 0.075696103674853
     ],
 )
 def test_the_intervals_cover_the_truth_about_95_times_in_100(name, truths, monkeypatch):
-    monkeypatch.setattr(experiments, "_LANES", 512)
-    monkeypatch.setattr(experiments.LongRuns, "lanes", 128)
-    model, runs = example(name), 200
-    solutions = [
-        model.solve(measures=list(truths), method="simulate", seed=seed, precision=0.1) for seed in range(runs)
-    ]
+    monkeypatch.setattr(Cycles, "lanes", 512)
+    monkeypatch.setattr(LongRuns, "lanes", 128)
+    model = example(name)
+    seeds = range(200)
+    solutions = [model.solve(measures=list(truths), method="simulate", seed=seed, precision=0.1) for seed in seeds]
     for measure, truth in truths.items():
-        assert 0.905 <= sum(covers(each, measure, truth, 1) for each in solutions) / runs <= 0.985, measure
+        covering = sum(covers(solution, measure, truth, widths=1) for solution in solutions)
+        assert 0.905 <= covering / len(seeds) <= 0.985, measure
 
 
 @pytest.mark.parametrize(
@@ -47,12 +50,14 @@ def test_the_intervals_cover_the_truth_about_95_times_in_100(name, truths, monke
 )
 def test_a_second_opinion_on_every_measure(name):
     model = example(name)
-    exact = model.solve(states=True)
-    measures = [each for each in exact if exact["failure_frequency"] or each not in ("mut", "mdt")]
+    usual = model.solve(states=True)
+    measures = list(usual)
+    if not usual["failure_frequency"]:
+        measures = [measure for measure in measures if measure not in ("mut", "mdt")]
     measures += ["reliability(20)", "availability(7)", "uptime(30)", "downtime(30)"]
-    exact, simulated = (
-        model.solve(measures=measures, method=method, precision=0.03) for method in ("exact", "simulate")
-    )
+
+    exact = model.solve(measures=measures, method="exact", precision=0.03)
+    simulated = model.solve(measures=measures, method="simulate", precision=0.03)
     assert simulated.method == "simulation"
     for measure, truth in exact.items():
         assert simulated[measure] == truth or covers(simulated, measure, truth), measure
@@ -69,62 +74,79 @@ def test_a_density_law_and_a_kernel_with_an_atom_are_sampled():
 
 
 def test_a_held_clock_resumes():
-    assert covers(example("priority_resume", repair="uniform(1, 3)").solve(method="simulate"), "availability", 2 / 3)
+    model = example("priority_resume", repair="uniform(1, 3)")
+    assert covers(model.solve(method="simulate"), "availability", 2 / 3)
+
+
+def test_a_feature_that_the_simulator_does_not_know_is_refused_by_name(monkeypatch):
+    monkeypatch.setattr(walk, "KNOWS", walk.KNOWS - {Feature.HELD_CLOCKS})
+    model = example("priority_resume", repair="uniform(1, 3)")
+    with pytest.raises(regenpoint.RelError, match="a model with held clocks cannot be simulated"):
+        model.solve(method="simulate")
 
 
 def test_the_result_says_why_it_was_simulated():
-    shown = " ".join(repr(example("rare_line").solve(measures="mtsf", precision=0.1)).split())
-    assert "do not share one age" in shown and "6 clocks have an age in one state" in shown
+    solution = example("rare_line").solve(measures="mtsf", precision=0.1)
+    shown = " ".join(repr(solution).split())
+    assert "do not share one age" in shown
+    assert "6 clocks have an age in one state" in shown
 
 
 @pytest.mark.parametrize(("status", "mtsf", "chance"), [("down", 0, 0), ("up", math.inf, 1)])
 def test_what_the_structure_settles_needs_no_runs(status, mtsf, chance):
     model = regenpoint.loads(f"state A {status}\nstate B up\nA -> B rate 1")
-    found = model.solve(measures=["mtsf", "reliability(1)", "availability"], method="simulate")
-    assert list(found.values()) == [mtsf, chance, 1]
+    solution = model.solve(measures=["mtsf", "reliability(1)", "availability"], method="simulate")
+    assert list(solution.values()) == [mtsf, chance, 1]
 
 
 def test_the_precision_is_reached():
-    found = example("independent_pair").solve(method="simulate", precision=0.003)
-    assert all((high - low) / 2 <= 0.003 * found[name] for name, (low, high) in found.intervals.items())
+    solution = example("independent_pair").solve(method="simulate", precision=0.003)
+    for name, (low, high) in solution.intervals.items():
+        assert (high - low) / 2 <= 0.003 * solution[name]
 
 
 def test_the_seed_decides_the_result_and_the_workers_do_not():
     model = example("semi_up_kernels")
 
-    def solve(**options):
-        found = model.solve(
-            measures=["mtsf", "unavailability", "reliability(9)"], method="simulate", precision=0.007, **options
-        )
-        return dict(found), found.intervals
+    measures = ["mtsf", "unavailability", "reliability(9)"]
 
-    with ProcessPoolExecutor(2) as processes, ThreadPoolExecutor(3) as threads:
-        assert solve(seed=5) == solve(seed=5, executor=processes) == solve(seed=5, executor=threads) != solve(seed=6)
+    def solve(**options):
+        solution = model.solve(measures=measures, method="simulate", precision=0.007, **options)
+        return dict(solution), solution.intervals
+
+    alone = solve(seed=5)
+    with ProcessPoolExecutor(2) as processes:
+        assert solve(seed=5, executor=processes) == alone
+    with ThreadPoolExecutor(3) as threads:
+        assert solve(seed=5, executor=threads) == alone
+    assert solve(seed=6) != alone
 
 
 def test_too_few_failures_are_said_and_never_give_zero_plus_or_minus_zero():
     measures = ["unavailability", "failure_frequency", "mtsf", "reliability(10)", "100 * availability"]
     model = example("cold_standby", {"lambda": 1e-9})
     with pytest.warns(regenpoint.RelWarning) as caught:
-        found = model.solve(measures=measures, method="simulate", budget=3)
-    assert any("too few failures" in str(each.message) for each in caught)
+        solution = model.solve(measures=measures, method="simulate", budget=3)
+    assert any("too few failures" in str(warning.message) for warning in caught)
     for measure, truth in model.solve(measures=measures).items():
-        low, high = found.intervals[measure]
+        low, high = solution.intervals[measure]
         assert low <= truth <= high
         assert low < high
 
 
 def test_a_slow_start_does_not_bias_the_long_run():
-    text = "var x : 0..25 = 0\ndown when x > 12\nclock c ~ uniform(1, 3)\nwhen true -> x = x on c\n"
-    text += (
-        "clock e ~ uniform(1, 2)\n"
-        "when true -> x = x on e\n"
-        "when x < 25 -> x = x + 1 rate 1\n"
-        "when x > 0 -> x = x - 1 rate 1"
-    )
-    assert covers(
-        regenpoint.loads(text).solve(measures="availability", method="simulate", precision=0.01), "availability", 0.5
-    )
+    model = regenpoint.loads("""
+        var x : 0..25 = 0
+        down when x > 12
+        clock c ~ uniform(1, 3)
+        when true -> x = x on c
+        clock e ~ uniform(1, 2)
+        when true -> x = x on e
+        when x < 25 -> x = x + 1 rate 1
+        when x > 0 -> x = x - 1 rate 1
+    """)
+    solution = model.solve(measures="availability", method="simulate", precision=0.01)
+    assert covers(solution, "availability", 0.5)
 
 
 def test_curves_and_jumps():

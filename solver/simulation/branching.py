@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.states.layout import RATE
-from regenpoint.numerics.arrays import Array, among, matches
+from regenpoint.numerics.arrays import Array, matches
+from regenpoint.solver.simulation.rough import AT_ONCE
 from regenpoint.solver.simulation.walk import Walk
 from regenpoint.stdlib.hazards import HazardTable
 
 _UNLIKELY = 0.2
+"""A cause with a smaller chance to come first is forced. A higher limit gives less variance, but more children."""
+_TIE_BREAK = 1e-12
+"""Each fixed clock is late by this share more than the one before, so that the one declared first wins a tie."""
 
 
 class Particles(NamedTuple):
@@ -30,7 +33,13 @@ class Particles(NamedTuple):
     lane: Array
 
     def take(self, chosen: Array) -> "Particles":
-        return Particles(*(each.take(chosen, axis=-1) for each in self))
+        """Return the particles at these positions."""
+        return Particles(*(column.take(chosen, axis=-1) for column in self))
+
+    @staticmethod
+    def joined(parts: list["Particles"]) -> "Particles":
+        """Return the particles of all the parts."""
+        return Particles(*(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))
 
 
 class Children(NamedTuple):
@@ -44,96 +53,148 @@ class Children(NamedTuple):
     is_forced: Array
 
     def take(self, chosen: Array) -> "Children":
-        return Children(*(each.take(chosen) for each in self))
+        """Return the children at these positions."""
+        return Children(*(column.take(chosen) for column in self))
+
+
+class _Race(NamedTuple):
+    """How the causes' draws came out for each particle. The particle's end races too, as a last cause."""
+
+    winner: Array
+    first_time: Array
+    second_time: Array
+    entrants: list[Array]
+    """For each cause, the particles in which it can fire."""
+    hazards: Array
+    """Shaped (clock, particle): the cumulative hazard at the clock's present age."""
+
+
+class _Firings(NamedTuple):
+    """Causes that fire, before the choice among their moves. Each takes a `share` of its parent's weight."""
+
+    parent: Array
+    cause: Array
+    share: Array
+    window: Array
+    is_forced: Array
 
 
 class Branching:
-    """Cause 0 is the constant rates, and the others are the walk's clocks in turn."""
+    """Steps particles through a walk. Cause 0 is the constant rates, and the others are the walk's clocks in turn."""
 
     def __init__(self, walk: Walk) -> None:
-        layout, process, states = walk.layout, walk.process, np.arange(walk.layout.size)
-        self._walk, self._laws = walk, [process.laws[clock] for clock in layout.running_clocks]
-        self._tables = [HazardTable(law) if law.has_density else None for law in self._laws]
-        by_rate = layout.trigger == RATE
-        self._rate = np.bincount(layout.source[by_rate], process.weight[0, by_rate], layout.size).astype(float)
-        self._rate[layout.is_instant] = 1e250  # So that leaving the start is never unlikely.
-        self._runs = np.array(
-            [among(layout.keys(states, clock), layout.running) for clock in layout.running_clocks], bool
-        ).reshape(-1, layout.size)
-        kept = (
-            among(layout.keys(np.arange(len(layout.source)), clock), layout.kept) for clock in layout.running_clocks
-        )
-        self._keeps = np.array([walk.of_transitions(each) & ~walk.fails for each in kept], bool).reshape(
-            -1, len(walk.source)
-        )
+        self._walk = walk
+        self._tables = {clock.row: HazardTable(clock.law) for clock in walk.clocks if clock.law.has_density}
+        self._rate = np.where(walk.layout.is_instant, AT_ONCE, walk.total_rate)
+        self._runs = np.array([clock.runs for clock in walk.clocks], bool).reshape(-1, walk.layout.size)
+        keeps_age = [clock.is_kept & ~walk.fails for clock in walk.clocks]
+        self._keeps_age = np.array(keeps_age, bool).reshape(-1, len(walk.source))
 
-    def rough_chances(self) -> Array:
-        """Of each move, as if every clock were exponential with its mean."""
-        walk, causes = self._walk, len(self._laws) + 1
-        speeds = np.array([1, *(1 / min(law.expectation(), 1e100) for law in self._laws)])[walk.choice % causes]
-        rates = walk.chance * speeds * np.where(walk.choice % causes, 1, self._rate[walk.source] + 1e-300)
-        return np.asarray(rates / np.bincount(walk.source, rates)[walk.source])
-
-    def aged(self, ages: Array, state: Array, wait: Array, move: Array) -> Array:
-        return np.asarray((ages + self._runs[:, state] * wait) * self._keeps[:, move])
+    def aged(self, particles: Particles, wait: Array, move: Array) -> Array:
+        """Return the clocks' ages after each particle has waited and then moved."""
+        return np.asarray((particles.ages + self._runs[:, particles.state] * wait) * self._keeps_age[:, move])
 
     def step(self, particles: Particles, random: np.random.Generator) -> tuple[Array, Children]:
-        """How long each particle stays, and its children."""
-        state, ages = particles.state, particles.ages
-        times, hazards = np.full((len(ages) + 2, len(state)), np.inf), np.zeros((len(ages), len(state)))
-        times[0] = random.standard_exponential(len(state)) / self._rate[state] * ~self._walk.layout.is_instant[state]
-        times[-1] = particles.end - particles.now
-        running = [np.flatnonzero(runs.take(state)) for runs in self._runs]
-        for row, (law, table, chosen) in enumerate(zip(self._laws, self._tables, running, strict=True)):
-            if table:
-                hazards[row, chosen] = table.at(ages[row, chosen])
-                due = table.age(hazards[row, chosen] + random.standard_exponential(len(chosen)))
-            else:  # Of two that are due together, the one declared first fires first.
-                due = law.expectation() * (1 + 1e-12 * row)
-            times[row + 1, chosen] = np.maximum(due - ages[row, chosen], 0)
-        winner, everyone = times.argmin(axis=0), np.arange(len(state))
-        wait = times[winner, everyone]
-        times[winner, everyone] = np.inf
-        second, found = times.min(axis=0), []
-        for cause, chosen in enumerate([np.flatnonzero(self._rate[state]), *running]):
-            wins, table = winner[chosen] == cause, self._tables[cause - 1] if cause else None
-            window, chance = np.where(wins, second[chosen], wait[chosen]), np.ones(len(chosen))
-            if table:
-                chance = -np.expm1(hazards[cause - 1, chosen] - table.at(ages[cause - 1, chosen] + window))
-            elif not cause:
-                chance = -np.expm1(-self._rate[state[chosen]] * window)
-            forced = chance < _UNLIKELY
-            born = np.flatnonzero(np.where(forced, chance > 0, wins))
-            columns = (
-                chosen,
-                np.full(len(chosen), cause),
-                np.where(forced, chance, 1),
-                np.where(forced, window, wait[chosen]),
-                forced,
-            )
-            found.append([each[born] for each in columns])
-        parent, cause_of, share, window, forced = map(np.concatenate, zip(*found, strict=True))
-        which, move = matches(state[parent] * (len(ages) + 1) + cause_of, self._walk.choice)
-        weight = particles.weight[parent[which]] * share[which] * self._walk.chance[move]
-        return wait, Children(parent[which], cause_of[which], move, weight, window[which], forced[which])
+        """Return how long each particle stays, and its children: one for every move of every cause that fires."""
+        walk = self._walk
+        race = self._race(particles, random)
+        by_cause = [self._firings(cause, particles, race) for cause in range(walk.causes)]
+        firings = _Firings(*map(np.concatenate, zip(*by_cause, strict=True)))
 
-    def waits(self, parents: Particles, children: Children, random: np.random.Generator) -> Array:
-        """The time from each child's parent to its move."""
-        waits = children.window.copy()
-        for cause, table in enumerate([None, *self._tables]):
-            chosen = np.flatnonzero(children.is_forced & (children.cause == cause))
-            parent, share = children.parent[chosen], random.random(len(chosen))
-            if table:
-                age = parents.ages[cause - 1, parent]
-                before = table.at(age)
-                gained = -np.log1p(share * np.expm1(before - table.at(age + waits[chosen])))
-                waits[chosen] = np.clip(table.age(before + gained) - age, 0, waits[chosen])
-            else:
-                rate = self._rate[parents.state[parent]]
-                waits[chosen] = -np.log1p(share * np.expm1(-rate * waits[chosen])) / rate
-        return waits
+        choice = particles.state[firings.parent] * walk.causes + firings.cause
+        firing, move = matches(choice, walk.choices.of_move)
+        parent = firings.parent[firing]
+        weight = particles.weight[parent] * firings.share[firing] * walk.choices.chance[move]
+        children = Children(
+            parent, firings.cause[firing], move, weight, firings.window[firing], firings.is_forced[firing]
+        )
+        return race.first_time, children
 
     def grown(self, parents: Particles, children: Children, random: np.random.Generator) -> Particles:
-        wait, (state, ages, _, now, end, lane) = self.waits(parents, children, random), parents.take(children.parent)
-        target = self._walk.target[children.move]
-        return Particles(target, self.aged(ages, state, wait, children.move), children.weight, now + wait, end, lane)
+        """Return the particles that the children are just after their moves."""
+        wait = self._waits(parents, children, random)
+        before = parents.take(children.parent)
+        return before._replace(
+            state=self._walk.target[children.move],
+            ages=self.aged(before, wait, children.move),
+            weight=children.weight,
+            now=before.now + wait,
+        )
+
+    def _race(self, particles: Particles, random: np.random.Generator) -> _Race:
+        """Draw a time for every cause, given the clocks' ages, and find the two earliest."""
+        walk = self._walk
+        state = particles.state
+        times = np.full((walk.causes + 1, len(state)), np.inf)
+        times[0] = random.standard_exponential(len(state)) / self._rate[state]
+        times[0, walk.layout.is_instant[state]] = 0
+        times[-1] = particles.end - particles.now
+
+        entrants = [np.flatnonzero(self._rate[state])]
+        hazards = np.zeros(particles.ages.shape)
+        for number, clock in enumerate(walk.clocks):
+            running = np.flatnonzero(clock.runs.take(state))
+            entrants.append(running)
+            age = particles.ages[number, running]
+            table = self._tables.get(clock.row)
+            if table:
+                hazard = table.at(age)
+                hazards[number, running] = hazard
+                due = table.age(hazard + random.standard_exponential(len(running)))
+            else:
+                due = clock.law.expectation() * (1 + _TIE_BREAK * number)
+            times[clock.row, running] = np.maximum(due - age, 0)
+
+        everyone = np.arange(len(state))
+        winner = times.argmin(axis=0)
+        first_time = times[winner, everyone]
+        times[winner, everyone] = np.inf
+        return _Race(winner, first_time, times.min(axis=0), entrants, hazards)
+
+    def _firings(self, cause: int, particles: Particles, race: _Race) -> _Firings:
+        """Return where one cause fires: by force where it is unlikely, and elsewhere if it won the race."""
+        entrants = race.entrants[cause]
+        wins = race.winner[entrants] == cause
+        earliest_other = np.where(wins, race.second_time[entrants], race.first_time[entrants])
+        if cause == 0:
+            chance = -np.expm1(-self._rate[particles.state[entrants]] * earliest_other)
+        elif cause in self._tables:
+            hazard_then = self._tables[cause].at(particles.ages[cause - 1, entrants] + earliest_other)
+            chance = -np.expm1(race.hazards[cause - 1, entrants] - hazard_then)
+        else:
+            chance = np.ones(len(entrants))  # A fixed time cannot be forced.
+
+        is_unlikely = chance < _UNLIKELY
+        fires = np.flatnonzero(np.where(is_unlikely, chance > 0, wins))
+        parent = entrants[fires]
+        is_forced = is_unlikely[fires]
+        return _Firings(
+            parent=parent,
+            cause=np.full(len(parent), cause),
+            share=np.where(is_forced, chance[fires], 1),
+            window=np.where(is_forced, earliest_other[fires], race.first_time[parent]),
+            is_forced=is_forced,
+        )
+
+    def _waits(self, parents: Particles, children: Children, random: np.random.Generator) -> Array:
+        """Return the time from each child's parent to its move. A forced one is drawn, within its window."""
+        waits = children.window.copy()
+        for cause in (0, *self._tables):
+            forced = np.flatnonzero(children.is_forced & (children.cause == cause))
+            parent = children.parent[forced]
+            window = waits[forced]
+            if cause == 0:
+                rate = self._rate[parents.state[parent]]
+                waits[forced] = _exponential_below(rate * window, random) / rate
+            else:
+                table = self._tables[cause]
+                age = parents.ages[cause - 1, parent]
+                hazard = table.at(age)
+                gained = _exponential_below(table.at(age + window) - hazard, random)
+                waits[forced] = np.clip(table.age(hazard + gained) - age, 0, window)
+        return waits
+
+
+def _exponential_below(limits: Array, random: np.random.Generator) -> Array:
+    """Draw standard exponential numbers, each given that it is below its limit, however small that is."""
+    return np.asarray(-np.log1p(random.random(len(limits)) * np.expm1(-limits)))

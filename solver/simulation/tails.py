@@ -6,6 +6,7 @@ the value is usually too low and the interval too narrow, although the variance 
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,35 +14,59 @@ from regenpoint.compiler.states.structure import Structure
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.simulation.walk import Walk
 
-# With a fifth of the variance unseen an interval is a tenth too narrow, and covers 92% rather than 95%.
 _MOST_UNSEEN = 0.2
-_TIMES = 2.0 ** np.arange(-200, 200, 1 / 8)
+"""With a fifth of the variance unseen an interval is a tenth too narrow, and covers 92% rather than 95%."""
+_FEWEST_DRAWS = 100
+"""Fewer draws would leave much of any law unseen, so they say nothing about its tail."""
+_TIMES_PER_DOUBLING = 8
+_TIMES = 2.0 ** np.arange(-200, 200, 1 / _TIMES_PER_DOUBLING)
+"""The grid of the integrals. The fourth power of its last time is still a float."""
 
 
-def tail_warnings(walk: Walk, drawn: Array, structure: Structure, is_fourth: bool) -> Iterator[str]:
-    """`drawn` counts the draws of each of the walk's clocks, then of each of its kernels.
+class _Duration(NamedTuple):
+    """A clock or a kernel, with its name in messages."""
 
-    A rare failure needs several events within one duration, so for weighted runs the fourth moment is what counts,
-    as it is for a variance.
+    name: str
+    survival: Callable[[Array], Array]
+    has_infinite_variance: bool = False
+    is_exponential: bool = False
+
+
+def tail_warnings(walk: Walk, drawn: Array, structure: Structure, moment: int) -> Iterator[str]:
+    """Yield a warning for each duration of whose given moment too much is unseen.
+
+    `drawn` counts the draws of each of the walk's clocks, then of each of its kernels.
     """
-    process, layout = walk.process, walk.layout
-    sources: list[tuple[str, Callable[[Array], Array], bool]] = [
-        (f"`{structure.clocks[clock].name}`", (law := process.laws[clock]).sf, law.has_infinite_variance())
-        for clock in layout.running_clocks
-    ]
-    for move, kernel in walk.kernels.items():
-        arrow = structure.arrow(process.origin(int(walk.transition[move])))
-        sources.append((f"the kernel of {arrow}", kernel.table.beyond, False))
-    for (name, survival, is_infinite), count in zip(sources, drawn.tolist(), strict=True):
-        if is_infinite:
+    for duration, count in zip(_durations(walk, structure), drawn.tolist(), strict=True):
+        name = duration.name
+        if duration.is_exponential:
+            continue  # It stands for a constant rate, however seldom it is drawn.
+        if duration.has_infinite_variance:
             yield f"the law of {name} has no finite variance, so the intervals may be too narrow"
-        elif count >= 100 and _unseen_share(survival, count, 4 if is_fourth else 2) > _MOST_UNSEEN:
+        elif count >= _FEWEST_DRAWS and _unseen_share(duration.survival, count, moment) > _MOST_UNSEEN:
             yield f"{name} has a tail too long for its {count:,} draws to show, so the intervals may be too narrow"
 
 
-def _unseen_share(survival: Callable[[Array], Array], count: int, power: int) -> float:
-    """E[Xᵏ] is ∫ k·tᵏ S(t) d(log t), and the part from beyond q is qᵏ S(q) plus that integral from q on."""
+def _durations(walk: Walk, structure: Structure) -> Iterator[_Duration]:
+    """Yield the walk's clocks, then its kernels."""
+    process = walk.process
+    for clock in walk.layout.running_clocks:
+        law = process.laws[clock]
+        name = f"`{structure.clocks[clock].name}`"
+        yield _Duration(name, law.sf, law.has_infinite_variance(), is_exponential=law.name == "exponential")
+    for move, kernel in walk.kernels.items():
+        arrow = structure.arrow(process.origin(int(walk.transition[move])))
+        yield _Duration(f"the kernel of {arrow}", kernel.table.beyond)
+
+
+def _unseen_share(survival: Callable[[Array], Array], count: int, moment: int) -> float:
+    """Return the share of a moment that comes from beyond the time q which one of `count` draws would pass.
+
+    E[Xᵏ] is ∫ k·tᵏ S(t) d(log t), and the part from beyond q is qᵏ S(q) plus that integral from q on.
+    """
     beyond = np.nan_to_num(survival(_TIMES))
-    parts, rare = power * _TIMES**power * beyond * np.log(2) / 8, beyond < beyond[0] / count
-    first = rare.argmax()
-    return float((parts[rare].sum() + _TIMES[first] ** power * beyond[first]) / parts.sum())
+    terms = moment * _TIMES**moment * beyond * np.log(2) / _TIMES_PER_DOUBLING
+    is_unseen = beyond < beyond[0] / count
+    first_unseen = is_unseen.argmax()
+    unseen = terms[is_unseen].sum() + _TIMES[first_unseen] ** moment * beyond[first_unseen]
+    return float(unseen / terms.sum())

@@ -1,221 +1,267 @@
-"""Many copies of a model, each taking one transition per step. Every clock is drawn from its own law."""
+"""Many copies of a model, each taking one transition per step. Every clock is drawn from its own law.
+
+A *move* is a transition, or the idle loop that keeps time passing in a final state. A *cause* is what sets off a move:
+cause 0 is all the constant rates together, and the others are the clocks in turn. The moves are sorted by their state
+and then by their cause.
+"""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, features_of
+from regenpoint.compiler.processes.process import Kernel, Process
+from regenpoint.compiler.quantities import Subject
 from regenpoint.compiler.states.layout import DOWN, KERNEL, RATE
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.numerics.arrays import Array, among
 from regenpoint.numerics.graphs import adjacency, closed_classes
-from regenpoint.stdlib.hazards import HazardTable
-from regenpoint.stdlib.law import Law
+from regenpoint.solver.simulation.lanes import Clock, Lanes
+
+KNOWS = SEMI_MARKOV_FEATURES
+"""The features that can be simulated. A process with any other is refused."""
+
+_MOST_CHOICES = 1e8
+"""Pairs of a state and a cause. Each takes some 24 bytes of tables."""
+_MOST_STATES_EXAMINED = 1e5
+"""In a larger process, the shortest stay at the constant rates stands in for the longest mean."""
 
 
-class Lanes:
-    """The state of each copy, and its time left: a row for the constant rates, then one for each clock.
+class Marks(NamedTuple):
+    """What a quantity collects from each move."""
 
-    A clock that does not run has infinite time left. While it is held, its real time left is in `saved`.
-    For a clock under minimal repair, `hazards` has the cumulative hazard at the age at which it is next due.
-    `drawn` counts the draws of each clock, then of each kernel.
-    """
-
-    def __init__(self, state: Array, left: Array, drawn: Array) -> None:
-        self.state, self.left, self.drawn = state, left, drawn
-        self.saved: dict[int, Array] = {}
-        self.hazards: dict[int, Array] = {}
-
-    def keep(self, chosen: Array) -> None:
-        self.state, self.left = self.state.take(chosen), self.left.take(chosen, axis=1)
-        self.saved = {row: times.take(chosen) for row, times in self.saved.items()}
-        self.hazards = {row: values.take(chosen) for row, values in self.hazards.items()}
-
-
-class _Clock(NamedTuple):
-    """Masks over the states, then over the moves; None stands for a mask that is all false."""
-
-    law: Law
-    table: HazardTable | None
-    slack: float
-    running: Array
-    holding: Array
-    dropped: Array | None
-    resumed: Array | None
-    fresh: Array | None
-    paused: Array | None
-    repaired: Array | None
-
-    def draw(self, lanes: Lanes, row: int, chosen: Array, random: np.random.Generator, is_new: bool = True) -> Array:
-        """The time until it fires, in the chosen lanes: from new, or from the age at which it has just fired."""
-        lanes.drawn[row - 1] += len(chosen)
-        if self.table is None:
-            return self.law.sample(random, len(chosen))
-        before = 0 * chosen if is_new else lanes.hazards[row][chosen]
-        after = lanes.hazards[row][chosen] = before + random.standard_exponential(len(chosen))
-        self.table.require(after)
-        return np.asarray(self.table.age(after) - (0 if is_new else self.table.age(before)))
+    timed: Array
+    """How much the wait before the move counts."""
+    counted: Array
+    """How much the move itself counts."""
+    is_hit: Array
+    """Whether the move is one of the events on whose number the estimate rests."""
 
 
 class Walk:
-    """Tables for stepping. A *move* is a transition, or the idle loop that keeps time passing in a final state.
-
-    With `until_failure`, a failure starts the system again from its initial state.
-    """
+    """The tables for stepping through a process. With `until_failure`, a failure starts the system again."""
 
     def __init__(self, process: Process, until_failure: bool) -> None:
-        never = [clock for clock, law in process.laws.items() if law.name == "exponential" and not law.rate]
-        weight = np.where(np.isin(process.layout.trigger, never), 0, process.weight)
-        self.process = process = replace(process, weight=weight).pruned(until_failure)
-        layout = self.layout = process.layout
+        _refuse_unknown_features(process)
+        self.process = _without_zero_rates(process).pruned(until_failure)
+        self.layout = layout = self.process.layout
         self.until_failure = until_failure
+        self.causes = len(layout.running_clocks) + 1
+        if layout.size * self.causes > _MOST_CHOICES:
+            raise fault(f"{layout.size:,} states with {self.causes - 1:,} clocks are too many to simulate")
         self.recurrent_class = closed_classes(adjacency(layout.source, layout.target, layout.size))
-        clocks = layout.running_clocks
-        if layout.size * (len(clocks) + 1) > 1e8:
-            raise fault(f"{layout.size:,} states with {len(clocks):,} clocks are too many to simulate")
-        laws, self._causes = [process.laws[clock] for clock in clocks], len(clocks) + 1
+        """For each state, the number of its closed class, or −1. A failure is final here."""
 
         final = np.flatnonzero(np.bincount(layout.source, minlength=layout.size) == 0)
-        source = np.append(layout.source, final).astype(np.intp)
-        cause = np.append(np.searchsorted(clocks, layout.trigger, "right"), np.zeros(len(final), int))
-        order = np.argsort(source * self._causes + cause, kind="stable")
-        self.transition = np.where(order < len(layout.source), order, -1)
-        """For each move, the transition of the process, or −1."""
-        self.source, self.target = source[order], np.append(layout.target, final).astype(np.intp)[order]
-        self.fails = (layout.status[self.target] == DOWN) & until_failure
+        moves = _sorted_moves(self.process, final)
+        self.transition = moves.transition
+        self.source = moves.source
+        self.cause = moves.cause
+        self.fails = (layout.status[moves.target] == DOWN) & until_failure
+        self.target = np.where(self.fails, layout.initial, moves.target)
         self.regenerative = self.of_transitions(layout.regenerative) | self.fails | (self.transition < 0)
-        self._tabulate_choices(
-            self.source * self._causes + cause[order], np.append(process.weight[0], final + 1.0)[order]
-        )
+        self.choices = Choices(self.source * self.causes + self.cause, moves.weight, layout.size * self.causes)
+
+        self.clocks = [self._clock(number, row) for row, number in enumerate(layout.running_clocks, 1)]
+        kernel_moves = np.flatnonzero(self.of_transitions(layout.trigger == KERNEL)).tolist()
+        self.kernels = {move: self.process.kernel(int(self.transition[move])) for move in kernel_moves}
 
         by_rate = layout.trigger == RATE
+        self.total_rate = np.bincount(layout.source[by_rate], self.process.weight[0, by_rate], layout.size)
+        """For each state, the sum of its constant rates."""
         with np.errstate(divide="ignore"):
-            self._stay = 1 / np.bincount(layout.source[by_rate], process.weight[0, by_rate], layout.size)
-        self._stay[layout.is_instant] = 0
-        self.kernels = {
-            int(move): process.kernel(int(self.transition[move]))
-            for move in np.flatnonzero(self.of_transitions(layout.trigger == KERNEL))
-        }
-        spans = [*self._stay, *(law.expectation() for law in laws)] if layout.size < 1e5 else [self._stay.min()]
-        spans += [kernel.first_moment() / kernel.integral() for kernel in self.kernels.values()]
-        self.longest_mean = max((each for each in spans if 0 < each < np.inf), default=1.0)
-        self._stay[final] = self._stay[layout.source[layout.trigger == KERNEL]] = self.longest_mean
-        self._has_rates = bool(np.isfinite(self._stay).any())
-        self.target[self.fails] = layout.initial
-        self._clocks = [self._clock(number) for number in clocks]
+            self._mean_stay = 1 / self.total_rate
+        self._mean_stay[layout.is_instant] = 0
+        self.longest_mean = self._longest_mean()
+        # Any finite wait serves an idle loop, and the wait for a kernel is drawn anew once its move is chosen.
+        self._mean_stay[final] = self.longest_mean
+        self._mean_stay[layout.source[layout.trigger == KERNEL]] = self.longest_mean
+        self._has_rates = bool(np.isfinite(self._mean_stay).any())
 
-    def of_transitions(self, mask: Array) -> Array:
-        """A mask over the process's transitions, for the moves."""
-        return np.asarray(np.append(mask, False)[self.transition])
+    @property
+    def is_safe(self) -> Array:
+        """For each state, whether it works and lies in a closed class. Until failure, it can then no longer fail."""
+        return np.asarray((self.recurrent_class >= 0) & (self.layout.status != DOWN))
+
+    def of_transitions(self, column: Array) -> Array:
+        """Turn a column over the process's transitions into one over the moves. An idle loop gets zero."""
+        return np.asarray(np.append(column, False)[self.transition])
+
+    def marks(self, subject: Subject | None) -> Marks:
+        """Return what each move adds to a quantity about this subject. Without a subject, failures are counted."""
+        nothing = np.zeros(len(self.source), bool)
+        if subject is None:
+            return Marks(nothing, self.fails, self.fails)
+        if subject.of_transitions:
+            counted = self.of_transitions(self.process.of_transitions(subject.mask))
+            return Marks(nothing, counted, counted > 0)
+        share = self.process.of_states(subject.mask)
+        return Marks(share[self.source], nothing, share[self.source] != share[self.target])
 
     def ending_where_it_settles(self) -> "Walk":
-        """For a walk until failure: one that also starts again on entering a closed class that works."""
-        if not ((settled := self.recurrent_class >= 0) & (self.layout.status != DOWN)).any():
+        """For a walk until failure, return one that also starts again once it can no longer fail."""
+        if not self.is_safe.any():
             return self
-        layout = replace(self.layout, status=np.where(settled, DOWN, self.layout.status))
+        layout = replace(self.layout, status=np.where(self.is_safe, DOWN, self.layout.status))
         return Walk(replace(self.process, layout=layout), until_failure=True)
 
     def start(self, state: int, count: int, random: np.random.Generator) -> Lanes:
+        """Return lanes that are all in one state, with new clocks."""
         lanes = Lanes(
-            np.full(count, state, np.intp),
-            np.full((self._causes, count), np.inf),
-            np.zeros(len(self._clocks) + len(self.kernels), int),
+            state=np.full(count, state, np.intp),
+            left=np.full((self.causes, count), np.inf),
+            drawn=np.zeros(len(self.clocks) + len(self.kernels), int),
         )
-        for row, clock in enumerate(self._clocks, 1):
-            if clock.table:
-                lanes.hazards[row] = np.zeros(count)
-            if clock.resumed is not None or clock.paused is not None:
-                lanes.saved[row] = np.zeros(count)
-            if clock.running[state]:
-                lanes.left[row] = clock.draw(lanes, row, np.arange(count), random)
-            elif clock.holding[state] and row in lanes.saved:
-                lanes.saved[row][:] = clock.draw(lanes, row, np.arange(count), random)
+        for clock in self.clocks:
+            clock.start(lanes, state, random)
         return lanes
 
     def step(self, lanes: Lanes, random: np.random.Generator) -> tuple[Array, Array]:
         """Move every lane on, and return how long each waited and which move it took."""
-        state, left, count = lanes.state, lanes.left, len(lanes.state)
-        wait = (
-            random.standard_exponential(count) * self._stay.take(state) if self._has_rates else np.full(count, np.inf)
-        )
-        cause = np.zeros(count, np.int8 if self._causes < 128 else np.int32)
-        for row, clock in enumerate(self._clocks, 1):
-            wins = (left[row] + clock.slack if clock.slack else left[row]) < wait
-            np.maximum(cause, wins.view(np.int8) * cause.dtype.type(row), out=cause)
-            np.minimum(wait, left[row], out=wait)
-        cause = cause.astype(np.intp)
-        move = self._choose(state * self._causes + cause, random)
-        for row, (each, kernel) in enumerate(self.kernels.items(), len(self._clocks)):
-            if len(chosen := np.flatnonzero(move == each)):
-                wait[chosen] = _kernel_times(kernel, len(chosen), random)
-                lanes.drawn[row] += len(chosen)
-        if self._clocks:
-            left[1:] -= wait
-            left.reshape(-1)[cause * count + np.arange(count)] = np.inf
-        for row, clock in enumerate(self._clocks, 1):
-            dropped, resumed, fresh, paused, repaired = (
-                None if mask is None else mask.take(move).nonzero()[0] for mask in clock[5:]
-            )
-            if dropped is not None:
-                left[row][dropped] = np.inf
-            if resumed is not None:
-                left[row][resumed] = lanes.saved[row][resumed]
-            if fresh is not None:
-                left[row][fresh] = clock.draw(lanes, row, fresh, random)
-            if repaired is not None:
-                left[row][repaired] = clock.draw(lanes, row, repaired, random, is_new=False)
-            if paused is not None:
-                lanes.saved[row][paused], left[row][paused] = left[row][paused], np.inf
+        wait, cause = self._race(lanes, random)
+        move = self.choices.draw(lanes.state * self.causes + cause, random)
+
+        for counter, (kernel_move, kernel) in enumerate(self.kernels.items(), len(self.clocks)):
+            chosen = np.flatnonzero(move == kernel_move)
+            if len(chosen):
+                wait[chosen] = _draw_kernel_times(kernel, len(chosen), random)
+                lanes.drawn[counter] += len(chosen)
+
+        if self.clocks:
+            count = len(wait)
+            lanes.left[1:] -= wait
+            # The cause that fired is spent. One flat index is quicker than a pair.
+            lanes.left.reshape(-1)[cause * count + np.arange(count)] = np.inf
+        for clock in self.clocks:
+            clock.follow(lanes, move, random)
         lanes.state = self.target.take(move)
         return wait, move
 
-    def _choose(self, choice: Array, random: np.random.Generator) -> Array:
+    def _race(self, lanes: Lanes, random: np.random.Generator) -> tuple[Array, Array]:
+        """Return the time until the first cause fires in each lane, and which cause that is."""
+        count = len(lanes.state)
+        if self._has_rates:
+            wait = random.standard_exponential(count) * self._mean_stay.take(lanes.state)
+        else:
+            wait = np.full(count, np.inf)
+
+        # The rows rise, so a maximum records the latest winner. On small integers that is quicker than a masked store.
+        cause = np.zeros(count, np.int8 if self.causes <= np.iinfo(np.int8).max else np.int32)
+        for clock in self.clocks:
+            left = lanes.left[clock.row]
+            due = left + clock.slack if clock.slack else left
+            wins = due < wait
+            np.maximum(cause, wins.view(np.int8) * cause.dtype.type(clock.row), out=cause)
+            np.minimum(wait, left, out=wait)
+        return wait, cause.astype(np.intp)
+
+    def _clock(self, number: int, row: int) -> Clock:
+        """Tabulate what the states and moves do to the clock with this number in the process."""
+        layout = self.layout
+        in_states = layout.keys(np.arange(layout.size), number)
+        in_transitions = layout.keys(np.arange(len(layout.source)), number)
+        return Clock(
+            self.process.laws[number],
+            row,
+            runs=among(in_states, layout.running),
+            is_held=among(in_states, layout.held),
+            fires=self.of_transitions(layout.trigger == number),
+            is_kept=self.of_transitions(among(in_transitions, layout.kept)),
+            source=self.source,
+            target=self.target,
+        )
+
+    def _longest_mean(self) -> float:
+        """Return the longest finite mean of a clock, a kernel, or a state's wait for its constant rates."""
+        if self.layout.size < _MOST_STATES_EXAMINED:
+            means = [*self._mean_stay, *(clock.law.expectation() for clock in self.clocks)]
+        else:
+            means = [self._mean_stay.min()]
+        means += [mean_time(kernel) for kernel in self.kernels.values()]
+        return float(max((mean for mean in means if 0 < mean < np.inf), default=1.0))
+
+
+class Choices:
+    """Picks a move once its cause has fired. A *choice* is the state times the number of causes, plus the cause."""
+
+    def __init__(self, of_move: Array, weight: Array, size: int) -> None:
+        self.of_move = of_move
+        """The choice that each move belongs to, rising."""
+        self.chance = weight / np.bincount(of_move, weight)[of_move]
+        """The chance of each move within its choice."""
+
+        counts = np.bincount(of_move, minlength=size)
+        self._last = np.cumsum(counts) - 1
+        self._first = self._last - counts + 1
+        running_sum = np.cumsum(self.chance)
+        self._cumulative = running_sum - (running_sum - self.chance)[self._first[of_move]]
+        self._cumulative[self._last[counts > 0]] = np.inf  # So that rounding lets no draw pass the last move.
+        halvings = int(counts.max() - 1).bit_length()
+        self._strides = [2**power for power in reversed(range(halvings))]
+
+    def draw(self, choice: Array, random: np.random.Generator) -> Array:
+        """Return a move for each choice, by a binary search in the cumulative chances."""
         move = self._first.take(choice)
         if self._strides:
             draw = random.random(len(choice))
             for stride in self._strides[:-1]:
-                move += stride * (draw >= self._upto.take(np.minimum(move + (stride - 1), self._last.take(choice))))
-            move += draw >= self._upto.take(move)
+                probe = np.minimum(move + (stride - 1), self._last.take(choice))
+                move += stride * (draw >= self._cumulative.take(probe))
+            move += draw >= self._cumulative.take(move)
         return np.asarray(move)
 
-    def _tabulate_choices(self, choice: Array, weight: Array) -> None:
-        """For each state and cause, its run of moves and their cumulative chances, for a binary search."""
-        counts = np.bincount(choice, minlength=self.layout.size * self._causes)
-        self._last = np.cumsum(counts) - 1
-        self._first = self._last - counts + 1
-        chance = weight / np.bincount(choice, weight)[choice]
-        self.choice, self.chance = choice, chance
-        """For each move: its state times the number of causes plus its cause, and its chance given those."""
-        running_sum = np.cumsum(chance)
-        self._upto = running_sum - (running_sum - chance)[self._first[choice]]
-        self._upto[self._last[counts > 0]] = np.inf
-        self._strides = [1 << power for power in reversed(range(int(counts.max() - 1).bit_length()))]
 
-    def _clock(self, number: int) -> _Clock:
-        layout, law = self.layout, self.process.laws[number]
-        runs, holds = (
-            among(layout.keys(np.arange(layout.size), number), keys) for keys in (layout.running, layout.held)
-        )
-        kept = self.of_transitions(among(layout.keys(np.arange(len(layout.source)), number), layout.kept))
-        fresh = (runs | holds)[self.target] & ~kept
-        masks = (
-            runs[self.source] & ~kept & ~fresh & ~self.of_transitions(layout.trigger == number),
-            holds[self.source] & runs[self.target] & kept,
-            fresh,
-            holds[self.target] & (runs[self.source] | fresh),
-            kept & self.of_transitions(layout.trigger == number),
-        )
-        # The slack lets the clock declared first win a tie that rounding has blurred.
-        slack = 0 if law.has_density else 1e-11 * law.expectation()
-        table = HazardTable(law) if masks[-1].any() else None
-        return _Clock(law, table, slack, runs, holds, *(mask if mask.any() else None for mask in masks))
+class _Moves(NamedTuple):
+    """Columns over the moves. `transition` is the number in the process, or −1 for an idle loop."""
+
+    transition: Array
+    source: Array
+    target: Array
+    cause: Array
+    weight: Array
 
 
-def _kernel_times(kernel: Any, count: int, random: np.random.Generator) -> Array:
-    masses = np.array([kernel.table.mass, *(mass for _, mass in kernel.atoms)])
+def _sorted_moves(process: Process, final: Array) -> _Moves:
+    """Return the transitions, and an idle loop for each final state, sorted by state and cause."""
+    layout = process.layout
+    cause = np.searchsorted(layout.running_clocks, layout.trigger, "right")
+    moves = _Moves(
+        transition=np.append(np.arange(len(layout.source)), np.full(len(final), -1)),
+        source=np.append(layout.source, final).astype(np.intp),
+        target=np.append(layout.target, final).astype(np.intp),
+        cause=np.append(cause, np.zeros(len(final), int)),
+        weight=np.append(process.weight[0], np.ones(len(final))),
+    )
+    order = np.argsort(moves.source * (len(layout.running_clocks) + 1) + moves.cause, kind="stable")
+    return _Moves(*(column[order] for column in moves))
+
+
+def _refuse_unknown_features(process: Process) -> None:
+    """Raise if the process has a feature that a walk would ignore."""
+    unknown = sorted(features_of(process) - KNOWS)
+    if unknown:
+        raise fault(f"a model with {' and '.join(unknown)} cannot be simulated")
+
+
+def _without_zero_rates(process: Process) -> Process:
+    """Give the weight zero to the transitions of exponential clocks that never fire."""
+    idle_clocks = [clock for clock, law in process.laws.items() if law.name == "exponential" and not law.rate]
+    never_fires = np.isin(process.layout.trigger, idle_clocks)
+    return replace(process, weight=np.where(never_fires, 0, process.weight))
+
+
+def mean_time(kernel: Kernel) -> float:
+    """Return the mean wait for a kernel's transition, given that it is taken."""
+    return float(kernel.first_moment() / kernel.integral())
+
+
+def _draw_kernel_times(kernel: Kernel, count: int, random: np.random.Generator) -> Array:
+    """Draw from a kernel: first which part of it, the density or one of the atoms, and then a time in the density."""
+    masses = np.array([kernel.table.mass, *(atom.mass for atom in kernel.atoms)])
     part = np.searchsorted(np.cumsum(masses)[:-1], random.random(count) * masses.sum(), "right")
-    times = np.array([0.0, *(time for time, _ in kernel.atoms)])[part]
-    if (spread := part == 0).any():
-        times[spread] = kernel.table.quantile(random.random(spread.sum()))
+    times = np.array([0.0, *(atom.time for atom in kernel.atoms)])[part]
+    in_density = part == 0
+    if in_density.any():
+        times[in_density] = kernel.table.quantile(random.random(in_density.sum()))
     return np.asarray(times)

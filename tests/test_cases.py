@@ -15,48 +15,62 @@ RUNS = [
 ]
 
 
-def agrees(found, expected, tolerance):
+def agrees(actual, expected, tolerance):
+    """Tell whether JSON holds all that is expected, with its floats within a relative tolerance."""
     if isinstance(expected, dict):
-        return all(agrees(found[key], value, tolerance) for key, value in expected.items())
+        return all(agrees(actual[key], value, tolerance) for key, value in expected.items())
     if isinstance(expected, list):
-        return all(agrees(*pair, tolerance) for pair in zip(found, expected, strict=True))
-    return abs(found - expected) <= tolerance * abs(expected) if isinstance(expected, float) else found == expected
+        return all(agrees(*pair, tolerance) for pair in zip(actual, expected, strict=True))
+    if isinstance(expected, float):
+        return abs(actual - expected) <= tolerance * abs(expected)
+    return actual == expected
+
+
+def options_of(case):
+    """Return the words of the command line that set a case's parameters, laws and measures."""
+    words = []
+    for flag in ("set", "clock"):
+        for name, value in case.get(flag, {}).items():
+            words += [f"--{flag}", f"{name}={value}"]
+    for measure in case["expect"]:
+        words += ["--measure", measure]
+    return words
 
 
 @pytest.mark.parametrize(("group", "case"), RUNS, ids=[case["run"][:60] for _, case in RUNS])
 def test_command(rel, group, case):
     command, name, *words = shlex.split(case["run"])
     words = [CASES / group / word if word.endswith(".csv") else word for word in words]
-    done = rel(command, path if (path := CASES / group / name).exists() else path_of(name), *words)
+    path = CASES / group / name
+    if not path.exists():
+        path = path_of(name)
+
+    done = rel(command, path, *words)
     if "or_says" in case and re.search(case["or_says"], done.err):
         return
     assert done.status == 0
     assert re.search(case.get("says", ""), done.out + done.err)
     assert not re.search(case.get("never_says", "Traceback"), done.out + done.err)
-    assert "expect" not in case or agrees(json.loads(done.out), case["expect"], case.get("tolerance", 1e-6))
+    if "expect" in case:
+        assert agrees(json.loads(done.out), case["expect"], case.get("tolerance", 1e-6))
 
 
 @pytest.mark.parametrize("case", ALL, ids=lambda case: f"{case['group']}-{case['file']}")
 def test_case(rel, case):
-    words = [
-        word
-        for flag in ("set", "clock")
-        for name, value in case.get(flag, {}).items()
-        for word in (f"--{flag}", f"{name}={value}")
-    ]
-    words += [word for measure in case["expect"] for word in ("--measure", measure)]
-    answer = json.loads(rel("solve", path_of(case["file"]), "--json", *words).out)
+    answer = json.loads(rel("solve", path_of(case["file"]), "--json", *options_of(case)).out)
     assert case["method"] in ("any", answer["method"])
     assert "warnings" not in answer
     for measure, expected in case["expect"].items():
-        found = answer["measures"][measure]
+        actual = answer["measures"][measure]
         if answer["method"] == "simulation":
             low, high = answer["intervals"][measure]
-            assert abs(found - expected) <= high - low <= 0.0101 * expected
+            assert abs(actual - expected) <= high - low <= 0.0101 * expected
         elif expected == "inf":
-            assert found == "inf"
+            assert actual == "inf"
         else:
-            assert abs(found - expected) <= case["tolerance"] * max(abs(expected), case["group"] == "time")
+            # The values over time are given to a number of decimals, and the others to a number of digits.
+            scale = max(abs(expected), 1) if case["group"] == "time" else abs(expected)
+            assert abs(actual - expected) <= case["tolerance"] * scale
 
 
 @pytest.mark.parametrize(

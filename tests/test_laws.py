@@ -12,6 +12,8 @@ from regenpoint.stdlib.laws import LAWS
 
 
 class _Given(stats.rv_continuous):
+    """A reference law on the positive times, from its density alone."""
+
     def __init__(self, density):
         super().__init__(a=0)
         self._pdf = density
@@ -38,7 +40,17 @@ TIMES = np.array([0.1, 0.9, 2.5, 6])
 
 
 def expectation(reference, function):
-    return integrate.quad(lambda t: function(t) * reference.pdf(t), *reference.support(), epsabs=0, epsrel=1e-11)[0]
+    """Return E[function(X)] under a reference law, by quadrature."""
+    value, _ = integrate.quad(lambda t: function(t) * reference.pdf(t), *reference.support(), epsabs=0, epsrel=1e-11)
+    return value
+
+
+def mean_of(reference):
+    return expectation(reference, lambda t: t)
+
+
+def transform_of(reference, s):
+    return expectation(reference, lambda t: np.exp(-s * t))
 
 
 def test_every_law_has_a_reference():
@@ -51,22 +63,19 @@ def test_formulas_and_sampler(name):
     law = LAWS[name](*values)
     for function in ("pdf", "sf", "cdf"):
         assert getattr(law, function)(TIMES) == close(getattr(reference, function)(TIMES), 1e-7)
-    assert law.expectation() == close(expectation(reference, lambda t: t))
-    assert law.transform(0.3) in (None, close(expectation(reference, lambda t: np.exp(-0.3 * t))))
-    assert (
-        stats.kstest(
-            law.sample(np.random.default_rng(1), 300 if isinstance(reference, _Given) else 5000), reference.cdf
-        ).pvalue
-        > 0.001
-    )
+    assert law.expectation() == close(mean_of(reference))
+    assert law.transform(0.3) in (None, close(transform_of(reference, 0.3)))
+
+    # The cdf of a law that is given by its density costs an integral for every draw.
+    draws = 300 if isinstance(reference, _Given) else 5000
+    sample = law.sample(np.random.default_rng(1), draws)
+    assert stats.kstest(sample, reference.cdf).pvalue > 0.001
 
 
 @pytest.mark.parametrize("name", REFERENCES)
 def test_as_a_repair_time_in_numbers_and_in_algebra(name):
     values, reference = REFERENCES[name]
-    expected = standby_measures(
-        0.1, expectation(reference, lambda t: np.exp(-0.1 * t)), expectation(reference, lambda t: t)
-    )
+    expected = standby_measures(0.1, transform_of(reference, 0.1), mean_of(reference))
     model = example("cold_standby", repair=f"{name}({', '.join(map(str, values))})")
     assert dict(model.solve(measures=list(expected))) == close(expected)
     assert formula_value(model.formula("availability"), {"lambda": 0.1}) == close(expected["availability"], 1e-7)
@@ -78,7 +87,7 @@ def test_phases_have_the_laws_transform(name):
     transform = 0
     for ending, onward in reversed(LAWS[name](*values).as_phases()):
         transform = (ending + onward * transform) / (0.3 + ending + onward)
-    assert transform == close(expectation(reference, lambda t: np.exp(-0.3 * t)))
+    assert transform == close(transform_of(reference, 0.3))
 
 
 @pytest.mark.parametrize("shape", [8, 200])
@@ -91,20 +100,24 @@ def test_a_steep_law_raises_no_overflow_warning(shape):
 
 
 def test_a_shift_in_numbers_curves_and_formulas():
-    model, transform = example("cold_standby", repair="exponential(0.5, shift = d)"), math.exp(-0.2) / 1.2
+    model = example("cold_standby", repair="exponential(0.5, shift = d)")
+    transform = math.exp(-0.2) / 1.2
     mtsf = (2 - transform) / (0.1 * (1 - transform))
     assert model.solve()["mtsf"] == close(mtsf)
-    assert float(model.formula("mtsf", substituted=True).expression.subs({"lambda": 0.1, "d": 2})) == close(mtsf)
+    formula = model.formula("mtsf", substituted=True)
+    assert float(formula.expression.subs({"lambda": 0.1, "d": 2})) == close(mtsf)
     assert model.transient([1.9], "reliability(t)")["reliability(t)"] == close([1.19 * math.exp(-0.19)], 1e-6)
 
 
 def test_a_shift_beside_other_ages_agrees_with_simulation():
     model = example("shared_repair", repair_b="weibull(2, 1, shift = 1)")
     low, high = model.solve(measures="mtsf", method="simulate").intervals["mtsf"]
-    assert abs(model.solve(measures="mtsf", method="exact")["mtsf"] - (low + high) / 2) < high - low
+    exact = model.solve(measures="mtsf", method="exact")["mtsf"]
+    assert abs(exact - (low + high) / 2) < high - low
 
 
 def life(law):
+    """Return the model of one unit whose life has this law."""
     return regenpoint.loads(f"clock c ~ {law}\nstate U up\nstate D down\nU -> D on c\nD -> U rate 1")
 
 
@@ -122,10 +135,12 @@ def life(law):
     ],
 )
 def test_a_hazard(rate, integral, mean):
-    model, times = life(f"hazard({rate})"), [1e-8, 0.5, 3.5, 20]
-    found = model.transient(times, "unreliability(t)")["unreliability(t)"]
-    assert found == close([-math.expm1(-integral(t)) for t in times], 1e-7)
-    assert mean is None or dict(model.solve(measures=["mtsf", "mean(c)"])) == close({"mtsf": mean, "mean(c)": mean})
+    model = life(f"hazard({rate})")
+    times = [1e-8, 0.5, 3.5, 20]
+    risks = model.transient(times, "unreliability(t)")["unreliability(t)"]
+    assert risks == close([-math.expm1(-integral(t)) for t in times], 1e-7)
+    if mean is not None:
+        assert dict(model.solve(measures=["mtsf", "mean(c)"])) == close({"mtsf": mean, "mean(c)": mean})
     if integral(5) > 1e-3:
         simulated = model.solve(measures="reliability(5)", method="simulate")
         assert covers(simulated, "reliability(5)", math.exp(-integral(5)))
@@ -142,7 +157,7 @@ def test_a_hazard_that_is_no_law(rate, cause):
 
 def test_a_hazard_in_algebra_and_under_minimal_repair():
     model = example("cold_standby", repair="hazard(t / 2)")
-    transform = expectation(stats.rayleigh(scale=math.sqrt(2)), lambda t: np.exp(-0.1 * t))
+    transform = transform_of(stats.rayleigh(scale=math.sqrt(2)), 0.1)
     expected = standby_measures(0.1, transform, math.sqrt(math.pi))["availability"]
     assert formula_value(model.formula("availability"), {"lambda": 0.1}) == close(expected, 1e-7)
     kept = regenpoint.loads("clock c ~ hazard(1 + t)\nstate U up\nU -> U on c keep c count x")
@@ -159,5 +174,6 @@ def test_a_hazard_in_algebra_and_under_minimal_repair():
     ],
 )
 def test_tiny_risks_of_the_newer_laws(law, time, expected):
-    assert life(law).transient([time], "unreliability(t)")["unreliability(t)"] == close([expected], 1e-6)
-    assert life(law).solve()["mtsf"] == close(life(law).solve(measures="mean(c)")["mean(c)"])
+    model = life(law)
+    assert model.transient([time], "unreliability(t)")["unreliability(t)"] == close([expected], 1e-6)
+    assert model.solve()["mtsf"] == close(model.solve(measures="mean(c)")["mean(c)"])

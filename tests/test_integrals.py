@@ -167,3 +167,10 @@ def test_a_kernel_that_is_unbounded_at_zero_and_depends_on_the_state():
 def test_a_power_that_overflows_at_zero_only_far_from_the_mass():
     measure = "integral(exp(-(t - 5000)^100))"
     assert regenpoint.loads(LIFE).solve(measures=measure)[measure] == close(2 * math.gamma(1.01))
+
+
+def test_one_minus_the_distribution_function_keeps_a_heavy_tail():
+    """A part of 2e-4 of this mean lies where the distribution function rounds to 1."""
+    model = regenpoint.loads("clock c ~ lomax(1.3, 1)\nstate U up\nstate D down\nU -> D rate 1\nD -> U on c")
+    measure = "integral(1 - cdf(c))"
+    assert model.solve(measures=measure)[measure] == close(1 / 0.3)

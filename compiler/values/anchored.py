@@ -46,6 +46,11 @@ class Anchored(np.ndarray[tuple[int, ...], np.dtype[np.float64]]):
     parts: Parts | None = None
 
 
+def with_complement(chance: Array, complement: Array) -> Array:
+    """Return a chance that knows its complement, so that subtracting it from 1 loses no digits."""
+    return _anchored(chance, 1, -complement)
+
+
 def add(total: Array, terms: list[Operand]) -> Array:
     """Return the sum of some terms, taken apart in the entries where one of them is near its anchor."""
     if not any(_is_anchored(term) for term in terms):

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from regenpoint.compiler.names.vocabulary import OF_AGE, Needs
+from regenpoint.compiler.values.anchored import with_complement
 from regenpoint.compiler.values.arithmetic import Floats, inexact, is_array
 from regenpoint.compiler.values.interpreter import ClockInstance, Counters, Interpreter, Result
 from regenpoint.compiler.values.numeric import DIVIDE, Numeric
@@ -37,8 +38,12 @@ class AtTime(Numeric):
         return self._of_age(node.name, clock)
 
     def _of_age(self, function: str, clock: ClockInstance) -> Result:
-        """Return a clock's `pdf`, `cdf` or `sf`."""
-        return np.asarray(getattr(self.law(clock), function)(self.t), float)
+        """Return a clock's `pdf`, `cdf` or `sf`. Far out in the tail, `1 - cdf` is as accurate as `sf`."""
+        law = self.law(clock)
+        values = np.asarray(getattr(law, function)(self.t), float)
+        if function == "cdf":
+            return with_complement(values, np.asarray(law.sf(self.t), float))
+        return values
 
 
 class AtFiring(AtTime):

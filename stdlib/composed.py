@@ -30,8 +30,8 @@ class Density(Law):
         "high": Domain("greater than 0", lambda x: x > 0),
     }
 
-    def __init__(self, formula: Operand, low: Operand, high: Operand, m: Operand = Numbers) -> None:
-        super().__init__(formula, low, high, m=m)
+    def __init__(self, formula: Operand, low: Operand, high: Operand, maths: Operand = Numbers) -> None:
+        super().__init__(formula, low, high, maths=maths)
         del vars(self)["pdf"]  # The argument of that name would hide the method.
         self._formula = formula
 
@@ -51,7 +51,7 @@ class Density(Law):
         return ""
 
     def pdf(self, t: Operand) -> Operand:
-        return self.m.between(t, self.low, self.high, 0, self._formula(t), 0)
+        return self.maths.between(t, self.low, self.high, 0, self._formula(t), 0)
 
     def log_pdf(self, t: Array) -> Operand:
         is_inside = (t >= self.low) & (t <= self.high)
@@ -168,12 +168,12 @@ class Shifted(Law):
         self.law = law
         self.shift = shift
         self.values = (*law.values, shift)
-        self.m = law.m
+        self.maths = law.maths
 
     def _delayed(self, formula: Callable[[Operand], Operand], t: Operand, before: Operand) -> Operand:
         """Evaluate a formula of the other law at the time since the shift. Until then, the value is `before`."""
-        if self.m is not Numbers:
-            return self.m.between(t, self.shift, math.inf, before, formula(t - self.shift), before)
+        if self.maths is not Numbers:
+            return self.maths.between(t, self.shift, math.inf, before, formula(t - self.shift), before)
         age = np.maximum(t - self.shift, _JUST_ABOVE_ZERO)
         with np.errstate(all="ignore"):
             return np.where(t >= self.shift, formula(age), before)
@@ -203,7 +203,7 @@ class Shifted(Law):
         unshifted = self.law.transform(s)
         if unshifted is None:
             return None
-        return self.m.exp(-s * self.shift) * unshifted
+        return self.maths.exp(-s * self.shift) * unshifted
 
     def sample(self, random: Generator, count: int) -> Array:
         return np.asarray(self.law.sample(random, count) + self.shift)
@@ -223,5 +223,5 @@ def shifted(law: Law, shift: Operand) -> Law:
     if np.ndim(shift) == 0 and (shift == 0 or never_ends):
         return law
     if isinstance(law, Deterministic):
-        return Deterministic(law.value + shift, m=law.m)
+        return Deterministic(law.value + shift, maths=law.maths)
     return Shifted(law, shift)

@@ -102,17 +102,17 @@ class Numbers:
 class Law:
     """The distribution of a duration X > 0. Each of its `arguments` is an attribute, and `values` has them in order.
 
-    The formulas that take an Operand use only arithmetic and the functions of `self.m`, so they serve numbers and sympy
-    alike. Those that take an Array serve numbers only.
+    The formulas that take an Operand use only arithmetic and the functions of `self.maths`, so they serve numbers and
+    sympy alike. Those that take an Array serve numbers only.
     """
 
     name: ClassVar[str]
     arguments: ClassVar[Arguments]
     has_density: ClassVar[bool] = True
 
-    def __init__(self, *values: Operand, m: Any = Numbers) -> None:
+    def __init__(self, *values: Operand, maths: Operand = Numbers) -> None:
         self.values = values
-        self.m = m
+        self.maths = maths
         vars(self).update(zip(self.arguments, values, strict=True))
 
     if TYPE_CHECKING:

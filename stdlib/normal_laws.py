@@ -32,22 +32,22 @@ class Normal(Law):
 
     def _log_tail(self, t: Operand) -> Operand:
         """Return the logarithm of the chance that the whole normal law lies above t."""
-        return self.m.special("log_ndtr", (self.mean - t) / self.sd)
+        return self.maths.special("log_ndtr", (self.mean - t) / self.sd)
 
     def pdf(self, t: Operand) -> Operand:
         score = (t - self.mean) / self.sd
-        return self.m.exp(-(score**2) / 2 - self._log_tail(0)) / self._width
+        return self.maths.exp(-(score**2) / 2 - self._log_tail(0)) / self._width
 
     @property
     def _width(self) -> Operand:
         """The area under exp(−score²/2)."""
-        return self.sd * self.m.sqrt(2 * self.m.pi)
+        return self.sd * self.maths.sqrt(2 * self.maths.pi)
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.exp(self._log_tail(t) - self._log_tail(0))
+        return self.maths.exp(self._log_tail(t) - self._log_tail(0))
 
     def cdf(self, t: Operand) -> Operand:
-        if self.m is Numbers:
+        if self.maths is Numbers:
             return -np.expm1(-self.cumulative_hazard(t))
         return 1 - self.sf(t)
 
@@ -73,7 +73,7 @@ class Normal(Law):
 
     def sample(self, random: Generator, count: int) -> Array:
         log_tails = self._log_tail(0) - random.standard_exponential(count)
-        scores = -self.m.special("ndtri_exp", log_tails)
+        scores = -self.maths.special("ndtri_exp", log_tails)
         return np.asarray(np.maximum(self.mean + self.sd * scores, 0))
 
     @classmethod
@@ -89,27 +89,27 @@ class Lognormal(Law):
 
     def _score(self, t: Operand) -> Operand:
         """Return by how many standard deviations log t lies above its mean."""
-        return (self.m.log(t) - self.mu) / self.sigma
+        return (self.maths.log(t) - self.mu) / self.sigma
 
     def pdf(self, t: Operand) -> Operand:
-        width = t * self.sigma * self.m.sqrt(2 * self.m.pi)
-        return self.m.exp(-(self._score(t) ** 2) / 2) / width
+        width = t * self.sigma * self.maths.sqrt(2 * self.maths.pi)
+        return self.maths.exp(-(self._score(t) ** 2) / 2) / width
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.special("ndtr", -self._score(t))
+        return self.maths.special("ndtr", -self._score(t))
 
     def cdf(self, t: Operand) -> Operand:
-        return self.m.special("ndtr", self._score(t))
+        return self.maths.special("ndtr", self._score(t))
 
     def cumulative_hazard(self, t: Array) -> Array:
         with np.errstate(divide="ignore"):
-            return np.asarray(-self.m.special("log_ndtr", -self._score(t)))
+            return np.asarray(-self.maths.special("log_ndtr", -self._score(t)))
 
     def log_pdf(self, t: Array) -> Operand:
         return -(self._score(t) ** 2) / 2 - np.log(t * self.sigma * math.sqrt(2 * math.pi))
 
     def expectation(self) -> Operand:
-        return self.m.exp(self.mu + self.sigma**2 / 2)
+        return self.maths.exp(self.mu + self.sigma**2 / 2)
 
     def sample(self, random: Generator, count: int) -> Array:
         return np.asarray(np.exp(self.mu + self.sigma * random.standard_normal(count)))
@@ -128,27 +128,27 @@ class InverseGaussian(Law):
 
     def _terms(self, t: Operand) -> tuple[Operand, Operand]:
         """Return the normal score of t, and the term that the reflected paths add to the distribution function."""
-        root = self.m.sqrt(self.shape / t)
+        root = self.maths.sqrt(self.shape / t)
         score = root * (t / self.mean - 1)
         mirrored_score = root * (t / self.mean + 1)
-        scaled_tail = self.m.special("erfcx", mirrored_score / self.m.sqrt(2))
-        return score, self.m.exp(-(score**2) / 2) * scaled_tail / 2
+        scaled_tail = self.maths.special("erfcx", mirrored_score / self.maths.sqrt(2))
+        return score, self.maths.exp(-(score**2) / 2) * scaled_tail / 2
 
     def _exponent(self, t: Operand) -> Operand:
         """Return the exponent of the density, which is −score²/2."""
         return -self.shape * (t / self.mean - 1) ** 2 / (2 * t)
 
     def pdf(self, t: Operand) -> Operand:
-        factor = self.m.sqrt(self.shape / (2 * self.m.pi))
-        return factor * self.m.power_exp(t, -3 * self.m.half, self._exponent(t))
+        factor = self.maths.sqrt(self.shape / (2 * self.maths.pi))
+        return factor * self.maths.power_exp(t, -3 * self.maths.half, self._exponent(t))
 
     def sf(self, t: Operand) -> Operand:
         score, reflected = self._terms(t)
-        return self.m.special("ndtr", -score) - reflected
+        return self.maths.special("ndtr", -score) - reflected
 
     def cdf(self, t: Operand) -> Operand:
         score, reflected = self._terms(t)
-        return self.m.special("ndtr", score) + reflected
+        return self.maths.special("ndtr", score) + reflected
 
     def log_pdf(self, t: Array) -> Operand:
         return np.log(self.shape / (2 * math.pi * t**3)) / 2 + self._exponent(t)
@@ -159,15 +159,15 @@ class InverseGaussian(Law):
             root = np.sqrt(self.shape / t / 2)
             x = root * (t / self.mean - 1)
             mirrored_x = root * (t / self.mean + 1)
-            scaled_survival = (self.m.special("erfcx", x) - self.m.special("erfcx", mirrored_x)) / 2
+            scaled_survival = (self.maths.special("erfcx", x) - self.maths.special("erfcx", mirrored_x)) / 2
             return np.where(x > 1, x**2 - np.log(scaled_survival), super().cumulative_hazard(t))
 
     def expectation(self) -> Operand:
         return self.mean
 
     def transform(self, s: Operand) -> Operand:
-        root = self.m.sqrt(1 + 2 * self.mean**2 * s / self.shape)
-        return self.m.exp(self.shape / self.mean * (1 - root))
+        root = self.maths.sqrt(1 + 2 * self.mean**2 * s / self.shape)
+        return self.maths.exp(self.shape / self.mean * (1 - root))
 
     def sample(self, random: Generator, count: int) -> Array:
         return random.wald(self.mean, self.shape, count)

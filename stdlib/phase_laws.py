@@ -36,10 +36,10 @@ class Exponential(Law):
         return self.rate * self.sf(t)
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.exp(-self.rate * t)
+        return self.maths.exp(-self.rate * t)
 
     def cdf(self, t: Operand) -> Operand:
-        return -self.m.expm1(-self.rate * t)
+        return -self.maths.expm1(-self.rate * t)
 
     def cumulative_hazard(self, t: Array) -> Array:
         return np.asarray(self.rate * t)
@@ -71,13 +71,13 @@ class Gamma(Law):
     arguments: ClassVar[Arguments] = {"shape": POSITIVE, "rate": POSITIVE}
 
     def pdf(self, t: Operand) -> Operand:
-        return self.rate * self.m.power_exp(self.rate * t, self.shape - 1, -self.rate * t, self.shape)
+        return self.rate * self.maths.power_exp(self.rate * t, self.shape - 1, -self.rate * t, self.shape)
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.special("gammaincc", self.shape, self.rate * t)
+        return self.maths.special("gammaincc", self.shape, self.rate * t)
 
     def cdf(self, t: Operand) -> Operand:
-        return self.m.special("gammainc", self.shape, self.rate * t)
+        return self.maths.special("gammainc", self.shape, self.rate * t)
 
     def cumulative_hazard(self, t: Array) -> Array:
         """Return −log P(X > t).
@@ -88,15 +88,15 @@ class Gamma(Law):
         is_far = hazards > _NEAR_UNDERFLOW
         shape = np.broadcast_to(self.shape, hazards.shape)[is_far]
         x = np.broadcast_to(self.rate * t, hazards.shape)[is_far]
-        tricomi = self.m.special("hyperu", 1, shape + 1, x)
-        log_gamma = self.m.special("gammaln", shape)
+        tricomi = self.maths.special("hyperu", 1, shape + 1, x)
+        log_gamma = self.maths.special("gammaln", shape)
         hazards[is_far] = x - shape * np.log(x) + log_gamma - np.log(tricomi)
         return hazards
 
     def log_pdf(self, t: Array) -> Operand:
         x = self.rate * t
-        log_of_power = self.m.special("xlogy", self.shape - 1, x)
-        return np.log(self.rate) + log_of_power - x - self.m.special("gammaln", self.shape)
+        log_of_power = self.maths.special("xlogy", self.shape - 1, x)
+        return np.log(self.rate) + log_of_power - x - self.maths.special("gammaln", self.shape)
 
     def expectation(self) -> Operand:
         return self.shape / self.rate
@@ -138,14 +138,14 @@ class Lindley(Law):
     arguments: ClassVar[Arguments] = {"theta": POSITIVE}
 
     def pdf(self, t: Operand) -> Operand:
-        return self.theta**2 / (1 + self.theta) * (1 + t) * self.m.exp(-self.theta * t)
+        return self.theta**2 / (1 + self.theta) * (1 + t) * self.maths.exp(-self.theta * t)
 
     def sf(self, t: Operand) -> Operand:
-        return (1 + self.theta * t / (1 + self.theta)) * self.m.exp(-self.theta * t)
+        return (1 + self.theta * t / (1 + self.theta)) * self.maths.exp(-self.theta * t)
 
     def cdf(self, t: Operand) -> Operand:
-        one_phase = -self.m.expm1(-self.theta * t)
-        two_phases = self.m.special("gammainc", 2, self.theta * t)
+        one_phase = -self.maths.expm1(-self.theta * t)
+        two_phases = self.maths.special("gammainc", 2, self.theta * t)
         return (two_phases + self.theta * one_phase) / (1 + self.theta)
 
     def log_pdf(self, t: Array) -> Operand:
@@ -184,8 +184,8 @@ class Hyperexponential(Law):
 
     def _mixed(self, formula: Callable[..., Operand], *arguments: Operand) -> Operand:
         """Average a formula of the exponential law over the two rates."""
-        first = formula(Exponential(self.rate1, m=self.m), *arguments)
-        second = formula(Exponential(self.rate2, m=self.m), *arguments)
+        first = formula(Exponential(self.rate1, maths=self.maths), *arguments)
+        second = formula(Exponential(self.rate2, maths=self.maths), *arguments)
         return self.p * first + (1 - self.p) * second
 
     def pdf(self, t: Operand) -> Operand:
@@ -233,7 +233,7 @@ class Hyperexponential(Law):
         return np.asarray(random.standard_exponential(count) / rates)
 
     def as_phases(self) -> Phases:
-        slow, fast = self.m.ordered(self.rate1, self.rate2)
+        slow, fast = self.maths.ordered(self.rate1, self.rate2)
         chance_of_slow = self.p if slow == self.rate1 else 1 - self.p
         mean_rate = self.p * self.rate1 + (1 - self.p) * self.rate2
         return [Phase(ending=mean_rate, onward=chance_of_slow * (fast - slow)), Phase(ending=slow, onward=0)]
@@ -246,28 +246,28 @@ class Hypoexponential(Law):
     arguments: ClassVar[Arguments] = {"rate1": POSITIVE, "rate2": POSITIVE}
 
     def pdf(self, t: Operand) -> Operand:
-        slow, fast = self.m.ordered(*self.values)
-        return slow * fast * self.m.exp(-slow * t) * self.m.decay_integral(fast - slow, t)
+        slow, fast = self.maths.ordered(*self.values)
+        return slow * fast * self.maths.exp(-slow * t) * self.maths.decay_integral(fast - slow, t)
 
     def sf(self, t: Operand) -> Operand:
-        slow, fast = self.m.ordered(*self.values)
-        return self.m.exp(-slow * t) * (1 + slow * self.m.decay_integral(fast - slow, t))
+        slow, fast = self.maths.ordered(*self.values)
+        return self.maths.exp(-slow * t) * (1 + slow * self.maths.decay_integral(fast - slow, t))
 
     def cdf(self, t: Operand) -> Operand:
-        slow, fast = self.m.ordered(*self.values)
-        slow_phase_is_over = -self.m.expm1(-slow * t)
-        in_fast_phase = slow * self.m.exp(-slow * t) * self.m.decay_integral(fast - slow, t)
+        slow, fast = self.maths.ordered(*self.values)
+        slow_phase_is_over = -self.maths.expm1(-slow * t)
+        in_fast_phase = slow * self.maths.exp(-slow * t) * self.maths.decay_integral(fast - slow, t)
         return slow_phase_is_over - in_fast_phase
 
     def log_pdf(self, t: Array) -> Operand:
         slow = np.minimum(self.rate1, self.rate2)
         gap = np.abs(self.rate1 - self.rate2)
-        return np.log(self.rate1 * self.rate2 * t * self.m.special("exprel", -gap * t)) - slow * t
+        return np.log(self.rate1 * self.rate2 * t * self.maths.special("exprel", -gap * t)) - slow * t
 
     def cumulative_hazard(self, t: Array) -> Array:
         slow = np.minimum(self.rate1, self.rate2)
         gap = np.abs(self.rate1 - self.rate2)
-        return np.asarray(slow * t - np.log1p(slow * t * self.m.special("exprel", -gap * t)))
+        return np.asarray(slow * t - np.log1p(slow * t * self.maths.special("exprel", -gap * t)))
 
     def expectation(self) -> Operand:
         return 1 / self.rate1 + 1 / self.rate2

@@ -20,7 +20,7 @@ class Beta(Law):
 
     def log_pdf(self, t: Array) -> Operand:
         log_of_powers = (self.a - 1) * np.log(t) + (self.b - 1) * np.log1p(-t)
-        return log_of_powers - self.m.special("betaln", self.a, self.b)
+        return log_of_powers - self.maths.special("betaln", self.a, self.b)
 
     def expectation(self) -> Operand:
         return self.a / (self.a + self.b)

@@ -34,13 +34,13 @@ class Deterministic(Law):
         return 0 * t
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.between(t, self.value, self.value, 1, 1, 0)
+        return self.maths.between(t, self.value, self.value, 1, 1, 0)
 
     def expectation(self) -> Operand:
         return self.value
 
     def transform(self, s: Operand) -> Operand:
-        return self.m.exp(-s * self.value)
+        return self.maths.exp(-s * self.value)
 
     def sample(self, random: Generator, count: int) -> Array:
         return np.full(count, self.value)
@@ -57,10 +57,10 @@ class _ByHazard(Law):
         raise NotImplementedError
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.exp(-self._hazard_until(t))
+        return self.maths.exp(-self._hazard_until(t))
 
     def cdf(self, t: Operand) -> Operand:
-        return -self.m.expm1(-self._hazard_until(t))
+        return -self.maths.expm1(-self._hazard_until(t))
 
     def cumulative_hazard(self, t: Array) -> Array:
         return np.asarray(self._hazard_until(t))
@@ -78,14 +78,14 @@ class Weibull(_ByHazard):
 
     def pdf(self, t: Operand) -> Operand:
         age = t / self.scale
-        return self.shape / self.scale * self.m.power_exp(age, self.shape - 1, -self._hazard_until(t))
+        return self.shape / self.scale * self.maths.power_exp(age, self.shape - 1, -self._hazard_until(t))
 
     def log_pdf(self, t: Array) -> Operand:
-        log_of_power = self.m.special("xlogy", self.shape - 1, t / self.scale)
+        log_of_power = self.maths.special("xlogy", self.shape - 1, t / self.scale)
         return np.log(self.shape / self.scale) + log_of_power - self._hazard_until(t)
 
     def expectation(self) -> Operand:
-        return self.scale * self.m.special("gamma", 1 + 1 / self.shape)
+        return self.scale * self.maths.special("gamma", 1 + 1 / self.shape)
 
     def sample(self, random: Generator, count: int) -> Array:
         return np.asarray(self.scale * random.standard_exponential(count) ** (1 / self.shape))
@@ -105,10 +105,10 @@ class Rayleigh(Law):
         return t / self.sigma**2 * self.sf(t)
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.exp(-((t / self.sigma) ** 2) / 2)
+        return self.maths.exp(-((t / self.sigma) ** 2) / 2)
 
     def cdf(self, t: Operand) -> Operand:
-        return -self.m.expm1(-((t / self.sigma) ** 2) / 2)
+        return -self.maths.expm1(-((t / self.sigma) ** 2) / 2)
 
     def cumulative_hazard(self, t: Array) -> Array:
         return np.asarray((t / self.sigma) ** 2 / 2)
@@ -117,7 +117,7 @@ class Rayleigh(Law):
         return np.log(t / self.sigma**2) - self.cumulative_hazard(t)
 
     def expectation(self) -> Operand:
-        return self.sigma * self.m.sqrt(self.m.pi / 2)
+        return self.sigma * self.maths.sqrt(self.maths.pi / 2)
 
     def sample(self, random: Generator, count: int) -> Array:
         return random.rayleigh(self.sigma, count)
@@ -139,15 +139,15 @@ class Uniform(Law):
 
     def pdf(self, t: Operand) -> Operand:
         inside = 1 / (self.high - self.low)
-        return self.m.between(t, self.low, self.high, 0, inside, 0)
+        return self.maths.between(t, self.low, self.high, 0, inside, 0)
 
     def sf(self, t: Operand) -> Operand:
         inside = (self.high - t) / (self.high - self.low)
-        return self.m.between(t, self.low, self.high, 1, inside, 0)
+        return self.maths.between(t, self.low, self.high, 1, inside, 0)
 
     def cdf(self, t: Operand) -> Operand:
         inside = (t - self.low) / (self.high - self.low)
-        return self.m.between(t, self.low, self.high, 0, inside, 1)
+        return self.maths.between(t, self.low, self.high, 0, inside, 1)
 
     def log_pdf(self, t: Array) -> Operand:
         is_inside = (t >= self.low) & (t <= self.high)
@@ -165,7 +165,7 @@ class Uniform(Law):
 
     def transform(self, s: Operand) -> Operand:
         width = self.high - self.low
-        return self.m.exp(-s * self.low) * self.m.decay_integral(s, width) / width
+        return self.maths.exp(-s * self.low) * self.maths.decay_integral(s, width) / width
 
     def sample(self, random: Generator, count: int) -> Array:
         return np.asarray(self.low + (self.high - self.low) * random.random(count))
@@ -184,10 +184,10 @@ class Lomax(Law):
         return self.shape / (self.scale + t) * self.sf(t)
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.exp(-self.shape * self.m.log1p(t / self.scale))
+        return self.maths.exp(-self.shape * self.maths.log1p(t / self.scale))
 
     def cdf(self, t: Operand) -> Operand:
-        return -self.m.expm1(-self.shape * self.m.log1p(t / self.scale))
+        return -self.maths.expm1(-self.shape * self.maths.log1p(t / self.scale))
 
     def cumulative_hazard(self, t: Array) -> Array:
         return np.asarray(self.shape * np.log1p(t / self.scale))
@@ -217,16 +217,16 @@ class Loglogistic(Law):
     def _log_odds(self, t: Operand) -> Operand:
         """Return the logarithm of P(X ≤ t)/P(X > t)."""
         with np.errstate(divide="ignore"):
-            return self.shape * self.m.log(t / self.scale)
+            return self.shape * self.maths.log(t / self.scale)
 
     def pdf(self, t: Operand) -> Operand:
         return self.shape / t * self.sf(t) * self.cdf(t)
 
     def sf(self, t: Operand) -> Operand:
-        return self.m.special("expit", -self._log_odds(t))
+        return self.maths.special("expit", -self._log_odds(t))
 
     def cdf(self, t: Operand) -> Operand:
-        return self.m.special("expit", self._log_odds(t))
+        return self.maths.special("expit", self._log_odds(t))
 
     def cumulative_hazard(self, t: Array) -> Array:
         return np.asarray(np.logaddexp(0, self._log_odds(t)))
@@ -237,7 +237,7 @@ class Loglogistic(Law):
     def expectation(self) -> Operand:
         if not is_symbolic(self.shape) and self.shape <= 1:
             return math.inf
-        return self.scale * self.m.pi / self.shape / self.m.sin(self.m.pi / self.shape)
+        return self.scale * self.maths.pi / self.shape / self.maths.sin(self.maths.pi / self.shape)
 
     def sample(self, random: Generator, count: int) -> Array:
         return np.asarray(self.scale * np.exp(random.logistic(0, 1 / self.shape, count)))
@@ -256,10 +256,10 @@ class Gompertz(_ByHazard):
 
     def _hazard_until(self, t: Operand) -> Operand:
         with np.errstate(over="ignore"):  # Infinity is right here: nothing survives that long.
-            return self.rate / self.shape * self.m.expm1(self.shape * t)
+            return self.rate / self.shape * self.maths.expm1(self.shape * t)
 
     def pdf(self, t: Operand) -> Operand:
-        return self.rate * self.m.exp(self.shape * t - self._hazard_until(t))
+        return self.rate * self.maths.exp(self.shape * t - self._hazard_until(t))
 
     def log_pdf(self, t: Array) -> Operand:
         return np.log(self.rate) + self.shape * t - self._hazard_until(t)
@@ -267,10 +267,10 @@ class Gompertz(_ByHazard):
     def expectation(self) -> Operand:
         """Return e^x·E₁(x)/shape, with x = rate/shape. For a large x, its asymptotic series in 1/x serves."""
         x = self.rate / self.shape
-        if self.m is Numbers and x > _SERIES_FROM:
+        if self.maths is Numbers and x > _SERIES_FROM:
             terms = [math.factorial(k) * (-1 / x) ** k for k in range(_SERIES_TERMS)]
             return sum(terms) / self.rate
-        return self.m.exp(x) * self.m.special("exp1", x) / self.shape
+        return self.maths.exp(x) * self.maths.special("exp1", x) / self.shape
 
     def sample(self, random: Generator, count: int) -> Array:
         hazards = random.standard_exponential(count)

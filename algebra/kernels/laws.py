@@ -147,9 +147,9 @@ def symbolic_law(name: str, values: list[Expr]) -> Law:
     """Return the law of this name with symbolic arguments. A formula among them is an expression in t."""
     law = LAWS[name]
     if not law.takes_formula():
-        return law(*values, m=Symbols)
+        return law(*values, maths=Symbols)
     formula = sympy.Lambda(t, values[0])
     if law is Density:
         _, low, high = values
-        return _SymbolicDensity(formula, low, high, m=Symbols)
-    return _SymbolicHazard(formula, m=Symbols)
+        return _SymbolicDensity(formula, low, high, maths=Symbols)
+    return _SymbolicHazard(formula, maths=Symbols)

@@ -51,7 +51,7 @@ def race_of_like_hazards(laws: list[Law], firing: int, power: int) -> Expr | Non
     if family is _Family.POWER:
         return as_expr(chance * sympy.gamma(1 + power / parameter) * total ** (-power / parameter))
     if family is _Family.GOMPERTZ and power == 1:
-        first_firing = type(laws[0])(parameter, total, m=laws[0].m)
+        first_firing = type(laws[0])(parameter, total, maths=laws[0].maths)
         return as_expr(chance * first_firing.expectation())
     if family is _Family.LOMAX and power == 1 and total.is_number and total > 1:
         return as_expr(chance * parameter / (total - 1))

@@ -5,7 +5,7 @@ import numpy as np
 from regenpoint.numerics.arrays import Array
 from regenpoint.render.diagram.layout.geometry import gap_to_box, length, part_of_curve, polyline, turned_left, unit
 from regenpoint.render.diagram.layout.ports import spread_ports
-from regenpoint.render.diagram.layout.sketch import Arrow, Link, Sketch
+from regenpoint.render.diagram.layout.sketch import Arrow, Link, Shape, Sketch
 
 HEAD_LENGTH = 8.0
 """That of Graphviz's arrowhead at the size 0.66, with its outline."""
@@ -138,7 +138,10 @@ def _between_outlines(sketch: Sketch, centres: Array, curves: Array, ends: Array
 
 
 def _spread_ends(sketch: Sketch, centres: Array, curves: Array, ends: Array, spines: Array) -> None:
-    """Move the ends of the curves apart where they crowd on an outline. A straight curve stays straight."""
+    """Move the ends of the curves apart where they crowd on an outline. A straight curve stays straight.
+
+    The arrows of an instant state all point at its centre, as it is too small to part them.
+    """
     ports = curves[:, [0, 3]]
     bearings = ports.copy()
     lanes = np.zeros(ends.shape)
@@ -153,7 +156,7 @@ def _spread_ends(sketch: Sketch, centres: Array, curves: Array, ends: Array, spi
     for state, (node, centre) in enumerate(zip(sketch.nodes, centres, strict=True)):
         is_here = ends == state
         is_here[-1, 0] = False  # That is the dot.
-        if is_here.sum() > 1:
+        if is_here.sum() > 1 and node.shape is not Shape.CIRCLE:
             before = ports[is_here] - centre
             after = spread_ports(node, before, bearings[is_here] - centre, lanes[is_here], stiffness[is_here])
             shifts[is_here] = after - before

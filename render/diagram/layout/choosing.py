@@ -10,7 +10,7 @@ from regenpoint.render.diagram.layout.board import Board, cells_on_offer, grid_s
 from regenpoint.render.diagram.layout.costs import Costs
 from regenpoint.render.diagram.layout.flaws import CROSSING, flaws_of
 from regenpoint.render.diagram.layout.labelling import Obstacles
-from regenpoint.render.diagram.layout.patterns import folded, line_cells, variable_cells
+from regenpoint.render.diagram.layout.patterns import folded, guiding_grid, line_cells, variable_cells
 from regenpoint.render.diagram.layout.planar import planar_positions, relaxed
 from regenpoint.render.diagram.layout.ranked import ranked_drawing
 from regenpoint.render.diagram.layout.sketch import Drawing, Sketch
@@ -194,13 +194,13 @@ def _upright(sketch: Sketch, placing: Placing) -> Array:
     """Return a placing's cells from column and row 0, and of it and its mirror image always the same one.
 
     Where branches lie on both sides of the initial state's line, the earliest is above or to the left. Where all lie on
-    one side, that is below or to the right.
+    one side, that is below or to the right. A grid of variables has its own direction.
     """
     cells = placing.cells.copy()
     axis = 1 - placing.flow
     offsets = cells[:, axis] - cells[sketch.initial, axis]
     off_line = offsets[offsets != 0]
-    if len(off_line):
+    if len(off_line) and guiding_grid(sketch) is None:
         is_one_sided = off_line.min() * off_line.max() > 0
         if (off_line[0] < 0) == is_one_sided:
             cells[:, axis] *= -1

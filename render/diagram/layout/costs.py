@@ -12,7 +12,7 @@ import numpy as np
 from regenpoint.numerics.arrays import Array
 from regenpoint.render.diagram.layout.board import BESIDE_LABEL, Board, grid_shape, steps_outside
 from regenpoint.render.diagram.layout.geometry import length
-from regenpoint.render.diagram.layout.patterns import mirrors, variable_cells
+from regenpoint.render.diagram.layout.patterns import guiding_grid, mirrors
 from regenpoint.render.diagram.layout.sketch import Link, Sketch
 
 _LENGTH_POWER = 1.2  # Above 1, so that one long link costs more than two of half its length.
@@ -69,9 +69,8 @@ class Costs:
     def __init__(self, sketch: Sketch, board: Board) -> None:
         self.sketch = sketch
         self.board = board
-        self._variable_cells = variable_cells(sketch)
-        self._has_grid = self._variable_cells is not None and self._variable_cells.max() > 1
-        self._mirrors = [] if self._has_grid else mirrors(sketch)
+        self._grid = guiding_grid(sketch)
+        self._mirrors = mirrors(sketch) if self._grid is None else []
         self._arrows = np.zeros((sketch.size, sketch.size), np.uint8)
         for near, far, edges in sketch.links:
             self._arrows[[near, far], [far, near]] = min(2, len(edges))
@@ -95,8 +94,8 @@ class Costs:
         """Return the kind of a link."""
         sketch = self.sketch
         grid_move = None
-        if self._has_grid and self._variable_cells is not None:
-            columns, rows = (self._variable_cells[link.far] - self._variable_cells[link.near]).tolist()
+        if self._grid is not None:
+            columns, rows = (self._grid[link.far] - self._grid[link.near]).tolist()
             if columns or rows:
                 grid_move = (columns, rows)
         label_width = 2 * sketch.label_halves[link.edges, 0].max()
@@ -119,7 +118,7 @@ class Costs:
         if kind.grid_move:
             wanted = kind.grid_move[::-1] if flow else kind.grid_move
             costs += _OFF_GRID * (np.sign(moves) != np.sign(wanted)).sum(axis=-1)
-        elif self._has_grid:
+        elif self._grid is not None:
             costs += _UNEVEN * (advance < 0)
         elif kind.progress == 0:
             costs += _UNEVEN * (advance != 0)

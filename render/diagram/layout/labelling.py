@@ -12,13 +12,13 @@ _SHARES = 0.5 + 0.055 * np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6, -
 _OFFSET = 2.5  # From the arrow.
 _PLAINLY_APART = 11.0  # A label this far from another arrow cannot be taken for that one's.
 _DOUBTFUL = 5.0
-_BREATHING_SPACE = 4.0  # From states and other labels.
+_BREATHING_SPACE = 7.0  # From states and other labels.
 _HEAD_HALF_WIDTH = 2.5
 _PASSES = 3
 
 _TOUCHING = 30.0
 _NEAR_ARROW = 8.0
-_NEAR_BOX = 3.0
+_NEAR_BOX = 2.5
 _OFF_MIDDLE = 4.0  # For the whole length of the arrow.
 _WORSE_SIDE = 0.5
 _UPWARDS = np.array([0.05, -1])  # It leans to the right, so that an upright arrow has a better side too.

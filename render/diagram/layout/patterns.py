@@ -80,6 +80,12 @@ def folded(cells: Array, most_columns: int) -> Array:
     return within
 
 
+def guiding_grid(sketch: Sketch) -> Array | None:
+    """Return the `variable_cells` that a search should follow, or None. Switches that are on or off make no grid."""
+    cells = variable_cells(sketch)
+    return cells if cells is not None and cells.max() > 1 else None
+
+
 def variable_cells(sketch: Sketch) -> Array | None:
     """Return each state's cell on the grid of the two variables that tell most states apart, or None without rules.
 

@@ -26,7 +26,7 @@ _OFF_GRID = 1.8  # For a link that does not move as its variables do.
 _LABEL_TOO_WIDE = 0.03  # For each point by which a link's label would push two columns apart.
 _UNMIRRORED = 0.9
 _LATE_START = 1.6  # For each step by which the initial state is not first.
-_DOWNWARDS = 0.6  # For the flow that takes more of a page.
+_DOWNWARDS = 0.25  # For each state, in the flow that takes more of a page. Close calls would flip as a model is edited.
 _OFF_LINE = 0.03  # For each step between a state and the line of the initial state, which keeps the picture compact.
 _OUTSIDE_PAGE = 1.8  # For each column left of the pins, or right of what the page holds.
 _ABOVE_PINS = 0.3  # For each row.
@@ -212,4 +212,4 @@ class Costs:
             return np.asarray(_OFF_LINE * np.abs(across - line[:, None]))
         lines = self._across[flows[:, None], placings[:, around.others]]
         off_line = np.abs(across[:, None] - lines[..., None]).sum(axis=1)
-        return np.asarray(_OFF_LINE * off_line + _LATE_START * self._along[flows] + _DOWNWARDS * flows[:, None])
+        return np.asarray(_OFF_LINE * off_line + _LATE_START * self._along[flows] + _DOWNWARDS * self.sketch.size * flows[:, None])

@@ -15,6 +15,7 @@ from regenpoint.render.labels import Label, Text, joined, label_length, label_te
 
 # The letters on one line. Longer lines would push the columns apart.
 _DESCRIPTION_LETTERS = 11
+_WHOLE_CLAUSE = 3  # So many more, to keep the words between two commas together.
 _FORMULA_LETTERS = 20
 _VALUES_LETTERS = 15
 _LETTERS_PER_LINE_SQUARED = 4.5  # A long description gets lines of √(this × its length), and so a compact shape.
@@ -151,9 +152,10 @@ def _description_lines(description: Label) -> list[Label]:
     """Return a description in lines, which end at commas where they can, and else at spaces."""
     letters = max(_DESCRIPTION_LETTERS, round(math.sqrt(_LETTERS_PER_LINE_SQUARED * label_length(description))))
     clauses = _cut(description, r"(?<=[,;] )")
-    if all(label_length(clause) <= letters + 3 for clause in clauses):
+    longest = letters + _WHOLE_CLAUSE
+    if all(label_length(clause) <= longest for clause in clauses):
         return _filled(clauses, letters)
-    return [line for clause in clauses for line in _filled(_cut(clause, r"(?<= )"), letters)]
+    return [line for clause in clauses for line in _filled(_cut(clause, r"(?<= )"), longest)]
 
 
 def _formula_lines(formula: Label) -> list[Label]:

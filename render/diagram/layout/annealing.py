@@ -14,6 +14,7 @@ from regenpoint.render.diagram.layout.costs import Costs, Surroundings
 
 _COLDEST = 0.08
 _SHARED_IN_TOTAL = 8.0  # What a shared cell counts when placings are compared.
+_SHARING_POWER = 0.7  # How steeply the cost of sharing grows as the temperature falls.
 _FORBIDDEN = 1000.0
 _SWEEPS_PER_CULL = 5
 _CULLED_SHARE = 0.3
@@ -21,11 +22,11 @@ _COLD_SWEEPS = 2
 _NOISE_ROWS = 512  # Random numbers are drawn once, and each draw of a cell uses another window of them.
 
 
-class Effort(NamedTuple):
-    """How long and how boldly to search."""
+class Manner(NamedTuple):
+    """How boldly to search."""
 
-    placings: int
-    sweeps: int
+    patience: float
+    """The share of the usual sweeps that it makes."""
     hottest: float
     crossing: tuple[float, float]
     """What a crossing costs at first, and in the end."""
@@ -33,12 +34,21 @@ class Effort(NamedTuple):
     """What sharing a cell costs at the temperature 1. It grows as that falls."""
 
 
+class Effort(NamedTuple):
+    """How many placings to improve, in how many sweeps over the states, and how boldly."""
+
+    placings: int
+    sweeps: int
+    manner: Manner
+
+
 class Placing(NamedTuple):
-    """The cell of each state, shaped (state, 2), the axis along which failure progresses, and what it all costs."""
+    """The cell of each state, shaped (state, 2), and the axis along which failure progresses."""
 
     cells: Array
     flow: int
-    cost: float
+    cost: float = 0.0
+    """What it costs, but for its crossings. Arcs may yet avoid those."""
 
 
 class Start(NamedTuple):
@@ -72,18 +82,19 @@ class Search:
         That share of the population is built up state by state, and the rest are copies of the starts.
         """
         built = round(built_share * effort.placings) if starts else effort.placings
-        self._crossing = effort.crossing[1]
+        manner = effort.manner
+        self._crossing = manner.crossing[1]
         self._build(built)
         if starts:
             copies = [starts[turn % len(starts)] for turn in range(effort.placings - built)]
             self._placings = np.vstack([self._placings, *(start.cells for start in copies)])
             self._flows = np.append(self._flows, [start.flow for start in copies])
 
-        temperatures = np.geomspace(effort.hottest, _COLDEST, effort.sweeps)
-        crossings = np.geomspace(*effort.crossing, effort.sweeps)
+        temperatures = np.geomspace(manner.hottest, _COLDEST, effort.sweeps)
+        crossings = np.geomspace(*manner.crossing, effort.sweeps)
         for sweep, (temperature, crossing) in enumerate(zip(temperatures, crossings, strict=True), start=1):
             self._crossing = crossing
-            self._sweep(temperature, effort.shared_cell / temperature**0.7)
+            self._sweep(temperature, manner.shared_cell / temperature**_SHARING_POWER)
             if sweep % _SWEEPS_PER_CULL == 0 and 3 * sweep > effort.sweeps:
                 self._cull()
         for _ in range(_COLD_SWEEPS):
@@ -115,19 +126,20 @@ class Search:
         costs -= np.float32(temperature) * self._noise[first : first + len(placings)]
         placings[:, around.state] = costs.argmin(axis=1)
 
-    def _totals(self, placings: Array, flows: Array) -> Array:
+    def _totals(self, crossing: float) -> Array:
         """Return the cost of each placing, as the sum of what each state adds to the earlier ones."""
+        placings = self._placings
         totals = np.zeros(len(placings))
         rows = np.arange(len(placings))
         for around in self._among_earlier:
             cells = placings[:, around.state]
-            totals += self._costs.of_each_cell(around, placings, flows, self._crossing)[rows, cells]
+            totals += self._costs.of_each_cell(around, placings, self._flows, crossing)[rows, cells]
             totals += _SHARED_IN_TOTAL * (placings[:, around.others] == cells[:, None]).sum(axis=1)
         return totals
 
     def _cull(self) -> None:
         """Replace the dearest placings by copies of the cheapest."""
-        order = np.argsort(self._totals(self._placings, self._flows), kind="stable")
+        order = np.argsort(self._totals(self._crossing), kind="stable")
         count = int(_CULLED_SHARE * len(order))
         order[len(order) - count :] = order[:count]
         self._placings = self._placings[order]
@@ -135,10 +147,7 @@ class Search:
 
     def _results(self) -> list[Placing]:
         """Return one placing for each different cost, the cheapest first. Mirror images are thus left out."""
-        totals = self._totals(self._placings, self._flows).round(2)
-        costs, firsts = np.unique(totals, return_index=True)
+        _, firsts = np.unique(self._totals(self._crossing).round(2), return_index=True)
+        costs = self._totals(crossing=0)
         cells = self._costs.board.cells
-        return [
-            Placing(cells[self._placings[first]], int(self._flows[first]), cost)
-            for cost, first in zip(costs.tolist(), firsts.tolist(), strict=True)
-        ]
+        return [Placing(cells[self._placings[first]], int(self._flows[first]), costs[first]) for first in firsts]

@@ -1,14 +1,15 @@
 """Trying several layouts of a sketch, the likeliest first, and keeping the best."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from regenpoint.numerics.arrays import Array
-from regenpoint.render.diagram.layout.annealing import Effort, Placing, Search, Start
+from regenpoint.render.diagram.layout.annealing import Effort, Manner, Placing, Search, Start
 from regenpoint.render.diagram.layout.board import Board, cells_on_offer, grid_shape
 from regenpoint.render.diagram.layout.costs import Costs
-from regenpoint.render.diagram.layout.flaws import CROSSING, flaws_of
+from regenpoint.render.diagram.layout.flaws import flaws_of
 from regenpoint.render.diagram.layout.labelling import Obstacles
 from regenpoint.render.diagram.layout.patterns import folded, guiding_grid, line_cells, variable_cells
 from regenpoint.render.diagram.layout.planar import planar_positions, relaxed
@@ -22,16 +23,37 @@ _MOST_STATES = 48
 _MOST_LINKS = 100
 _MOST_EDGES = 170
 _MOST_CELLS = 130
-_DRAWN_PLACINGS = 3
-_DRAWN_EDGES = 110  # In all the placings of one search that are drawn, though the first always is.
+_DRAWN_PLACINGS = 2
+_DRAWN_EDGES = 90  # In all the placings of one search that are drawn, though the first always is.
 _OUTER_FACES = 3
-_MOST_SWEEPS = 30
-_PLACINGS = (16, 48)  # The fewest and the most in a search.
+_MOST_SWEEPS = 28
+_PLACINGS = (16, 64)  # The fewest and the most in a search.
 _STATES_PER_SWEEP = 600  # In all of them together.
 _MOVES = 520  # Of one state in every placing of a search.
+_MOST_STATES_FOR_LENIENCE = 14
+_MOST_EDGES_FOR_DOT = 60
 
-_GOOD_ENOUGH = 2.0  # The weight of flaws at which nothing else is tried.
-_GRID_CROSSINGS = 1.5  # A model that is not planar keeps the grid of its variables with so many times the crossings.
+_USUAL = Manner(patience=1, hottest=1.5, crossing=(3, 12), shared_cell=2.2)
+_LENIENT = Manner(patience=0.5, hottest=1.2, crossing=(2, 2.5), shared_cell=2.2)  # It leaves crossings to the arcs.
+_STRICT = Manner(patience=0.7, hottest=2, crossing=(20, 40), shared_cell=30)  # It keeps a planar start planar.
+
+_GOOD_ENOUGH = 1.0  # A placing is drawn only if it could lower the score by this much.
+_RELAXED_LINK = 2.2  # What a link costs on average, at most, in a placing that has no long ways round.
+_OFF_GRID = 5.0
+_GRID_FLAWS = 5.0  # The grid of the variables is kept with flaws of up to this weight,
+_GRID_PREFERENCE = 1.5  # and if crossings cannot be avoided, with so many times those of the best other drawing.
+
+
+class _Entry(NamedTuple):
+    """A drawing, and what the places of its states cost."""
+
+    judged: Judged
+    cost: float
+
+    @property
+    def score(self) -> float:
+        """The less, the better."""
+        return self.judged.flaws.weight + self.cost
 
 
 @lru_cache(maxsize=16)  # Most edits in the workbench leave the sketch as it was.
@@ -44,7 +66,18 @@ def laid_out(sketch: Sketch) -> Drawing:
     cells = cells_on_offer(sketch)
     if len(cells) > _MOST_CELLS:
         return _large_drawing(sketch)
-    return _Contest(sketch, cells).winner()
+
+    natural = _natural_placing(sketch)
+    if natural is None:
+        return _Contest(sketch, cells).winner().drawing
+    on_grid = drawing_on(sketch, natural.cells, natural.flow)
+    if not on_grid.flaws.crossings and on_grid.flaws.weight_without_crossings < _GRID_FLAWS:
+        return on_grid.drawing
+    searched = _Contest(sketch, cells).winner()
+    is_needlessly_crossed = on_grid.flaws.crossings and not searched.flaws.crossings
+    if is_needlessly_crossed or on_grid.flaws.weight > _GRID_PREFERENCE * searched.flaws.weight + _GRID_FLAWS:
+        return searched.drawing
+    return on_grid.drawing
 
 
 def _is_large(sketch: Sketch) -> bool:
@@ -87,52 +120,55 @@ def _natural_placing(sketch: Sketch) -> Placing | None:
     is_chain = shape[1] == 1 and len(sketch.links) < sketch.size
     is_long_strip = shape[0] > most[1] and 2 * shape[1] <= most[0]
     if shape[0] <= most[0]:
-        return Placing(cells.astype(float), flow=0, cost=0)
+        return Placing(cells.astype(float), flow=0)
     if is_chain or is_long_strip:
         columns = most[0] if is_chain else most[0] - 1  # The outer links of a strip need room at each bend.
-        return Placing(folded(cells, max(2, columns)).astype(float), flow=0, cost=0)
-    return Placing(cells[:, ::-1].astype(float), flow=1, cost=0)
+        return Placing(folded(cells, max(2, columns)).astype(float), flow=0)
+    return Placing(cells[:, ::-1].astype(float), flow=1)
 
 
 class _Contest:
-    """The best drawing of a sketch so far, and the ways to find a better one."""
+    """The best drawing of a sketch so far, and the ways to find a better one.
+
+    A drawing's score is the weight of its flaws, plus what the places of its states cost.
+    """
 
     def __init__(self, sketch: Sketch, cells: Array) -> None:
         self._sketch = sketch
         self._cells = cells
-        self._best: Judged | None = None
-        self._score = np.inf
+        self._entries: list[_Entry] = []
 
-    def winner(self) -> Drawing:
+    @property
+    def _best(self) -> _Entry:
+        """The entry with the least score."""
+        return min(self._entries, key=lambda entry: entry.score)
+
+    def winner(self) -> Judged:
         """Return the best drawing that any of the ways gives. Later ways are tried only while flaws are left."""
         sketch = self._sketch
-        natural = _natural_placing(sketch)
-        on_grid = drawing_on(sketch, natural.cells, natural.flow) if natural else None
-        if on_grid and on_grid.flaws.weight < _GOOD_ENOUGH:
-            return on_grid.drawing
-
         search = Search(Costs(sketch, Board(sketch, self._cells)))
-        effort = Effort(
-            placings=int(np.clip(_STATES_PER_SWEEP // sketch.size, *_PLACINGS)),
-            sweeps=min(_MOST_SWEEPS, _MOVES // sketch.size),
-            hottest=1.5,
-            crossing=(3, 12),
-            shared_cell=2.2,
-        )
-        best = self._enter_placings(search.run(self._starts(), effort))
-        if not sketch.pins and best.flaws.crossings:
-            best = self._enter_planar(search, effort) or best
-        if not sketch.pins and (best.flaws.through or best.flaws.struck):
+        starts = self._starts()
+        self._enter_placings(search.run(starts, _effort(sketch, _USUAL)))
+        if sketch.size <= _MOST_STATES_FOR_LENIENCE and self._is_strained():
+            self._enter_placings(search.run(starts, _effort(sketch, _LENIENT)))
+        if sketch.pins:
+            return self._best.judged
+
+        if not self._best.judged.flaws.is_clean:
+            self._enter_planar(search)
+        flaws = self._best.judged.flaws
+        if (flaws.through or flaws.struck) and len(sketch.edges) <= _MOST_EDGES_FOR_DOT:
             for flow in (0, 1):
                 drawing = ranked_drawing(sketch, flow)
-                flaws = flaws_of(drawing, Obstacles(sketch, drawing.centres, drawing.arrows))
-                best = self._enter(Judged(drawing, flaws), CROSSING)
+                self._enter_off_grid(
+                    Judged(drawing, flaws_of(drawing, Obstacles(sketch, drawing.centres, drawing.arrows)))
+                )
+        return self._best.judged
 
-        if on_grid:
-            is_needlessly_crossed = on_grid.flaws.crossings and not best.flaws.crossings
-            if not is_needlessly_crossed and on_grid.flaws.weight <= _GRID_CROSSINGS * best.flaws.weight + CROSSING:
-                return on_grid.drawing
-        return best.drawing
+    def _is_strained(self) -> bool:
+        """Tell whether the best drawing has a crossing, or has long links in order to have none."""
+        best = self._best
+        return bool(best.judged.flaws.crossings) or best.cost > _RELAXED_LINK * len(self._sketch.links)
 
     def _starts(self) -> list[Start]:
         """Return the placings from which the search sets out."""
@@ -150,44 +186,39 @@ class _Contest:
         """Return the placing that is nearest to some positions, which flow to the right."""
         return Start(nearest_cells(self._sketch, fitted(points, self._cells, flow), self._cells), flow)
 
-    def _enter_placings(self, placings: list[Placing]) -> Judged:
-        """Draw the cheapest placings, as long as one could still win, and return the best drawing so far."""
-        best = self._enter_placing(placings[0], handicap=0)
-        most = min(_DRAWN_PLACINGS, _DRAWN_EDGES // max(1, len(self._sketch.edges)))
-        for placing in placings[1:most]:
-            handicap = placing.cost - placings[0].cost
-            if best.flaws.weight_without_crossings > max(_GOOD_ENOUGH, handicap):
-                best = self._enter_placing(placing, handicap)
-        return best
+    def _enter_placings(self, placings: list[Placing]) -> None:
+        """Draw those of the first few placings that could win by a clear margin."""
+        sketch = self._sketch
+        most = np.clip(_DRAWN_EDGES // max(1, len(sketch.edges)), 1, _DRAWN_PLACINGS)
+        for placing in placings[:most]:
+            if not self._entries or placing.cost + _GOOD_ENOUGH < self._best.score:
+                cells = placing.cells if sketch.pins else _upright(sketch, placing)
+                self._entries.append(_Entry(drawing_on(sketch, cells, placing.flow), placing.cost))
 
-    def _enter_placing(self, placing: Placing, handicap: float) -> Judged:
-        """Draw a placing, and return the best drawing so far."""
-        cells = placing.cells if self._sketch.pins else _upright(self._sketch, placing)
-        return self._enter(drawing_on(self._sketch, cells, placing.flow), handicap)
-
-    def _enter_planar(self, search: Search, effort: Effort) -> Judged | None:
-        """Try positions from a planar embedding: moved onto the grid, or else as they are. Without one, return None."""
+    def _enter_planar(self, search: Search) -> None:
+        """Try positions from a planar embedding, if there is one: moved onto the grid, or else as they are."""
         sketch = self._sketch
         positions = planar_positions(sketch, _OUTER_FACES)
         if not positions:
-            return None
-        # Ranks in place of positions open up the crowded parts. This search is strict, so as to stay planar.
+            return
+        # Ranks in place of positions open up the crowded parts.
         ranks = [points.argsort(axis=0).argsort(axis=0).astype(float) for points in positions]
         starts = [self._start_at(points, flow) for points in ranks for flow in (0, 1)]
-        strict = Effort(effort.placings, 2 * effort.sweeps // 3, hottest=2, crossing=(20, 40), shared_cell=30)
-        best = self._enter_placings(search.run(starts, strict, built_share=0))
-        if best.flaws.crossings:
+        self._enter_placings(search.run(starts, _effort(sketch, _STRICT), built_share=0))
+        if not self._best.judged.flaws.is_clean:
             points = relaxed(sketch, positions[0], room=np.ptp(self._cells, axis=0))
-            best = self._enter(drawing_on(sketch, (points - points.min(axis=0)).round(2), flow=0), handicap=0)
-        return best
+            self._enter_off_grid(drawing_on(sketch, (points - points.min(axis=0)).round(2), flow=0))
 
-    def _enter(self, judged: Judged, handicap: float) -> Judged:
-        """Keep a drawing if its flaws and its handicap are less than the best's, and return the best."""
-        score = judged.flaws.weight + handicap
-        if self._best is None or score < self._score:
-            self._best = judged
-            self._score = score
-        return self._best
+    def _enter_off_grid(self, judged: Judged) -> None:
+        """Enter a drawing whose states are in no cells. They count as a little worse placed than the best so far."""
+        self._entries.append(_Entry(judged, self._best.cost + _OFF_GRID))
+
+
+def _effort(sketch: Sketch, manner: Manner) -> Effort:
+    """Return the effort for a search, which keeps its time about the same for any number of states."""
+    placings = int(np.clip(_STATES_PER_SWEEP // sketch.size, *_PLACINGS))
+    sweeps = manner.patience * min(_MOST_SWEEPS, _MOVES / sketch.size)
+    return Effort(placings, round(sweeps), manner)
 
 
 def _upright(sketch: Sketch, placing: Placing) -> Array:

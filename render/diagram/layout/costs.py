@@ -15,16 +15,17 @@ from regenpoint.render.diagram.layout.geometry import length
 from regenpoint.render.diagram.layout.patterns import guiding_grid, mirrors
 from regenpoint.render.diagram.layout.sketch import Link, Sketch
 
-_LENGTH_POWER = 1.2  # Above 1, so that one long link costs more than two of half its length.
-_SLANT = 0.45  # For a link that follows neither a row, a column nor a diagonal.
-_IN_THE_WAY = 1.1  # For each state around which a link must bend.
+_LENGTH_POWER = 1.25  # Above 1, so that one long link costs more than two of half its length.
+_SLANT = 0.22  # For each step of a link that follows neither a row, a column nor a diagonal.
+_IN_THE_WAY = 1.4  # For each state around which a link must bend.
 _SIDEWAYS = 0.55  # For a link to a later state that makes no progress.
+_BESIDE_START = 0.15  # More, if that link leaves the initial state.
 _BACKWARDS = 1.3  # For each step by which it loses ground.
 _UNEVEN = 0.25  # For a link between states of the same depth that are not abreast.
 _RETURN_SHARE = 0.45  # A link that skips a depth may be long, and so its length counts only this much.
 _OFF_GRID = 1.8  # For a link that does not move as its variables do.
 _LABEL_TOO_WIDE = 0.03  # For each point by which a link's label would push two columns apart.
-_UNMIRRORED = 0.9
+_UNMIRRORED = 1.25
 _LATE_START = 1.6  # For each step by which the initial state is not first.
 _DOWNWARDS = 0.25  # For each state, in the flow that takes more of a page. Close calls would flip as a model is edited.
 _OFF_LINE = 0.03  # For each step between a state and the line of the initial state, which keeps the picture compact.
@@ -37,6 +38,7 @@ class _LinkKind(NamedTuple):
 
     progress: int
     """By how much its far state is deeper, or 2 for any more than 1."""
+    leaves_start: bool
     grid_move: tuple[int, int] | None
     """How it moves on the grid of the variables, if it does."""
     excess_width: float
@@ -101,7 +103,8 @@ class Costs:
         label_width = 2 * sketch.label_halves[link.edges, 0].max()
         needed = sketch.halves[[link.near, link.far], 0].sum() + label_width + BESIDE_LABEL[0]
         excess = max(0, round(needed - self.board.step[0], -1))
-        return _LinkKind(min(2, sketch.depths[link.far] - sketch.depths[link.near]), grid_move, excess)
+        progress = min(2, sketch.depths[link.far] - sketch.depths[link.near])
+        return _LinkKind(progress, link.near == sketch.initial, grid_move, excess)
 
     def _link_costs(self, kind: _LinkKind, flow: int) -> Array:
         """Return what a link costs by its length and direction, shaped (the near state's cell, the far state's)."""
@@ -111,7 +114,7 @@ class Costs:
         costs = length(moves) ** _LENGTH_POWER
         if kind.progress > 1:
             costs *= _RETURN_SHARE
-        costs += _SLANT * ((columns > 0) & (rows > 0) & (columns != rows))
+        costs += _SLANT * np.maximum(columns, rows) * ((columns > 0) & (rows > 0) & (columns != rows))
         costs += _LABEL_TOO_WIDE * kind.excess_width * ((columns == 1) & (rows == 0))
 
         advance = moves[..., flow]
@@ -123,7 +126,8 @@ class Costs:
         elif kind.progress == 0:
             costs += _UNEVEN * (advance != 0)
         else:
-            costs += _SIDEWAYS * (advance == 0) + _BACKWARDS * np.maximum(-advance, 0)
+            sideways = _SIDEWAYS + _BESIDE_START if kind.leaves_start else _SIDEWAYS
+            costs += sideways * (advance == 0) + _BACKWARDS * np.maximum(-advance, 0)
         return np.asarray(costs)
 
     def _costs_around_pins(self) -> Array:
@@ -212,4 +216,6 @@ class Costs:
             return np.asarray(_OFF_LINE * np.abs(across - line[:, None]))
         lines = self._across[flows[:, None], placings[:, around.others]]
         off_line = np.abs(across[:, None] - lines[..., None]).sum(axis=1)
-        return np.asarray(_OFF_LINE * off_line + _LATE_START * self._along[flows] + _DOWNWARDS * self.sketch.size * flows[:, None])
+        return np.asarray(
+            _OFF_LINE * off_line + _LATE_START * self._along[flows] + _DOWNWARDS * self.sketch.size * flows[:, None]
+        )

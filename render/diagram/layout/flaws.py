@@ -5,18 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from regenpoint.numerics.arrays import Array
-from regenpoint.render.diagram.layout.geometry import crosses, gap_to_box
+from regenpoint.render.diagram.layout.geometry import crosses, gap_to_box, length
 from regenpoint.render.diagram.layout.labelling import Obstacles, gaps_between
 from regenpoint.render.diagram.layout.sketch import PAGE, Drawing
 
 # What each flaw weighs, on the scale of the costs of a placing.
-CROSSING = 10.0
+_CROSSING = 10.0
 _NOT_PLANAR = 20.0  # For having any crossing at all.
 _THROUGH = 45.0
 _STRUCK = 25.0
 _DOUBTFUL = 1.5
-_OVERSIZE = 100.0  # For a picture of twice the page.
-_TOO_SMALL = 5.0  # For exceeding the page at all.
+_BURIED_START = 3.0
+_DETOUR = 0.04  # For each point.
+_OVERSIZE = 150.0  # For a picture of twice the page.
+_TOO_SMALL = 10.0  # For exceeding the page at all.
+
+_AT_THE_EDGE = 20  # In points.
 
 
 class Flaws(NamedTuple):
@@ -30,20 +34,31 @@ class Flaws(NamedTuple):
     """The labels that touch an arrow, a state or another label."""
     doubtful: int
     """The labels that could be taken for another arrow's."""
+    is_start_buried: bool
+    """Whether the dot lies inside the picture, and not at its left or upper edge."""
+    detour: float
+    """By how much the arrows between states are longer than straight ones, in points."""
     oversize: float
     """The share by which it is wider or taller than the page."""
 
     @property
     def weight(self) -> float:
         """How bad they are together."""
-        lines = CROSSING * self.crossings + _NOT_PLANAR * (self.crossings > 0) + _THROUGH * self.through
+        lines = _CROSSING * self.crossings + _NOT_PLANAR * (self.crossings > 0) + _THROUGH * self.through
         labels = _STRUCK * self.struck + _DOUBTFUL * self.doubtful
-        return lines + labels + (_TOO_SMALL + _OVERSIZE * self.oversize if self.oversize else 0)
+        looks = _DETOUR * self.detour + _BURIED_START * self.is_start_buried
+        size = _TOO_SMALL + _OVERSIZE * self.oversize if self.oversize else 0
+        return lines + labels + looks + size
 
     @property
     def weight_without_crossings(self) -> float:
-        """How bad all the others are together."""
-        return self._replace(crossings=0).weight
+        """How bad the flaws of the labels and the size are, with the arrows that run through states."""
+        return self._replace(crossings=0, detour=0, is_start_buried=False).weight
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether nothing crosses or touches anything else."""
+        return not (self.crossings or self.through or self.struck)
 
     @property
     def is_cramped(self) -> bool:
@@ -57,8 +72,17 @@ def flaws_of(drawing: Drawing, obstacles: Obstacles) -> Flaws:
     least = np.minimum(gaps.least[:, 0], gaps_between(drawing.labels, drawing.sketch.label_halves))
     struck = int((least < 0).sum())
     doubtful = int(gaps.is_doubtful.sum())
+    is_start_buried = bool((drawing.arrows[-1].controls[0] - drawing.frame[0]).min() > _AT_THE_EDGE)
     oversize = max(0, float((drawing.extent / PAGE).max()) - 1)
-    return Flaws(_crossings(drawing), _arrows_through_states(drawing), struck, doubtful, oversize)
+    return Flaws(
+        _crossings(drawing),
+        _arrows_through_states(drawing),
+        struck,
+        doubtful,
+        is_start_buried,
+        _detour(drawing),
+        oversize,
+    )
 
 
 def _crossings(drawing: Drawing) -> int:
@@ -72,6 +96,12 @@ def _crossings(drawing: Drawing) -> int:
     one = corners[firsts, :, None].astype(np.float32)
     other = corners[seconds, None].astype(np.float32)
     return int(crosses(one[:, :-1], one[:, 1:], other[:, :, :-1], other[:, :, 1:]).any(axis=(1, 2)).sum())
+
+
+def _detour(drawing: Drawing) -> float:
+    """Return by how much the links are longer than their chords."""
+    polylines = [drawing.arrows[link.edges[0]].corners for link in drawing.sketch.links]
+    return float(sum(length(np.diff(line, axis=0)).sum() - length(line[-1] - line[0]) for line in polylines))
 
 
 def _padded(corners: Array, count: int) -> Array:

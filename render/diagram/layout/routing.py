@@ -133,6 +133,8 @@ class _Router:
         self.spines[link] = arcs[best]
         self.is_drawn[link] = True
         self._is_bent[link] = best > 0
+        taken = np.vstack([self._frame, polyline(arcs[best], 4)])
+        self._frame = np.array([taken.min(axis=0), taken.max(axis=0)])
 
     def _arcs(self, link: int) -> Array:
         """Return the candidates for a link's spine, shaped (arc, 4, 2)."""
@@ -156,7 +158,7 @@ class _Router:
         extent = np.maximum(corners.max(axis=1), self._frame[1]) - np.minimum(corners.min(axis=1), self._frame[0])
         allowed = np.maximum(PAGE - 2 * _ROOMY, self._frame[1] - self._frame[0])
         costs += _OFF_PAGE * np.maximum(extent - allowed, 0).sum(axis=1)
-        from_middle = length(corners[:, 2] - self._frame.mean(axis=0))
+        from_middle = length(corners[:, 2] - self._centres.mean(axis=0))
         return np.asarray(costs + _INWARDS * (from_middle < from_middle[0]))
 
     def _gaps_to_states(self, link: int, arcs: Array) -> Array:

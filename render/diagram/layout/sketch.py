@@ -11,7 +11,7 @@ import numpy as np
 from regenpoint.numerics.arrays import Array
 from regenpoint.render.diagram.layout.geometry import evenly_spaced, length, polyline
 
-PAGE = np.array([668.0, 850.0])
+PAGE = np.array([668.0, 820.0])
 """The room for states and arrows. With margins and a legend it is 16 by 22 cm, when 12 points are printed as 8."""
 
 DOT_RADIUS = 2.5

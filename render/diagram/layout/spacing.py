@@ -16,6 +16,8 @@ _BETWEEN_STATES = 18  # The least gap between any two.
 _AT_EASE = np.array([10, 6])  # What the step has beyond need, if the page has room.
 _GROWTHS = np.array([[1.22, 1], [1.12, 1.2], [1.2, 1.2]])  # The factors by which a cramped drawing grows in turn.
 _SMALLEST_GROWTH = 1.03
+_MOST_SQUEEZED = 0.8
+_SURE_TO_FIT = 0.97  # Only the distances change with the step, and not the states and labels at the edges.
 _LARGER = 0.4  # What each growth must gain, in the weight of the flaws.
 _MOST_SEARCHES = 40  # A rough work limit on the arcs.
 
@@ -32,10 +34,15 @@ def drawing_on(sketch: Sketch, cells: Array, flow: int) -> Judged:
     step = _least_step(sketch, cells)
     spines = spines_of(sketch, cells * step, _MOST_SEARCHES) / step
     best = latest = _drawn(sketch, cells, spines, step, flow)
+    if best.flaws.oversize:
+        step = _parted(sketch, cells, step * (_SURE_TO_FIT * PAGE / best.drawing.extent).clip(_MOST_SQUEEZED, 1))
+        latest = _drawn(sketch, cells, spines, step, flow)
+        best = min(best, latest, key=lambda judged: judged.flaws.weight)
+
     for growth in _GROWTHS:
         if not latest.flaws.is_cramped:
             break
-        factors = (PAGE / latest.drawing.extent).clip(1, growth)
+        factors = (_SURE_TO_FIT * PAGE / latest.drawing.extent).clip(1, growth)
         if factors.max() < _SMALLEST_GROWTH:
             if not latest.flaws.struck and not latest.flaws.through:
                 continue
@@ -77,10 +84,13 @@ def _least_step(sketch: Sketch, cells: Array) -> Array:
     # A drawing that is a little too large is better squeezed than shrunk.
     fitting = room_for_centres(sketch) / np.maximum(np.ptp(cells, axis=0), 1)
     step = np.maximum(np.minimum(step + _AT_EASE, fitting), step - SQUEEZE)
+    return _parted(sketch, cells, step)
 
+
+def _parted(sketch: Sketch, cells: Array, step: Array) -> Array:
+    """Return a step, enlarged as far as it takes for no two states to touch."""
     firsts, seconds = np.triu_indices(sketch.size, 1)
     needed = sketch.halves[firsts] + sketch.halves[seconds] + _BETWEEN_STATES
     shares = np.abs(cells[firsts] - cells[seconds]) * step / needed
-    for axis in (0, 1):
-        step[axis] /= shares[shares.argmax(axis=1) == axis, axis].min(initial=1)
-    return np.asarray(step)
+    least_shares = [shares[shares.argmax(axis=1) == axis, axis].min(initial=1) for axis in (0, 1)]
+    return np.asarray(step / least_shares)

@@ -22,6 +22,7 @@ FORMS = {
     "prior": "prior lambda ~ gamma(shape = 2, rate = 1000)",
     "place": "place S0 at 1, 2",
     "vary": "vary lambda from 0.01 to 0.1 for mu = 1, 2, 4",
+    "number": "number states outward",
     "remove": "remove S0 -> S1",
     "var": "var failed : 0..n = 0",
     "when": "when failed < n -> failed = failed + 1 rate lambda",
@@ -31,7 +32,7 @@ FORMS = {
 } | {status: f"{status} when failed > 2" for status in STATUSES}
 """An example of the statement that each word opens."""
 
-FREE_WORDS = ("assume", "place", "prior", "vary")
+FREE_WORDS = ("assume", "number", "place", "prior", "vary")
 """The words that open a statement, and yet may name a state."""
 
 _TRANSITION_FORMS = "S0 -> S1 rate lambda`, `S1 -> S0 on repair prob p`, `… instantly prob p` or `… kernel pdf(life)"

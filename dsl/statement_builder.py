@@ -130,6 +130,14 @@ class StatementBuilder:
         self._require(word, "place", f"write `place {state} at 1, 2`")
         return syntax.Place(self._span_of(state), name_of(state), self._expr(x), self._expr(y))
 
+    def _on_numbering(self, word: Token, what: Token) -> syntax.Numbering:
+        """Build `number states outward`."""
+        hint = "write `number states outward`"
+        self._require(word, "number", hint)
+        if what != "states":
+            raise fault(f"only `states` can be numbered, not `{what}`", self._span_of(what), hint)
+        return syntax.Numbering(self._span)
+
     def _on_remove(self, source: Token, target: Token) -> syntax.Remove:
         """Build `remove A -> B`."""
         return syntax.Remove(self._span, name_of(source), name_of(target))

@@ -256,6 +256,12 @@ class Variation(NamedTuple):
     measures: tuple[Expr, ...]
 
 
+class Numbering(NamedTuple):
+    """`number states outward`."""
+
+    span: Span
+
+
 class Prior(NamedTuple):
     """`prior NAME ~ LAW`."""
 
@@ -340,4 +346,6 @@ class Unparsed(NamedTuple):
 Declaration = Title | Definition | Row | Clock | State | Variable | Claim | Prior | Place | Variation
 """A statement that replaces an inherited one of the same name."""
 
-Statement = Declaration | Transition | Extends | Assumption | StatedAssumption | Remove | Marking | Rule | Unparsed
+Statement = (
+    Declaration | Transition | Extends | Assumption | Numbering | StatedAssumption | Remove | Marking | Rule | Unparsed
+)

@@ -32,6 +32,11 @@ def svg_text(svg):
     return " ".join(text.split())
 
 
+def svg_lines(svg):
+    """Return each line of text in a diagram, with its letters and scripts run together."""
+    return ["".join(line.itertext()) for line in ElementTree.fromstring(svg).findall(".//{*}text")]
+
+
 def compile_latex(path):
     """Check that a document compiles, and that no line runs 10 points or more into the margin."""
     done = subprocess.run(

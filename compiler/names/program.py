@@ -44,6 +44,8 @@ class Program:
     """The state that is flagged `initial`, if one is."""
     is_regenerative: bool = False
     """Whether every entry is assumed to restart every clock."""
+    numbering: syntax.Numbering | None = None
+    """The line that has the states numbered from the initial one outward, if there is one."""
     fixed: frozenset[str] = frozenset()
     """The parameters that the call has set, which symbolic work replaces by their values."""
     unparsed_words: set[str] = field(default_factory=set)
@@ -227,6 +229,8 @@ class _Merger:
                 self._add_state(statement)
             case syntax.Assumption():
                 program.is_regenerative = True
+            case syntax.Numbering():
+                program.numbering = statement
             case syntax.Transition():
                 program.transitions.append(statement)
             case syntax.Marking():

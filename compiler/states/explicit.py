@@ -16,6 +16,10 @@ from regenpoint.numerics.arrays import Array, among, distinct
 
 def build_explicit(values: Numeric, report: Report) -> Structure:
     """Build and check the structure. A transition with a fault is reported and left out, so that checks can go on."""
+    numbering = values.scope.program.numbering
+    if numbering:
+        hint = "states that are declared keep their names and their order; delete this line, or rename them"
+        report.error("only states that come from rules can be numbered", numbering.span, hint)
     written = _as_declared(values, report)
     _check_holds(written, report)
     structure = replace(written, layout=_restarted_by_flags(written, report).without_idle_holds())

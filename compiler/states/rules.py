@@ -15,6 +15,7 @@ from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.states.checks import warn_of_fired_holds
 from regenpoint.compiler.states.explore import explore
 from regenpoint.compiler.states.layout import KERNEL, NO_KEYS, Layout
+from regenpoint.compiler.states.numbering import numbered_outward
 from regenpoint.compiler.states.steps import Mark, Repetition, Stepper, Steps
 from regenpoint.compiler.states.structure import Group, Structure, Transitions, group_of, layout_of
 from regenpoint.compiler.states.support import EVERYWHERE, support_of
@@ -43,11 +44,14 @@ def build_from_rules(values: Numeric, most_states: int, report: Report) -> Struc
     repetitions = _repetitions(values, marks, report)
     states = _reachable_states(values, space, repetitions, most_states)
     transitions, touches = _transitions(repetitions, states, report)
+    if program.numbering:
+        order, transitions = numbered_outward(transitions, len(states.codes), _initial(states))
+        states = InStates(values, space, states.codes[order])
     marked = _marked(states, marks)
     written = layout_of(
         transitions,
         status=marked.status,
-        initial=int(np.searchsorted(states.codes, space.start)),
+        initial=_initial(states),
         clocks=len(values.clocks),
         held=marked.held,
         is_regenerative=program.is_regenerative,
@@ -68,6 +72,11 @@ def build_from_rules(values: Numeric, most_states: int, report: Report) -> Struc
         warn_of_fired_holds(structure, _holds_without_any_age(written, structure.layout), report)
     _warn_of_misread_conditions(states, repetitions, marks, report)
     return structure
+
+
+def _initial(states: InStates) -> int:
+    """Return the number of the state in which every variable has its starting value."""
+    return int(np.argmax(states.codes == states.space.start))
 
 
 def _repetitions(values: Numeric, marks: list[Mark], report: Report) -> list[Repetition]:

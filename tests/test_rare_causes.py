@@ -4,7 +4,7 @@ import math
 
 import pytest
 from helpers import covers
-from scipy import stats
+from scipy import integrate, stats
 
 import regenpoint
 
@@ -120,3 +120,22 @@ def test_a_cause_that_cannot_be_forced_is_named():
         model.solve(measures="unavailability", method="simulate")
     expected = "rare transitions such as U -> Long, which matter to `unavailability`"
     assert any(expected in str(warning.message) for warning in caught)
+
+
+def test_a_cause_that_only_keeps_the_crew_away_is_forced_too():
+    model = regenpoint.loads("""
+        var b[1..2] : 0..1
+        var away : 0..1
+        for i in 1..2: clock life[i] ~ weibull(2, 1)
+        for i in 1..2: clock repair[i] ~ uniform(0, 2e-7)
+        down when b[1] == 1 or b[2] == 1
+        for i in 1..2: when b[i] == 0 -> b[i] = 1 on life[i]
+        for i in 1..2: when b[i] == 1 and away == 0 -> b[i] = 0 on repair[i]
+        when away == 0 -> away = 1 rate 1e-7
+        when away == 1 -> away = 0 rate 1
+    """)
+    # An absence X finds each unit with a residual life of the survival erfc(t), and costs ∫ P(X > t)·(1 − erfc²(t)) dt.
+    cost, _ = integrate.quad(lambda t: math.exp(-t) * (1 - math.erfc(t) ** 2), 0, math.inf)
+    truth = 2 * 1e-7 / math.gamma(1.5) + 1e-7 * cost
+    solution = model.solve(measures="unavailability", method="simulate", precision=0.02)
+    assert_right(solution, {"unavailability": truth}, 0.02)

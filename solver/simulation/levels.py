@@ -12,11 +12,13 @@ from scipy.sparse.csgraph import dijkstra
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.simulation.estimates import TINY
 from regenpoint.solver.simulation.pilot import Pilot
-from regenpoint.solver.simulation.rough import LEAST_COST, RoughChain, cheapest_edges, rough_paces
+from regenpoint.solver.simulation.rough import LEAST_COST, UNLIKELY, RoughChain, cheapest_edges, rough_paces
 from regenpoint.solver.simulation.walk import Marks, Walk
 
 _TIME_IN_BASE = 0.6
 """The base is the most distant states that hold this share of the time. A smaller one makes particles live longer."""
+_COMMON = 0.01
+"""A state with this share of the pilot's time is well sampled by plain runs, even if a rare cause leads to it."""
 _SAME_DISTANCE = 1e-9
 """Distances that differ by less are equal but for rounding."""
 
@@ -43,13 +45,13 @@ def find_levels(pilot: Pilot, rare_marks: list[Marks], home: int, time_span: flo
     is_rare_event = np.any([marks.counted for marks in rare_marks], axis=0)
     costs = np.where(is_rare_wait, 0, -np.log(paces.chance + TINY)) + LEAST_COST
     distance = _distances(walk, costs, is_rare_wait | is_rare_event)
-    in_base = _base(pilot, distance)
+    in_base = _distant_states(pilot, distance) & _usual_states(pilot, paces.chance)
 
-    outside = np.where(in_base, 0, distance)
+    outside = np.where(in_base | np.isinf(distance), 0, distance)
     band = np.round(outside / max(_NARROWEST_BAND, outside.max() / _MOST_BANDS))
     # A shortcut, such as a common cause, puts many states at one distance; the steps from the base tell them apart.
-    steps = np.minimum(_steps_from(walk, in_base), _MOST_STEPS)
-    level = _refined(band, steps)
+    steps = _steps_from(walk, in_base, is_allowed=np.ones(len(walk.source), bool))
+    level = _refined(band, np.minimum(steps, _MOST_STEPS))
 
     # A rare cause with a long repair has few of a level's particles, and yet may bring much of its reward.
     chain = RoughChain(walk, paces, home, time_span)
@@ -65,21 +67,29 @@ def _distances(walk: Walk, costs: Array, is_rare: Array) -> Array:
     return np.asarray(dijkstra(backwards, indices=[goal], min_only=True)[:goal])
 
 
-def _base(pilot: Pilot, distance: Array) -> Array:
+def _distant_states(pilot: Pilot, distance: Array) -> Array:
     """Return the mask of the most distant states that together hold enough of the time, and the initial state."""
-    walk = pilot.walk
-    time_in_state = np.bincount(walk.source, pilot.time_by_move, walk.layout.size)
+    time_in_state = pilot.time_by_state
     farthest_first = np.argsort(-distance)
     enough = np.searchsorted(np.cumsum(time_in_state[farthest_first]), _TIME_IN_BASE * time_in_state.sum())
-    border = min(distance[farthest_first[enough]], distance[walk.layout.initial])
+    border = min(distance[farthest_first[enough]], distance[pilot.walk.layout.initial])
     return np.asarray(distance >= border - _SAME_DISTANCE)
 
 
-def _steps_from(walk: Walk, in_base: Array) -> Array:
-    """Return the least number of moves from the base to each state."""
+def _usual_states(pilot: Pilot, chance: Array) -> Array:
+    """Return the mask of the states that plain runs reach without a rare cause. Only those can they supply."""
+    walk = pilot.walk
+    is_common = pilot.time_by_state >= _COMMON * pilot.time_by_state.sum()
+    is_common[[walk.layout.initial, pilot.home]] = True
+    return np.asarray(np.isfinite(_steps_from(walk, is_common, chance >= UNLIKELY)))
+
+
+def _steps_from(walk: Walk, starts: Array, is_allowed: Array) -> Array:
+    """Return the least number of allowed moves from the masked states to each state."""
     size = walk.layout.size
-    graph = csr_array((np.ones(len(walk.source)), (walk.source, walk.target)), (size, size))
-    return np.asarray(dijkstra(graph, indices=np.flatnonzero(in_base), unweighted=True, min_only=True))
+    edges = (walk.source[is_allowed], walk.target[is_allowed])
+    graph = csr_array((np.ones(is_allowed.sum()), edges), (size, size))
+    return np.asarray(dijkstra(graph, indices=np.flatnonzero(starts), unweighted=True, min_only=True))
 
 
 def _grades_of_worth(level: Array, worth: Array) -> Array:

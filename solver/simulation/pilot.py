@@ -50,6 +50,11 @@ class Pilot(NamedTuple):
         return int(np.bincount(self.walk.source[self.moves].ravel()).argmax())
 
     @property
+    def time_by_state(self) -> Array:
+        """The time that all lanes together spent in each state."""
+        return np.bincount(self.walk.source, self.time_by_move, self.walk.layout.size)
+
+    @property
     def steps_in_a_run(self) -> float:
         """About how many steps a run takes to reach the horizon."""
         return float(self.horizon * self.moves.size / self.time_by_move.sum())

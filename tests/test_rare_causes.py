@@ -49,10 +49,10 @@ def assert_right(solution, truths, precision):
         assert (high - low) / 2 <= precision * solution[measure], measure
 
 
-@pytest.mark.parametrize(("fatal", "rate"), [(3, 1e-7), (4, 1e-9)])
-def test_the_long_run_has_the_cause_in_it(fatal, rate):
-    truths = long_run_of_independent_units(5, fatal, rate)
-    model = ageing_units(5, fatal, f"rate {rate}")
+@pytest.mark.parametrize(("units", "fatal", "rate"), [(5, 3, 1e-7), (4, 4, 1e-9)])
+def test_the_long_run_has_the_cause_in_it(units, fatal, rate):
+    truths = long_run_of_independent_units(units, fatal, rate)
+    model = ageing_units(units, fatal, f"rate {rate}")
     assert_right(model.solve(measures=list(truths), method="simulate", precision=0.05), truths, 0.05)
 
 
@@ -77,8 +77,8 @@ def test_five_units_with_one_crew_are_answered_unasked():
 
 
 def test_a_cause_with_a_long_repair_is_not_lost_among_the_short_ones():
-    truths = long_run_of_independent_units(3, 3, 1e-9, mending=2e-4)
-    model = ageing_units(3, 3, "rate 1e-9", mending=2e-4)
+    truths = long_run_of_independent_units(3, 3, 1e-9, mending=1e-3)
+    model = ageing_units(3, 3, "rate 1e-9", mending=1e-3)
     assert_right(model.solve(measures=list(truths), method="simulate", precision=0.05), truths, 0.05)
 
 

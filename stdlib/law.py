@@ -109,6 +109,8 @@ class Law:
     name: ClassVar[str]
     arguments: ClassVar[Arguments]
     has_density: ClassVar[bool] = True
+    is_memoryless: ClassVar[bool] = False
+    """Whether a clock with this law is the same as a constant rate."""
 
     def __init__(self, *values: Operand, maths: Operand = Numbers) -> None:
         self.values = values

@@ -31,6 +31,7 @@ class Exponential(Law):
 
     name = "exponential"
     arguments: ClassVar[Arguments] = {"rate": NOT_NEGATIVE}
+    is_memoryless = True
 
     def pdf(self, t: Operand) -> Operand:
         return self.rate * self.sf(t)

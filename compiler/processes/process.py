@@ -117,7 +117,7 @@ class Process:
     def memoryless(self) -> "Process":
         """Write every exponential clock as rates, since its age never matters."""
         layout = self.layout
-        rates = {clock: law.values[0] for clock, law in self.laws.items() if law.name == "exponential"}
+        rates = {clock: law.values[0] for clock, law in self.laws.items() if law.is_memoryless}
         if not rates:
             return self
         is_firing = np.isin(layout.trigger, list(rates))

@@ -39,7 +39,7 @@ def _refuse_other_laws(instance: Instance) -> None:
     """Refuse the first transition that has a kernel, or a clock whose law is not exponential."""
     for group in instance.structure.groups:
         is_on_a_clock = group.trigger >= 0
-        if group.trigger == KERNEL or (is_on_a_clock and instance.process.laws[group.trigger].name != "exponential"):
+        if group.trigger == KERNEL or (is_on_a_clock and not instance.process.laws[group.trigger].is_memoryless):
             hint = "give every clock an exponential law with `--clock`, or export GraphML or JSON"
             raise fault("PRISM takes constant rates only, and this transition has none", group.span, hint)
 

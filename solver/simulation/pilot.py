@@ -63,7 +63,7 @@ class Pilot(NamedTuple):
         """Return the clocks that have an age, and a mean so long that runs which outlast it cannot be made at once."""
         longest_affordable = self.horizon * MOST_PROLONGED * _STEPS / self.steps_in_a_run / _MEANS_IN_A_RUN
         laws = {clock: self.walk.process.laws[clock] for clock in self.walk.layout.running_clocks}
-        ageing = [clock for clock, law in laws.items() if law.name != "exponential"]
+        ageing = [clock for clock, law in laws.items() if not law.is_memoryless]
         return [clock for clock in ageing if longest_affordable < laws[clock].expectation() < np.inf]
 
     def anchor(self) -> int | None:
@@ -130,6 +130,6 @@ def _memory_despite_rare_causes(pilot: Pilot) -> float:
     walk = pilot.walk
     if not walk.until_failure and walk.recurrent_class.max() > 0:
         return np.inf  # One home says nothing of the other closed classes.
-    means = [clock.law.expectation() for clock in walk.clocks if clock.law.name != "exponential"]
+    means = [clock.law.expectation() for clock in walk.clocks if not clock.law.is_memoryless]
     longest_return = RoughChain(walk, rough_paces(walk), pilot.home).longest_return()
     return float(max([longest_return, *means]))

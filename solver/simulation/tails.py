@@ -53,7 +53,7 @@ def _durations(walk: Walk, structure: Structure) -> Iterator[_Duration]:
     for clock in walk.layout.running_clocks:
         law = process.laws[clock]
         name = f"`{structure.clocks[clock].name}`"
-        yield _Duration(name, law.sf, law.has_infinite_variance(), is_exponential=law.name == "exponential")
+        yield _Duration(name, law.sf, law.has_infinite_variance(), is_exponential=law.is_memoryless)
     for move, kernel in walk.kernels.items():
         arrow = structure.arrow(process.origin(int(walk.transition[move])))
         yield _Duration(f"the kernel of {arrow}", kernel.table.beyond)

@@ -246,7 +246,7 @@ def _refuse_unknown_features(process: Process) -> None:
 
 def _without_zero_rates(process: Process) -> Process:
     """Give the weight zero to the transitions of exponential clocks that never fire."""
-    idle_clocks = [clock for clock, law in process.laws.items() if law.name == "exponential" and not law.rate]
+    idle_clocks = [clock for clock, law in process.laws.items() if law.is_memoryless and not law.rate]
     never_fires = np.isin(process.layout.trigger, idle_clocks)
     return replace(process, weight=np.where(never_fires, 0, process.weight))
 

@@ -17,8 +17,8 @@ from regenpoint.dsl.diagnostics import RelError, fault, listed
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
 from regenpoint.stdlib.law import Law
-from regenpoint.studies.inference.climbing import climb, curvature, height_at
-from regenpoint.studies.inference.fitting import LEAST_INFORMATION, fit
+from regenpoint.studies.inference.climbing import climb, loose_coordinates
+from regenpoint.studies.inference.fitting import Fit, fit
 from regenpoint.studies.inference.likelihood import Likelihood
 from regenpoint.studies.inference.measures import Ends, Measures
 from regenpoint.studies.inference.scales import Scale, as_start, free_point
@@ -30,6 +30,7 @@ _LEAST_TAIL = 1e-12  # The uniform numbers stay so far from 0 and 1, at which th
 _ROUNDS = 4
 _POINTS_PER_ROUND = 4096
 _EFFECTIVE_POINTS_PER_UNKNOWN = 5  # A round with fewer cannot give a covariance, and is passed over.
+_SPREAD_OF_CHANGE_POINT = 0.5  # In units, for the first round: wide enough to reach the other likely places.
 
 _NEGLIGIBLE_WEIGHT = 1e-14  # The model is not solved at a point that counts for less.
 
@@ -144,32 +145,47 @@ class Posterior:
         return proposal
 
     def _laplace_proposal(self) -> _Proposal:
-        """Return a t law at the posterior's highest point, whose spread is the inverse of the curvature there."""
-        peaks = [climb(self.height, start) for start in self._starts()]
-        peak = max(peaks, key=lambda point: height_at(self.height, point))
-        if not np.isfinite(height_at(self.height, peak)):
+        """Return a t law at the posterior's highest point, whose spread is the inverse of the curvature there.
+
+        A change point has no curvature. It stays where the data alone put it, and gets a wide spread.
+        """
+        best = self._fit_without_priors()
+        starts = [self._prior_means()]
+        is_held = np.zeros(len(starts[0]), bool)
+        if best:
+            is_held = best.is_change_point
+            starts = [np.where(is_held, best.free, starts[0]), np.where(best.unbounded, starts[0], best.free)]
+
+        def units_at(point: Array) -> Array:
+            """Return the units for a climb that holds the change points."""
+            return np.where(is_held, 0, self._unknowns.leverage.units(point))
+
+        peak = max((climb(self.height, start, units_at(start)) for start in starts), key=lambda peak: peak.height)
+        if not np.isfinite(peak.height):
             raise fault("the data are impossible under the priors", None, "widen the priors, or check the units")
-        information = curvature(self.height, peak).information
-        if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < LEAST_INFORMATION:
+        if not np.isfinite(peak.axes).all() or loose_coordinates(self.height, peak, units_at(peak.point)).any():
             hint = f"give {listed(self.without_prior)} a `prior`" if self.without_prior else "choose narrower priors"
             raise fault("the data and the priors leave the posterior without bounds", None, hint)
-        return _Proposal(peak, np.linalg.inv(information))
+        axes = peak.axes + np.diag(is_held * _SPREAD_OF_CHANGE_POINT * self._unknowns.leverage.units(peak.point))
+        return _Proposal(peak.point, axes.T @ axes)
 
-    def _starts(self) -> list[Array]:
-        """Return the points from which to climb: the priors' means, and the fit to the data alone if there is one."""
+    def _prior_means(self) -> Array:
+        """Return the point at which each unknown has its prior's mean, or else its declared value."""
         means = []
         with np.errstate(all="ignore"):
             for unknown in self._unknowns.all:
                 prior = self._priors.get(unknown.label)
                 means.append(prior.expectation() if prior else unknown.declared)
-        from_priors = as_start(free_point(self._unknowns.all, means))
+        return as_start(free_point(self._unknowns.all, means))
+
+    def _fit_without_priors(self) -> Fit | None:
+        """Return the fit to the data alone. If there is none, a prior may still bound the posterior."""
         try:
-            best = fit(self._likelihood)
+            return fit(self._likelihood)
         except RelError:
             if not self._priors:
                 raise
-            return [from_priors]
-        return [from_priors, np.where(best.unbounded, from_priors, best.free)]
+            return None
 
     def _drawn(self, proposal: _Proposal, count: int, random: np.random.Generator) -> _Sample:
         """Draw points from a t law, and weight each by the posterior's density over that law's.

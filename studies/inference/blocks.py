@@ -4,10 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regenpoint.data.durations import Column
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, listed
 from regenpoint.numerics.arrays import Array
 from regenpoint.stdlib.law import Operand
+from regenpoint.studies.inference.leverage import Leverage
 from regenpoint.studies.inference.likelihood import Likelihood
+
+_SAMPLED_OF_A_KIND = 500  # So many observations show where the peaks are, and cost hardly more than a few do.
 
 
 class Unfittable(RelError):
@@ -37,9 +41,18 @@ class Block:
         self._whole_start = start
         self.positions = positions
         self.start = start[positions]
-        self.labels = [self._unknowns.labels[position] for position in positions]
+        self.unknowns = [self._unknowns.all[position] for position in positions]
+        self.labels = [unknown.label for unknown in self.unknowns]
         self.sources = [self._unknowns.sources[number] for number in numbers]
         self.columns = [likelihood.columns[number] for number in numbers]
+        self.leverage = Leverage(self._unknowns.compiled.scope, self.sources, self.unknowns)
+
+    def thinned(self) -> "Block":
+        """Return a block whose likelihood is close to this one's, and quick. With few observations it is this one."""
+        if all(len(column.low) <= 2 * _SAMPLED_OF_A_KIND for column in self.columns):
+            return self
+        likelihood = Likelihood(self._unknowns, [_thinned(column) for column in self._likelihood.columns])
+        return Block(likelihood, self._numbers, self.positions, self._whole_start)
 
     def height(self, points: Array) -> Array:
         """Return the log-likelihood of the block's columns at points shaped (point, coordinate)."""
@@ -62,6 +75,18 @@ class Block:
         free = np.tile(self._whole_start, (*points.shape[:-1], 1))
         free[..., self.positions] = points
         return free
+
+
+def _thinned(column: Column) -> Column:
+    """Return evenly spaced observations of each kind, with the extremes. Each counts for those nearest to it."""
+    copies = np.zeros(len(column.copies))
+    for is_of_kind in (column.is_complete, column.is_between, ~column.has_ended):
+        rows = np.flatnonzero(is_of_kind)
+        rows = rows[column.low[rows].argsort()]
+        spacing = max(1, (len(rows) - 1) / _SAMPLED_OF_A_KIND)
+        nearest = np.round(np.round(np.arange(len(rows)) / spacing) * spacing).astype(int)
+        copies += np.bincount(rows[nearest], column.copies[rows], len(copies))
+    return column.with_copies(copies)
 
 
 def blocks_of(likelihood: Likelihood, start: Array) -> list[Block]:

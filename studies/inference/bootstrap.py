@@ -37,7 +37,7 @@ def resampled_values(
         progress("resampling", number / resamples)
         columns = [_resampled(column, random) for column in likelihood.columns]
         with suppress(RelError):
-            points.append(fit(Likelihood(likelihood.unknowns, columns), start=best.free).free)
+            points.append(fit(Likelihood(likelihood.unknowns, columns), near=best).free)
 
     values = measures.at_points(np.array(points))
     is_solved = ~np.isnan(values).all(axis=1)

@@ -26,7 +26,7 @@ from regenpoint.studies.inference.scales import free_point
 from regenpoint.studies.inference.unknowns import Unknowns
 
 _FEW_DURATIONS = 10  # A rule of thumb: with fewer that have ended, results for large samples are only rough.
-_LONGEST_FIRST_STEP = 0.04  # Of a derivative on the free scale. Where the standard error is less, that is the step.
+_LONGEST_FIRST_STEP = 0.04  # Of a derivative, in units. Where the standard error is less, that is the step.
 
 _HEAVY_TAILED_LAWS = ("lomax", "loglogistic")  # Their mean is infinite for a shape up to 1.
 _REACH_FOR_INFINITE_MEAN = 1.3  # It is sought somewhat beyond the interval, whose normal shape is only rough.
@@ -54,12 +54,16 @@ INTERVALS = tuple(kind.value for kind in Interval)
 class Request(NamedTuple):
     """The intervals that the user asks for."""
 
-    interval: str
-    """The word for an Interval."""
+    interval: Interval
     level: float
     resamples: int
     """Of the bootstrap. It also sets the number of points of a posterior."""
     seed: int
+
+    @property
+    def is_bayesian(self) -> bool:
+        """Whether the priors take part."""
+        return self.interval is Interval.BAYES
 
     @property
     def is_by_delta_method(self) -> bool:
@@ -78,7 +82,11 @@ class Estimated(NamedTuple):
     standard_errors: dict[str, float]
     free: Array
     """The estimates on the free scale."""
+    axes: Array | None
+    """Those of the maximum of the likelihood, if the normal approximation holds there."""
     log_likelihood: float
+    interval: Interval
+    """The kind that was given, which may not be that which was asked for."""
     how: str
     """The method, in a sentence or two."""
 
@@ -86,7 +94,7 @@ class Estimated(NamedTuple):
 def estimated(measures: Measures, columns: Sequence[Column], request: Request, notes: Notes) -> Estimated:
     """Estimate the unknowns and the measures from a column for each source."""
     likelihood = Likelihood(measures.unknowns, [column.merged() for column in columns])
-    if request.interval == Interval.BAYES:
+    if request.is_bayesian:
         return _by_bayes(likelihood, measures, request, notes)
     for column in columns:
         if 0 < column.ended < _FEW_DURATIONS:
@@ -109,17 +117,27 @@ def why_not_normal(unknowns: Unknowns, best: Fit, level: float) -> str:
         sources = zip(unknowns.sources, unknowns.of_source, strict=True)
         names = [source.name for source, positions in sources if best.unbounded[positions].any()]
         return f"{listed(names)} has no completed duration, which gives a one-sided bound"
+    if best.is_change_point.any():
+        changes = _listed_labels(unknowns, best.is_change_point)
+        return f"the likelihood jumps as {changes} passes each failure, which leaves no standard error and rough limits"
     if best.edges.any():
-        labels = [unknowns.labels[position] for position in np.flatnonzero(best.edges)]
-        return f"the estimate of {listed(labels)} is at an extreme of the data"
+        return f"the estimate of {_listed_labels(unknowns, best.edges)} is at an extreme of the data"
+    if best.is_doubtful.any():
+        return f"the likelihood has no smooth top in {_listed_labels(unknowns, best.is_doubtful)}, which may be inexact"
 
-    steps = _REACH_FOR_INFINITE_MEAN * normal_quantile(level) * np.linalg.cholesky(best.covariance).T
+    # Each of these leads to the likely point at which one unknown is greatest.
+    steps = _REACH_FOR_INFINITE_MEAN * normal_quantile(level) * best.covariance / best.standard_errors[:, None]
     likely_points = np.vstack([best.free, best.free + steps, best.free - steps])
     for number, source in enumerate(unknowns.sources):
         may_be_infinite = source.definition.name in _HEAVY_TAILED_LAWS or source.is_formula
         if may_be_infinite and _has_infinite_mean(unknowns, number, likely_points):
             return f"the data leave it open whether the mean of `{source.name}` is finite"
     return ""
+
+
+def _listed_labels(unknowns: Unknowns, marks: Array) -> str:
+    """Return the labels of the unknowns whose mark is not 0, for a message."""
+    return listed(unknowns.labels[position] for position in np.flatnonzero(marks))
 
 
 def _has_infinite_mean(unknowns: Unknowns, source: int, points: Array) -> bool:
@@ -138,14 +156,15 @@ def _by_maximum_likelihood(likelihood: Likelihood, measures: Measures, request: 
     if best.unbounded.any():
         # The fit only stands in for a limit, so the solver's remarks about it would mislead. Its refusal still counts.
         outcomes = measures.outcomes(best.free, Notes())
-        values = measures.limits(best.free, best.unbounded)
+        values = measures.limits(best.free, best.unbounded * best.standard_errors)
     else:
         outcomes = measures.outcomes(best.free, notes)
         values = [float(inexact(outcome.value)) for outcome in outcomes]
 
-    kind = _usable_kind(likelihood, best, request, notes)
+    reason = why_not_normal(measures.unknowns, best, request.level)
+    kind = _usable_kind(likelihood, request.interval, reason, notes)
     if kind is Interval.PROFILE:
-        intervals = profile_intervals(likelihood, best, measures, request.level)
+        intervals = profile_intervals(likelihood, best, measures, request.level, notes)
     elif kind is Interval.BOOTSTRAP:
         resampled = resampled_values(likelihood, best, measures, request.resamples, request.seed, notes)
         intervals = percentile_intervals(resampled, request.level)
@@ -153,14 +172,24 @@ def _by_maximum_likelihood(likelihood: Likelihood, measures: Measures, request: 
         intervals = _delta_intervals(measures, best, outcomes, request.level, is_plain=kind is Interval.WALD)
 
     estimates, standard_errors = _on_own_scales(measures.unknowns, best)
-    how = f"Maximum likelihood, with {request.level * 100:g}% {kind} intervals."
-    return Estimated(values, intervals, estimates, standard_errors, best.free, likelihood.at(best.free), how)
+    return Estimated(
+        values=values,
+        intervals=intervals,
+        estimates=estimates,
+        standard_errors=standard_errors,
+        free=best.free,
+        axes=None if reason else best.axes,
+        log_likelihood=likelihood.at(best.free),
+        interval=kind,
+        how=f"Maximum likelihood, with {request.level * 100:g}% {kind} intervals.",
+    )
 
 
-def _usable_kind(likelihood: Likelihood, best: Fit, request: Request, notes: Notes) -> Interval:
-    """Return the kind of interval that was asked for; or, with a warning, another where that kind would mislead."""
-    asked = Interval(request.interval)
-    reason = why_not_normal(likelihood.unknowns, best, request.level)
+def _usable_kind(likelihood: Likelihood, asked: Interval, reason: str, notes: Notes) -> Interval:
+    """Return the kind of interval that was asked for; or, with a warning, another where that kind would mislead.
+
+    The `reason` says why the normal approximation fails, if it does.
+    """
     if reason:
         notes.warn(reason if asked is Interval.PROFILE else f"{reason}, so the intervals are by the profile likelihood")
         return Interval.PROFILE
@@ -177,34 +206,34 @@ def _usable_kind(likelihood: Likelihood, best: Fit, request: Request, notes: Not
 def _delta_intervals(
     measures: Measures, best: Fit, outcomes: list[Outcome], level: float, *, is_plain: bool
 ) -> list[Ends]:
-    """Return intervals around the outcomes at the fit, whose margin is z·√(g′Σg) for a measure with the gradient g."""
-    gradients = np.array([_slopes(measures, best, position) for position in range(len(best.free))])
-    variances = np.einsum("im,ij,jm->m", gradients, best.covariance, gradients)
-    margins = normal_quantile(level) * np.sqrt(variances)
+    """Return intervals around the outcomes at the fit, whose margin is z·√(g′Σg) for a measure with the gradient g.
+
+    That root is the length of the measure's slopes along the fit's axes, in which no large terms cancel.
+    """
+    slopes = np.array([_slopes(measures, best, axis) for axis in best.axes])
+    margins = normal_quantile(level) * np.linalg.norm(slopes, axis=0)
     return [
         scale.interval(outcome.value, margin, is_plain=is_plain)
         for scale, outcome, margin in zip(measures.scales, outcomes, margins.tolist(), strict=True)
     ]
 
 
-def _slopes(measures: Measures, best: Fit, position: int) -> Array:
-    """Return the derivative of each measure by one free coordinate, at the fit."""
+def _slopes(measures: Measures, best: Fit, axis: Array) -> Array:
+    """Return the derivative of each measure along one axis of the fit."""
 
-    def outcomes_at(coordinate: Number) -> list[Outcome]:
-        """Solve the model with that coordinate moved."""
-        free = best.free.copy()
-        free[position] = float(coordinate)
-        return measures.outcomes(free, Notes())
+    def outcomes_at(distance: Number) -> list[Outcome]:
+        """Solve the model so far along the axis."""
+        return measures.outcomes(best.free + float(distance) * axis, Notes())
 
-    first_step = min(_LONGEST_FIRST_STEP, best.standard_errors[position])
-    result = slope(outcomes_at, best.free[position], first_step)
+    lengths = np.abs(axis) / measures.unknowns.leverage.units(best.free)
+    result = slope(outcomes_at, 0.0, first_step=min(1, _LONGEST_FIRST_STEP / lengths.max()))
     if result is None:
-        raise fault(f"the model is not valid near the estimate of `{measures.unknowns.labels[position]}`")
+        raise fault(f"the model is not valid near the estimate of `{measures.unknowns.labels[lengths.argmax()]}`")
     return np.broadcast_to(result.value, len(measures.exprs))
 
 
 def _on_own_scales(unknowns: Unknowns, best: Fit) -> tuple[dict[str, float], dict[str, float]]:
-    """Return each unknown's estimate and its standard error. An unbounded one is at its limit, and has no error."""
+    """Return each unknown's estimate and its standard error. A change point has none, nor has one at its limit."""
     estimates = {}
     errors = {}
     for unknown, free, error, side in zip(unknowns.all, best.free, best.standard_errors, best.unbounded, strict=True):
@@ -213,7 +242,7 @@ def _on_own_scales(unknowns: Unknowns, best: Fit) -> tuple[dict[str, float], dic
             errors[unknown.label] = np.nan
         else:
             estimates[unknown.label] = float(unknown.scale.to_value(free))
-            errors[unknown.label] = float(unknown.scale.slope(free) * error)
+            errors[unknown.label] = float(unknown.scale.slope(free) * error) if error else np.nan
     return estimates, errors
 
 
@@ -239,7 +268,9 @@ def _by_bayes(likelihood: Likelihood, measures: Measures, request: Request, note
         estimates={label: summary.mean for label, summary in by_label.items()},
         standard_errors={label: summary.deviation for label, summary in by_label.items()},
         free=free,
+        axes=None,
         log_likelihood=likelihood.at(free),
+        interval=Interval.BAYES,
         how=how,
     )
 

@@ -29,7 +29,7 @@ _RANGE_OF_SCALE = {Scale.PLAIN: ANY, Scale.LOG: POSITIVE, Scale.LOGIT: SHARE}
 _TINY = 1e-300
 _HUGE = 1e300
 
-# A measure has no limit but 0 or infinity if so long a step on the free scale still changes it by this factor.
+# A measure has no limit but 0 or infinity if so long a step, in units, still changes it by this factor.
 _STEP_TO_LIMIT = 10
 _UNSETTLED_FACTOR = 2
 
@@ -44,12 +44,10 @@ class MeasureScale(NamedTuple):
     ceiling: float
 
     def stretched(self, value: Number) -> float:
-        """Return a value on the stretched scale. If that has one end, an infinite value is undefined on it."""
+        """Return a value on the stretched scale. It is finite even at an end of the range."""
         if self._has_no_end:
-            return float(inexact(value))
+            return float(np.clip(float(inexact(value)), -_HUGE, _HUGE))
         log_above, log_below = np.log(np.clip(self._distances(value), _TINY, _HUGE))
-        if math.isnan(log_above) or math.isnan(log_below):
-            return math.nan
         if self.ceiling == math.inf:
             return float(log_above)
         if self.floor == -math.inf:
@@ -125,7 +123,10 @@ class Measures:
         return values
 
     def limits(self, free: Array, direction: Array) -> list[float]:
-        """Return the measures at a point far out along a direction, or their limit if they grow or shrink on."""
+        """Return the measures at a point far out along a direction, or their limit if they grow or shrink on.
+
+        The direction is about one unit long.
+        """
         near, far = self.at_points(np.array([free, free + _STEP_TO_LIMIT * direction]))
         with np.errstate(all="ignore"):
             grows = np.abs(far) > _UNSETTLED_FACTOR * np.abs(near)

@@ -1,19 +1,17 @@
-"""Profile-likelihood intervals: the least and the greatest value of a measure over the likely parameters.
+"""Profile-likelihood intervals: the least and the greatest value of a measure over the likely region of regions.py.
 
-These are the points at which the log-likelihood is within χ²/2 of its maximum, with one degree of freedom. Unlike the
-delta method this needs no measure to be smooth or finite. Twice the fall at an edge has two degrees of freedom, so
-these are then used. A column without failures bounds its unknown on one side, where its likelihood is 1 − level; its
-fall is scaled so that this lies on the same contour.
-
-Each end starts from the best of a few points on the contour, and is improved by sequential quadratic programming
-(SLSQP) within it.
+Unlike the delta method this needs no measure to be smooth or finite. Each end starts from the best of a few points on
+the contour, and is improved by sequential quadratic programming (SLSQP), along axes that the likelihood conditions
+well. That SLSQP stops does not show an end. So the neighbours on the contour are tried, in every direction: if one is
+better the search goes on from there, and an end that never passes this test is warned of.
 """
 
-from collections.abc import Callable
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
-from scipy.special import chdtri
+from scipy.linalg import null_space
+from scipy.optimize import minimize
 
 from regenpoint.compiler.values.arithmetic import Number, inexact
 from regenpoint.dsl.diagnostics import RelError
@@ -23,180 +21,248 @@ from regenpoint.solver.accuracy import Notes
 from regenpoint.studies.inference.fitting import Fit
 from regenpoint.studies.inference.likelihood import Likelihood
 from regenpoint.studies.inference.measures import Ends, Measures
-from regenpoint.studies.inference.scales import FAR
+from regenpoint.studies.inference.regions import LEAST_ROOM, Region
 
-_Cost = Callable[[Array], float]
+_STEP = 1e-6  # Of the forward differences, in standard errors.
+_SLSQP_TOLERANCE = 1e-9  # As a share of the measure's spread over the contour.
+_SLSQP_STEPS = 40  # Rough limits on the work. Each search has new axes.
+_MOST_SEARCHES = 8
+_OVERSHOOT = 1e-6  # A point may lie so far outside the contour, as a share of the fall.
 
-_BISECTIONS = 50  # These leave about the rounding error of the first bracket.
-_TINY = 1e-300
-_AT_BOUND = 0.99  # An unknown that has gone this share of the way to its bound is taken to be there.
+# The neighbours are so many standard errors away, or less where the contour bends too sharply to find them there.
+# If none gains this share of the spread, the end is within about 1e-5 of the spread.
+_NEIGHBOUR_DISTANCES = (0.02, 2e-3, 2e-4)
+_LEAST_GAIN = 2e-6
+_STEPS_TO_CONTOUR = 4  # Each divides the distance from it by about a hundred.
+_CLEARLY_INSIDE = 1e-3  # With this much room, a point has neighbours all around.
 
-_STEP = 1e-5  # Of the forward differences, in standard errors.
-_SLSQP_TOLERANCE = 1e-8  # As a share of the measure's spread over the contour.
-_SLSQP_STEPS = 60  # A rough limit on the work.
-_SLSQP_LARGEST = 1e6  # Scaled costs and rooms are cut off here, so that an invalid point does not wreck its slopes.
-_SLSQP_OVERSHOOT = 1e-6  # It may end so far outside the contour, as a share of the fall.
+_RETREATS = 12  # Halvings towards the last point at which the model can be solved.
+_SEARCHED_RIVALS = 2  # Of the places of a change point, those that a straight line puts furthest out are searched.
 
-_UNDEFINED_COST = 1e300
+_UNDEFINED_COST = 1e305
 _ORDINARY_COST = 600  # A measure at an end of its range is stretched to the logarithm of 1e±300, which is beyond this.
 
 
-def profile_intervals(likelihood: Likelihood, fit: Fit, measures: Measures, level: float) -> list[Ends]:
-    """Return the interval of each measure at this level of confidence."""
-    region = _Region(likelihood, fit, level)
-    profile = _Profile(region, measures)
+class _Solutions:
+    """The measures at points on the free scale. The model is solved only once at each, for all of them."""
+
+    def __init__(self, measures: Measures) -> None:
+        self.measures = measures
+        self._known: dict[bytes, list[Number]] = {}
+
+    def at(self, point: Array) -> list[Number]:
+        """Return all the measures at a point. They are undefined where the model cannot be solved."""
+        key = point.tobytes()
+        if key not in self._known:
+            try:
+                with np.errstate(all="ignore"):
+                    outcomes = self.measures.outcomes(point, Notes())
+            except RelError:
+                self._known[key] = [np.nan] * len(self.measures.exprs)
+            else:
+                self._known[key] = [outcome.value for outcome in outcomes]
+        return self._known[key]
+
+
+class _Goal(NamedTuple):
+    """One end of one measure's interval."""
+
+    solutions: _Solutions
+    measure: int
+    side: int
+    """−1 for the least value, and 1 for the greatest."""
+
+    def cost(self, point: Array) -> float:
+        """Return the stretched measure at a point, with the sign that makes the wanted end the least."""
+        value = self.solutions.at(point)[self.measure]
+        stretched = self.solutions.measures.scales[self.measure].stretched(value)
+        return _UNDEFINED_COST if math.isnan(stretched) else -self.side * stretched
+
+
+class _End(NamedTuple):
+    """Where the search for an end has stopped."""
+
+    region: Region
+    point: Array
+    doubt: str = ""
+    """Why the true end may lie further out, if it may."""
+
+
+def profile_intervals(likelihood: Likelihood, fit: Fit, measures: Measures, level: float, notes: Notes) -> list[Ends]:
+    """Return the interval of each measure at this level of confidence, and warn of any end that is not certain."""
+    profile = _Profile(likelihood, fit, measures, level)
     count = len(measures.exprs)
     intervals = []
     for measure in range(count):
         progress("following the likelihood's contour", measure / count)
-        intervals.append((profile.end(measure, side=-1), profile.end(measure, side=1)))
+        intervals.append((profile.limit(measure, -1, notes), profile.limit(measure, 1, notes)))
     return intervals
 
 
-class _Region:
-    """The likely values of the unknowns. A point is in standard errors from the fit, along each unknown."""
+class _Profile:
+    """The measures over the likely region. With change points, that has a part for each of their likely places."""
 
-    def __init__(self, likelihood: Likelihood, fit: Fit, level: float) -> None:
-        self._likelihood = likelihood
-        self._fit = fit
-        self._errors = fit.standard_errors
-        self.size = len(fit.free)
+    def __init__(self, likelihood: Likelihood, fit: Fit, measures: Measures, level: float) -> None:
+        self._measures = measures
+        self._solutions = _Solutions(measures)
+        regions = [Region(likelihood, fit, level, rival) for rival in (fit, *fit.rivals)]
+        self._regions = [region for region in regions if region.room(region.centre) > 0]
+        self._landmarks: dict[Region, Array] = {}
 
-        # For each column: its log-likelihood at the fit, and the fall that alone would reach the contour.
-        self._tops = [likelihood.of_source(number, fit.free[None])[0] for number in range(len(likelihood.columns))]
-        freedom = 2 if fit.edges.any() else 1
-        two_sided_fall = chdtri(freedom, 1 - level) / 2
-        one_sided_fall = -np.log1p(-level)
-        self._falls = [
-            one_sided_fall if fit.unbounded[positions].any() else two_sided_fall
-            for positions in likelihood.unknowns.of_source
-        ]
+    def limit(self, measure: int, side: int, notes: Notes) -> float:
+        """Return a measure's least likely value for the side −1, and its greatest for 1."""
+        goal = _Goal(self._solutions, measure, side)
+        regions = self._regions
+        if len(regions) > _SEARCHED_RIVALS:
+            regions = sorted(regions, key=lambda region: _rough_least(goal, region))[:_SEARCHED_RIVALS]
+        ends = [_Search(goal, region, self._landmarks_of(region)).end() for region in regions]
+        end = min(ends, key=lambda end: goal.cost(end.point))
 
-        # No unknown moves past its edge. An unbounded one was put FAR out already, and only moves back.
-        reach = np.where(fit.unbounded, 2 * FAR, FAR) / self._errors
-        self._lows = np.where((fit.edges < 0) | (fit.unbounded < 0), 0, -reach)
-        self._highs = np.where((fit.edges > 0) | (fit.unbounded > 0), 0, reach)
+        if end.doubt:
+            text = self._measures.exprs[measure].span.text
+            notes.warn(f"the {'lower' if side < 0 else 'upper'} limit of `{text}` may lie further out: {end.doubt}")
+        direction = end.region.open_direction(end.point)
+        if direction.any():
+            return self._measures.limits(end.point, direction)[measure]
+        return float(inexact(self._solutions.at(end.point)[measure]))
 
-    def free(self, points: Array) -> Array:
-        """Return one or several points on the unknowns' free scale."""
-        return np.asarray(self._fit.free + points * self._errors)
+    def _landmarks_of(self, region: Region) -> Array:
+        """Return the landmarks of a region, which all the measures share."""
+        if region not in self._landmarks:
+            self._landmarks[region] = region.landmarks()
+        return self._landmarks[region]
 
-    def landmarks(self) -> Array:
-        """Return the fit, and the contour to either side along each unknown and each axis of their correlation."""
-        correlation = self._fit.covariance / np.outer(self._errors, self._errors)
-        directions = np.linalg.cholesky(correlation).T
-        if self.size > 1:
-            directions = np.vstack([directions, np.eye(self.size)])
-        return np.vstack([np.zeros(self.size), self._on_contour(np.vstack([directions, -directions]))])
 
-    def least(self, cost: _Cost, start: Array) -> Array:
-        """Return the point of the region at which SLSQP ends, for a cost that varies by about 1 over it."""
+def _rough_least(goal: _Goal, region: Region) -> float:
+    """Return the least cost over a region, if the likelihood were a parabola and the cost a straight line."""
+    radius = math.sqrt(2 * region.fall * region.room(region.centre))
+    at_centre = goal.cost(region.centre)
+    changes = [goal.cost(region.within_bounds(region.centre + radius * axis)) - at_centre for axis in region.axes]
+    return at_centre - math.hypot(*(change for change in changes if abs(change) < _UNDEFINED_COST / 2))
 
-        def capped_cost(point: Array) -> float:
-            """Return the cost, cut off where the model is not valid."""
-            return min(cost(point), _SLSQP_LARGEST)
+
+class _Search:
+    """The search for one end within one region."""
+
+    def __init__(self, goal: _Goal, region: Region, landmarks: Array) -> None:
+        self._cost = goal.cost
+        self._region = region
+        self._landmarks = [self._solvable_towards(point) for point in landmarks]
+        costs = [self._cost(point) for point in self._landmarks]
+        is_stretched = math.isfinite(min(map(abs, goal.solutions.measures.scales[goal.measure])))
+        self._largest_cost = _ORDINARY_COST if is_stretched else math.sqrt(_UNDEFINED_COST)
+        ordinary_costs = [cost for cost in costs if abs(cost) < self._largest_cost]
+        self._spread = float(np.ptp(ordinary_costs)) if ordinary_costs else 0.0
+
+    def end(self) -> _End:
+        """Return the point of the least cost."""
+        region = self._region
+        best = min(self._landmarks, key=self._cost)
+        if not len(region.axes) or self._spread == 0:
+            return _End(region, best)
+
+        # With one unknown the landmarks are the whole contour, and only a measure that turns back needs a search.
+        if len(region.axes) > 1:
+            best = self._improved(best, region.axes)
+        for _ in range(_MOST_SEARCHES):
+            if self._cost(best) < -self._largest_cost:
+                return _End(region, best)
+            axes = region.axes_at(best)
+            neighbours = self._neighbours(best, axes)
+            challenger = min([best, *neighbours], key=self._cost)
+            if self._cost(challenger) < self._cost(best) - _LEAST_GAIN * self._spread:
+                best = self._improved(challenger, axes)
+            elif any(self._cost(point) == _UNDEFINED_COST for point in neighbours):
+                return _End(region, best, "the model cannot be solved at some likely values")
+            else:
+                return _End(region, best)
+        return _End(region, best, "the search along the likelihood's contour did not settle")
+
+    def _solvable_towards(self, point: Array) -> Array:
+        """Return a point, or if the measure has no value there, the last on the way from the centre that gives one."""
+        inside = self._region.centre
+        if self._cost(point) < _UNDEFINED_COST or self._cost(inside) == _UNDEFINED_COST:
+            return point
+        outside = point
+        for _ in range(_RETREATS):
+            middle = (inside + outside) / 2
+            if self._cost(middle) < _UNDEFINED_COST:
+                inside = middle
+            else:
+                outside = middle
+        return inside
+
+    def _improved(self, start: Array, axes: Array) -> Array:
+        """Return the best likely point that SLSQP finds, in steps along these axes from a start."""
+        region = self._region
+        first_cost = self._cost(start)
+        if first_cost < -self._largest_cost:
+            return start
+        visited = [start]
+
+        def point_at(steps: Array) -> Array:
+            """Return the point so many steps along each axis."""
+            return region.within_bounds(start + steps @ axes)
+
+        def scaled_cost(steps: Array) -> float:
+            """Return the cost in a unit that makes its slope about 1, cut off where it has no ordinary value."""
+            visited.append(point_at(steps))
+            change = (self._cost(visited[-1]) - first_cost) / self._spread * 2 * math.sqrt(2 * region.fall)
+            return float(np.clip(change, LEAST_ROOM, -LEAST_ROOM))
+
+        def margins(steps: Array) -> Array:
+            """Return the room, and the share of its range that is left to each unknown on either side."""
+            shares = (start + steps @ axes - region.lows) / (region.highs - region.lows)
+            return np.concatenate([[region.room(point_at(steps))], shares, 1 - shares])
+
+        def margin_slopes(steps: Array) -> Array:
+            """Return the slopes of the margins, shaped (margin, axis)."""
+            of_shares = (axes / (region.highs - region.lows)).T
+            return np.vstack([self._room_slopes(point_at(steps), axes), of_shares, -of_shares])
 
         with np.errstate(all="ignore"):
-            point = minimize(
-                capped_cost,
-                start,
+            steps = minimize(
+                scaled_cost,
+                np.zeros(len(axes)),
                 method="SLSQP",
-                bounds=Bounds(self._lows, self._highs),
-                constraints={"type": "ineq", "fun": self._room, "jac": self._room_gradient},
+                constraints={"type": "ineq", "fun": margins, "jac": margin_slopes},
                 options={"ftol": _SLSQP_TOLERANCE, "eps": _STEP, "maxiter": _SLSQP_STEPS},
             ).x
-        if self._room(point) > -_SLSQP_OVERSHOOT:
-            return point
-        return np.asarray(self._on_contour(point[None])[0])
+        last = point_at(steps)
+        if region.room(last) > -_OVERSHOOT and self._cost(last) <= first_cost:
+            return last
 
-    def open_direction(self, point: Array) -> Array:
-        """Return 1 or −1 for each unknown that has gone as far that way as it may without the data bounding it."""
-        is_at_bound = np.abs(point * self._errors) > _AT_BOUND * FAR
-        is_still_far_out = np.abs(point) < FAR / 2
-        of_bounded = np.where(is_at_bound, np.sign(point), 0)
-        of_unbounded = np.where(is_still_far_out, self._fit.unbounded, 0)
-        return np.where(self._fit.unbounded, of_unbounded, of_bounded)
+        # It has failed, perhaps where the measure becomes infinite. The way to what it has seen may still gain.
+        outliers = np.array([last, min(visited, key=self._cost)])
+        outliers = outliers[np.isfinite(outliers).all(axis=1) & (outliers != region.centre).any(axis=1)]
+        likely = [point for point, room in zip(visited, region.rooms(np.array(visited)), strict=True) if room >= 0]
+        return min([start, *likely, *region.on_contour(outliers - region.centre)], key=self._cost)
 
-    def _rooms(self, points: Array) -> Array:
-        """Return for each point how much of the allowed fall is left: 1 at the fit, and 0 on the contour."""
-        free = self.free(points)
-        used = np.zeros(len(points))
-        for number, (top, fall) in enumerate(zip(self._tops, self._falls, strict=True)):
-            used += (top - self._likelihood.of_source(number, free)) / fall
-        return np.asarray(np.maximum(1 - used, -_SLSQP_LARGEST))
+    def _room_slopes(self, point: Array, axes: Array) -> Array:
+        """Return the slopes of the room along some axes. At an edge they point inward, and the differences too."""
+        rooms = self._region.rooms(np.vstack([point, point + _STEP * axes]))
+        return np.asarray((rooms[1:] - rooms[0]) / _STEP)
 
-    def _room(self, point: Array) -> float:
-        """Return the room at a single point."""
-        return float(self._rooms(point[None])[0])
+    def _neighbours(self, point: Array, axes: Array) -> list[Array]:
+        """Return likely points close to one: all around it, or if it is on the contour, along that and inward."""
+        region = self._region
+        slopes = self._room_slopes(point, axes)
+        if region.room(point) > _CLEARLY_INSIDE or not slopes.any():
+            around = region.within_bounds(point + _NEIGHBOUR_DISTANCES[0] * np.vstack([axes, -axes]))
+            return list(around[region.rooms(around) >= 0])
 
-    def _room_gradient(self, point: Array) -> Array:
-        """Return the gradient of the room, from differences that step away from an upper bound."""
-        steps = np.where(self._highs > 0, _STEP, -_STEP)
-        steps = np.where(point + steps > self._highs, -steps, steps)
-        rooms = self._rooms(np.vstack([point, point + np.diag(steps)]))
-        return np.asarray((rooms[1:] - rooms[0]) / steps)
-
-    def _on_contour(self, directions: Array) -> Array:
-        """Return where the ray along each direction meets the contour, or the bounds, by bisection."""
-        widest = np.abs([self._lows, self._highs]).max()
-        lengths = np.maximum(np.abs(directions).max(axis=1, keepdims=True), _TINY)
-        inside = np.zeros((len(directions), 1))
-        outside = 2 * widest / lengths
-        for _ in range(_BISECTIONS):
-            middle = (inside + outside) / 2
-            is_inside = self._rooms(self._within_bounds(middle * directions))[:, None] >= 0
-            inside = np.where(is_inside, middle, inside)
-            outside = np.where(is_inside, outside, middle)
-        return self._within_bounds(inside * directions)
-
-    def _within_bounds(self, points: Array) -> Array:
-        """Return the points with each coordinate cut off at its bounds."""
-        return np.asarray(np.clip(points, self._lows, self._highs))
-
-
-class _Profile:
-    """The measures over a region. The model is solved only once at each point, for all of them."""
-
-    def __init__(self, region: _Region, measures: Measures) -> None:
-        self._region = region
-        self._measures = measures
-        self._landmarks = region.landmarks()
-        self._known: dict[bytes, list[Number]] = {}
-
-    def end(self, measure: int, side: int) -> float:
-        """Return a measure's least value over the region for the side −1, and its greatest for 1."""
-        best = self._extreme_point(measure, side)
-        direction = self._region.open_direction(best)
-        if direction.any():
-            return self._measures.limits(self._region.free(best), direction)[measure]
-        return float(inexact(self._values(best)[measure]))
-
-    def _extreme_point(self, measure: int, side: int) -> Array:
-        """Return the point at which a measure is furthest to one side."""
-        scale = self._measures.scales[measure]
-
-        def cost(point: Array) -> float:
-            """Return the stretched measure, with the sign that makes the wanted end the least."""
-            stretched = scale.stretched(self._values(point)[measure])
-            return float(np.nan_to_num(-side * stretched, nan=_UNDEFINED_COST))
-
-        best: Array = min(self._landmarks, key=cost)
-        ordinary_costs = [value for value in map(cost, self._landmarks) if abs(value) < _ORDINARY_COST]
-        spread = np.ptp(ordinary_costs) if ordinary_costs else 0
-        # With one unknown, the landmarks are the whole contour.
-        if self._region.size == 1 or spread == 0:
-            return best
-        improved = self._region.least(lambda point: cost(point) / spread, best)
-        return min(best, improved, key=cost)
-
-    def _values(self, point: Array) -> list[Number]:
-        """Return all the measures at a point. They are undefined where the model is not valid."""
-        key = point.tobytes()
-        if key not in self._known:
-            try:
-                outcomes = self._measures.outcomes(self._region.free(point), Notes())
-            except RelError:
-                self._known[key] = [np.nan] * len(self._measures.exprs)
-            else:
-                self._known[key] = [outcome.value for outcome in outcomes]
-        return self._known[key]
+        steepness = np.linalg.norm(slopes)
+        inward = slopes @ axes / steepness
+        neighbours = [region.within_bounds(point + _NEIGHBOUR_DISTANCES[0] * inward)]
+        tangents = null_space(slopes[None]).T @ axes
+        waiting = np.vstack([tangents, -tangents])
+        for distance in _NEIGHBOUR_DISTANCES:
+            if not len(waiting):
+                break
+            points = region.within_bounds(point + distance * waiting)
+            for _ in range(_STEPS_TO_CONTOUR):
+                points = region.within_bounds(points - region.rooms(points)[:, None] / steepness * inward)
+            is_on_contour = np.abs(region.rooms(points)) < _OVERSHOOT
+            neighbours += list(points[is_on_contour])
+            waiting = waiting[~is_on_contour]
+        return [point for point in neighbours if region.room(point) > -_OVERSHOOT]

@@ -143,10 +143,10 @@ class _Job(NamedTuple):
     def _by_delta_method(self, fits: list[Fit]) -> Array:
         """Return the results of many replicates from one batch of solutions.
 
-        With the covariance Σ = LL′, a measure's standard error is the length of its slopes along the columns of L.
+        A measure's standard error is the length of its slopes along a fit's axes.
         """
         centres = np.array([best.free for best in fits])[:, None]
-        steps = _STEP * np.linalg.cholesky(np.array([best.covariance for best in fits])).swapaxes(1, 2)
+        steps = _STEP * np.array([best.axes for best in fits])
         points = np.concatenate([centres, centres + steps, centres - steps], axis=1)
         _, points_per_fit, unknown_count = points.shape
         values = self.measures.at_points(points.reshape(-1, unknown_count)).reshape(len(fits), points_per_fit, -1)

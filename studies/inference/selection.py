@@ -14,12 +14,12 @@ from regenpoint.compiler.values.arithmetic import inexact
 from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.dsl.syntax import DefinitionKind, Expr, Op
-from regenpoint.stdlib.law import PROBABILITY, REAL, WHOLE, Domain, Law
+from regenpoint.stdlib.law import WHOLE, Law
 from regenpoint.studies.inference.scales import Scale, Unknown
+from regenpoint.studies.inference.signs import scale_of, scales_by_use
 from regenpoint.studies.inference.sources import Argument, Source
 
 _STAND_IN = 0.5  # For an unknown that has no value in the model. It is valid on every scale.
-_SIGN_KEEPING_OPS = (Op.NAME, Op.NUMBER, Op.ADD, Op.NEGATE, Op.MULTIPLY)  # These take operands of either sign.
 
 _MEAN_TOLERANCE = 1e-6  # A parameter that is relatively so close to a law's mean is taken to be meant as that.
 _PROBE_FACTOR = 1.1  # An argument is moved by this factor to see whether the mean depends on it.
@@ -48,6 +48,7 @@ class Selector:
         self._held = held
         self._with_priors = with_priors
         self._declared = Parameters(compiled.scope)
+        self._scales = scales_by_use(compiled)
 
     def select(self, fitted_whole: Collection[str] = ()) -> Selection:
         """Return the unknowns. The arguments labelled in `fitted_whole` are unknowns in place of their parameters."""
@@ -115,25 +116,20 @@ class Selector:
             declared = self._declared_argument(argument)
         except RelError:
             declared = _STAND_IN
-        return Unknown(argument.label, _scale_of(argument.domain), declared, is_parameter=False)
+        return Unknown(argument.label, scale_of(argument.domain), declared, is_parameter=False)
 
     def _parameters_in(self, argument: Argument) -> list[Unknown]:
         """Return the parameters of an argument as unknowns. Whole ones are not estimated."""
-        unknowns = []
-        for name in self.roots(argument.expr):
-            if not self._compiled.is_whole(name):
-                declared = self._declared_parameter(name, otherwise=_STAND_IN)
-                unknowns.append(Unknown(name, self._parameter_scale(argument, declared), declared, is_parameter=True))
-        return unknowns
+        return [self._parameter(name) for name in self.roots(argument.expr) if not self._compiled.is_whole(name)]
 
-    def _parameter_scale(self, argument: Argument, declared: float) -> Scale:
-        """Return the scale of a parameter in an argument. Unless something shows otherwise, it is taken as positive."""
-        if declared < 0:
-            return Scale.PLAIN
-        if argument.expr.op == Op.NAME:
-            return _scale_of(argument.domain)
-        is_polynomial = all(node.op in _SIGN_KEEPING_OPS for node in self._scope.parts_of([argument.expr]))
-        return Scale.PLAIN if argument.domain is REAL and is_polynomial else Scale.LOG
+    def _parameter(self, name: str) -> Unknown:
+        """Return a parameter as an unknown, with the range that its uses give it.
+
+        A negative value shows that those were misjudged, as they are for two negative factors.
+        """
+        scale = self._scales.get(name, Scale.LOG)
+        declared = self._declared_parameter(name, otherwise=0 if scale is Scale.PLAIN else _STAND_IN)
+        return Unknown(name, Scale.PLAIN if declared < 0 else scale, declared, is_parameter=True)
 
     def _of_priors(self, from_data: dict[str, Unknown]) -> dict[str, Unknown]:
         """Return the parameters that have a prior as unknowns, some of which may be among those `from_data`."""
@@ -194,18 +190,11 @@ class Selector:
             return otherwise
 
 
-def _scale_of(domain: Domain) -> Scale:
-    """Return the scale that covers the valid values of an argument."""
-    if domain is REAL:
-        return Scale.PLAIN
-    return Scale.LOGIT if domain is PROBABILITY else Scale.LOG
-
-
 def _scale_under(prior: Law, from_data: Unknown | None) -> Scale:
     """Return the scale of a parameter with this prior. It is `from_data` as well, if it stands in a column's law."""
     low, high = prior.support()
     if (low, high) == (0, 1):
         return Scale.LOGIT
-    if from_data:
+    if from_data and from_data.scale is not Scale.PLAIN:
         return from_data.scale
     return Scale.PLAIN if low < 0 else Scale.LOG

@@ -9,15 +9,14 @@ import numpy as np
 from regenpoint.compiler.driver import Compiled
 from regenpoint.compiler.names.scope import Scope
 from regenpoint.dsl.diagnostics import fault, listed
-from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
-from regenpoint.studies.inference.scales import Unknown, as_start, declared_point, values_by_label
+from regenpoint.studies.inference.leverage import Leverage
+from regenpoint.studies.inference.scales import as_start, declared_point
 from regenpoint.studies.inference.selection import Selection, Selector
 from regenpoint.studies.inference.sources import Source
 
-_OFFSET = 0.01  # The slopes are taken a little off the declared values, at which a 0 could hide a dependence.
-_STEP = 1e-5  # Of the forward differences, whose error is about as large.
-_LEAST_SLOPE = 1e-4  # A singular value below ten times that error counts as 0.
+_OFFSET = 0.01  # The slopes are taken so many units off the declared values, where a 0 could hide a dependence.
+_LEAST_SLOPE = 1e-7  # A singular value below this counts as 0. The slopes' own error is about 1e-10.
 _LEAST_PART = 1e-3  # An unknown with a larger part in a null direction moves along it.
 
 
@@ -52,23 +51,11 @@ def _tangled_unknowns(scope: Scope, sources: list[Source], selection: Selection)
     in_laws = sorted(set().union(*selection.of_source))
     if not in_laws or any(source.is_formula for source in sources):
         return []
-    slopes = _relative_slopes(scope, sources, selection.unknowns)[:, in_laws]
+    leverage = Leverage(scope, sources, selection.unknowns)
+    declared = as_start(declared_point(selection.unknowns), near_end=1)
+    centre = declared + _OFFSET * leverage.units(declared)
+    slopes = leverage.slopes(centre, leverage.units(centre))[:, in_laws]
     _, singular_values, directions = np.linalg.svd(slopes)
     rank = np.count_nonzero(singular_values > _LEAST_SLOPE)
     is_tangled = np.abs(directions[rank:]).max(axis=0, initial=0) > _LEAST_PART
     return [selection.unknowns[in_laws[column]].label for column in np.flatnonzero(is_tangled)]
-
-
-def _relative_slopes(scope: Scope, sources: list[Source], unknowns: list[Unknown]) -> Array:
-    """Return each argument's slope by each free coordinate, over its own size; shaped (argument, unknown)."""
-    centre = as_start(declared_point(unknowns), near_end=1) + _OFFSET
-    points = np.vstack([centre, centre + _STEP * np.eye(len(centre))])
-    slopes = []
-    with np.errstate(all="ignore"):
-        given = values_by_label(unknowns, points)
-        for source in sources:
-            for value in source.values(scope, given):
-                at_points = np.broadcast_to(value, (len(points), 1))[:, 0]
-                at_centre = at_points[0]
-                slopes.append((at_points[1:] - at_centre) / _STEP / (abs(at_centre) or 1))
-    return np.asarray(np.nan_to_num(slopes))

@@ -13,6 +13,7 @@ from regenpoint.dsl.syntax import DefinitionKind
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
 from regenpoint.stdlib.law import Law, Operand
+from regenpoint.studies.inference.leverage import Leverage
 from regenpoint.studies.inference.scales import values_by_label
 from regenpoint.studies.inference.selection import Selector
 from regenpoint.studies.inference.sources import Source, parameters_among, source_of
@@ -49,6 +50,7 @@ class Unknowns:
         """For each source, the positions of the unknowns that its law depends on."""
         self.remarks = selection.remarks
         """A sentence for each argument that is held though the user has not asked for that."""
+        self.leverage = Leverage(compiled.scope, self.sources, self.all)
 
         for source, positions in zip(self.sources, self.of_source, strict=True):
             if not positions:

@@ -1,28 +1,27 @@
 """From a file of observed durations to an Estimate."""
 
 import math
-from collections.abc import Callable, Mapping
+import os
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from regenpoint._arguments import Measures, Names, as_list, parsed_measures
-from regenpoint._results import Interval, Named, grid_with_intervals
+from regenpoint._results import Interval, Named, RelWarning, grid_with_intervals
 from regenpoint._saving import Plottable
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Report, listed, suggestion, wrong_call
-from regenpoint.dsl.names import find_name, pretty_name
+from regenpoint.dsl.names import find_name
 from regenpoint.render.document import Block, Cell, Grid, Paragraph, rounded
+from regenpoint.render.files import IMAGE_FORMATS, format_of, write_file
 from regenpoint.solver.accuracy import Notes
 
 if TYPE_CHECKING:
     from regenpoint.data.durations import Column
-    from regenpoint.render.plots import Curve
-    from regenpoint.stdlib.law import Law
-    from regenpoint.studies.inference.adequacy import Candidate
+    from regenpoint.studies.inference.adequacy import Candidate, FittedLaw
     from regenpoint.studies.inference.estimation import Request
 
 _FEWEST_RESAMPLES = 20  # With fewer, none would lie outside a 95% interval.
@@ -30,10 +29,6 @@ _FEWEST_RESAMPLES = 20  # With fewer, none would lie outside a 95% interval.
 _ESTIMATE_DIGITS = 6
 _ERROR_DIGITS = 3
 _CLOSE_TO_ONE = 1e-4  # Six digits would show fewer than three of such a distance from 1.
-
-_PLOTTED_POINTS = 300
-_PLOT_OVERHANG = 1.05  # The fitted curve runs a little past the longest duration.
-_JUST_AFTER_ZERO = 1e-300  # At 0 itself, some laws' formulas have no value.
 
 
 class DataFile(NamedTuple):
@@ -44,6 +39,8 @@ class DataFile(NamedTuple):
     decimal: str | None
     headings: Mapping[str, str]
     """For some clocks and rates, the heading of their column, where that is not their name."""
+    times: str | None = None
+    """What the column of a kept clock holds: "gaps" or "ages"."""
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -51,7 +48,8 @@ class Estimate(Plottable, Named[float]):
     """The result of `Model.estimate`: a mapping from each measure to its value at the fitted parameters.
 
     With Bayesian intervals, values are posterior means and standard errors are posterior deviations.
-    `plot` draws, for each column of the data, the fitted survival over the Kaplan–Meier estimate.
+    `plot` draws, for each column of the data, the fitted survival over the Kaplan–Meier estimate, and
+    `probability_plot` the same on probability paper.
 
     Attributes
     ----------
@@ -75,20 +73,34 @@ class Estimate(Plottable, Named[float]):
     rankings: dict[str, list["Candidate"]]
     _items: dict[str, float]
     _how: str
-    _fitted: Callable[[], list[tuple["Column", "Law"]]]
-    """It gives each column with its fitted law."""
+    _request: "Request"
+    """With the kind of interval that was given."""
+    _fitted: list["FittedLaw"]
+
+    def probability_plot(self, path: str | os.PathLike[str]) -> None:
+        """Write the failures and the fitted laws on probability paper, on which a law that fits follows the points.
+
+        The ending of `path` chooses the format: .svg, .png or .pdf.
+        """
+        for message in self._write_probability_plot(Path(path)):
+            warnings.warn(message, RelWarning, stacklevel=2)
+
+    def _write_probability_plot(self, path: Path) -> list[str]:
+        """Write the plot on probability paper, and return its warnings for the caller to show."""
+        image, cautions = self._plotted_on_paper(format_of(path, IMAGE_FORMATS))
+        write_file(path, image)
+        return cautions
+
+    def _plotted_on_paper(self, image_format: str) -> tuple[bytes, list[str]]:
+        """Return the plot on probability paper as an image of this format, and the warnings about it."""
+        from regenpoint._fit_plots import paper_plot
+
+        return paper_plot(self._fitted, self._request.level, image_format)
 
     def _plotted(self, image_format: str) -> tuple[bytes, list[str]]:
-        from regenpoint.render.plots import plot
+        from regenpoint._fit_plots import survival_plot
 
-        fitted = self._fitted()
-        label = "Kaplan–Meier"
-        if any(_has_bounded_durations(column) for column, _ in fitted):
-            label += ", with bounded durations at their midpoints"
-        panels = {}
-        for column, law in fitted:
-            panels[f"survival of {pretty_name(column.name)}"] = _survival_curves(column, law, label)
-        return plot("t", panels, image_format, apart=True)
+        return survival_plot(self._fitted, image_format)
 
     def _grid(self) -> Grid:
         return grid_with_intervals("measure", self, self.intervals)
@@ -136,65 +148,49 @@ def _ranking_blocks(column_name: str, candidates: list["Candidate"]) -> list[Blo
     return [Grid(header, rows), *remarks]
 
 
-def _has_bounded_durations(column: "Column") -> bool:
-    """Tell whether any duration is known only to lie between two finite bounds."""
-    is_bounded = (column.low < column.high) & (column.high < math.inf)
-    return bool(is_bounded.any())
-
-
-def _survival_curves(column: "Column", law: "Law", label: str) -> list["Curve"]:
-    """Return the observed and the fitted survival of a column, both from the first age at which it was observed."""
-    from regenpoint.render.plots import Curve
-    from regenpoint.studies.inference.adequacy import kaplan_meier
-
-    corners, levels = kaplan_meier(column)
-    times = np.linspace(max(corners[0], _JUST_AFTER_ZERO), _PLOT_OVERHANG * corners[-1], _PLOTTED_POINTS)
-    hazards = law.cumulative_hazard(times)
-    return [Curve(label, corners, levels), Curve("fitted", times, np.exp(hazards[0] - hazards))]
-
-
 def requested(interval: str, level: float, resamples: int, seed: int) -> "Request":
     """Check the options that say which intervals are wanted."""
     from regenpoint.studies.inference.estimation import INTERVALS, Request
+    from regenpoint.studies.inference.estimation import Interval as Kind
 
     has_valid_resamples = _FEWEST_RESAMPLES <= resamples <= limits.GRID_POINTS
     if interval not in INTERVALS or not 0 < level < 1 or not has_valid_resamples or seed < 0:
         hint = f"the interval is {', '.join(INTERVALS)}; the level lies between 0 and 1; resamples are 20 or more"
         raise wrong_call("an option for the interval is not valid", hint)
-    return Request(interval, level, resamples, seed)
+    return Request(Kind(interval), level, resamples, seed)
 
 
 def estimate(
     compiled: Compiled, data: DataFile, measures: Measures | None, request: "Request", fix: Names, rank: Names
 ) -> Estimate:
     """Fit the model's laws and rates to the data, and find the measures with their intervals."""
-    from regenpoint.studies.inference import estimation
+    from regenpoint.studies.inference import estimation, histories
+    from regenpoint.studies.inference.adequacy import FittedLaw
     from regenpoint.studies.inference.measures import Measures as Functions
     from regenpoint.studies.inference.unknowns import Unknowns
 
     wanted = parsed_measures(compiled, measures)
+    times = histories.times_called(data.times)
     reading = Report()
-    columns = _read_columns(compiled, data, reading)
+    notes = Notes()
+    columns = histories.as_lives(compiled, _read_columns(compiled, data, reading), times, notes)
     rankings = _rankings(columns, rank)
 
-    notes = Notes()
-    is_bayesian = request.interval == "bayes"
     held = [*as_list(fix), *compiled.program.fixed]
-    unknowns = Unknowns(compiled, {column.name: column.span for column in columns}, held, notes, is_bayesian)
+    unknowns = Unknowns(compiled, {column.name: column.span for column in columns}, held, notes, request.is_bayesian)
     fit = estimation.estimated(Functions(unknowns, list(wanted.values())), columns, request, notes)
     aic = 2 * len(unknowns.all) - 2 * fit.log_likelihood
 
-    summaries = ", ".join(column.summary() for column in columns)
+    kept = histories.kept_clocks(compiled)
+    fitted = []
+    for number, column in enumerate(columns):
+        is_history = column.name in kept and (times is not None or bool(column.is_late.any()))
+        fitted.append(FittedLaw(column, unknowns, number, fit.free, fit.axes, is_history))
+    summaries = ", ".join(histories.summary(column, times if column.name in kept else None) for column in columns)
     sentences = [fit.how, f"Durations read: {summaries}.", *unknowns.remarks]
-    if not is_bayesian:
+    if not request.is_bayesian:
         sentences.append(f"Log-likelihood {fit.log_likelihood:.2f}, AIC {aic:.2f}.")
     reading_warnings = [f"{warning.span!r}: {warning.message}" for warning in reading.warnings]
-
-    def fitted_laws() -> list[tuple["Column", "Law"]]:
-        """Return each column with its law at the estimates."""
-        given = unknowns.given(fit.free)
-        laws = [unknowns.law(index, unknowns.arguments(index, given)) for index in range(len(columns))]
-        return list(zip(columns, laws, strict=True))
 
     return Estimate(
         intervals=dict(zip(wanted, fit.intervals, strict=True)),
@@ -206,7 +202,8 @@ def estimate(
         warnings=(*reading_warnings, *notes.warnings),
         _items=dict(zip(wanted, fit.values, strict=True)),
         _how=" ".join(sentences),
-        _fitted=fitted_laws,
+        _request=request._replace(interval=fit.interval),
+        _fitted=fitted,
     )
 
 
@@ -221,7 +218,7 @@ def _read_columns(compiled: Compiled, data: DataFile, report: Report) -> list["C
         if heading in name_of_heading:
             raise wrong_call("one heading is given to two names", "give each name a column of its own")
         name_of_heading[heading] = find_name(name, names.released + names.newer) or name
-    names = names._replace(renamed=name_of_heading)
+    names = names._replace(renamed=name_of_heading, by_machine=data.times is not None)
     return read_durations(data.path, names, report, sheet=data.sheet, decimal=data.decimal)
 
 

@@ -450,6 +450,7 @@ class Model:
         fix: Names = (),
         columns: Mapping[str, str] | None = None,
         rank: Names = (),
+        times: str | None = None,
     ) -> Estimate:
         """Fit the model to observed durations, and give its measures with intervals.
 
@@ -476,6 +477,9 @@ class Model:
             For a clock or rate, the heading of its column, where that is not its name.
         rank : str or list of str, optional
             Columns for which every suitable law is fitted and ranked.
+        times : {"gaps", "ages"}, optional
+            What the column of a clock that is kept holds: the times between one machine's failures, or its age at
+            each. A column `unit` separates the machines.
 
         Returns
         -------
@@ -493,7 +497,7 @@ class Model:
         (0.05, 20.0)
         """
         request = _estimating.requested(interval, level, resamples, seed)
-        data_file = DataFile(Path(data), sheet, decimal, columns or {})
+        data_file = DataFile(Path(data), sheet, decimal, columns or {}, times=times)
         return warned(_estimating.estimate(self._with(values), data_file, measures, request, fix, rank))
 
     def study(

@@ -85,7 +85,7 @@ def study(
     observed = _observed_names(compiled, as_list(observe), held)
 
     notes = Notes()
-    unknowns = Unknowns(compiled, dict.fromkeys(observed), held, notes, request.interval == "bayes")
+    unknowns = Unknowns(compiled, dict.fromkeys(observed), held, notes, request.is_bayesian)
     functions = Functions(unknowns, list(wanted.values()))
     summary = replication.study(functions, sample_sizes.astype(int).tolist(), replicates, request, settings, notes)
 

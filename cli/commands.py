@@ -17,7 +17,7 @@ from regenpoint._wishes import report_wishes
 from regenpoint.dsl.console import printable
 from regenpoint.dsl.diagnostics import suggestion, wrong_call
 from regenpoint.render.document import Grid, Paragraph
-from regenpoint.render.files import REPORT_FORMATS, format_of, write_file
+from regenpoint.render.files import IMAGE_FORMATS, REPORT_FORMATS, format_of, write_file
 from regenpoint.render.text import as_text
 from regenpoint.stdlib.library import STARTER, library_paths
 
@@ -182,10 +182,17 @@ def _print_as_python(formula: "Formula") -> None:
 def _estimate(options: Namespace) -> None:
     """Print the measures with their intervals, as fitted to a data file."""
     output.check_plot_name(options)
+    if options.probability_plot:
+        format_of(Path(options.probability_plot), IMAGE_FORMATS)
     columns = _column_headings(options.column)
     model = load_model(options)
-    estimate = ask(model.estimate, options, options.data, options.measure, columns=columns, rank=options.rank)
+    estimate = ask(
+        model.estimate, options, options.data, options.measure, columns=columns, rank=options.rank, times=options.times
+    )
     output.write_plot(estimate, options)
+    if options.probability_plot:
+        for message in estimate._write_probability_plot(Path(options.probability_plot)):
+            output.warn(message)
 
     fields: output.Fields = {
         "measures": dict(estimate),

@@ -3,7 +3,7 @@
 import io
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +37,12 @@ _REGULAR_WEIGHT = 400
 _NOT_TEXT = ("Last Resort", "cm", "STIXNonUnicode", "STIXSize")  # matplotlib's boxes, and its fonts for formulas.
 
 # In inches.
-_WIDTH = 6.2
+WIDTH = 6.2
 _PANEL_HEIGHT = 2.5
 _HEIGHT_BESIDE_PANELS = 1.3
 
 _DASHES = ["-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (6, 2, 1, 2, 1, 2))]
-_MARKERS = "os^Dv<>pxh*"
+MARKERS = "os^Dv<>pxh*"
 _SMOOTH_CURVE = 20  # A lone curve of so many points needs no markers.
 _MARKERS_ON_A_CURVE = 7  # About so many, where it has too many points to mark them all.
 
@@ -72,14 +72,18 @@ def plot(
     `across` names what varies along the horizontal axis. All panels have curves with the same labels, and share a
     legend. Panels that are `apart` have their own horizontal axes, and no markers.
     """
-    fonts, cautions = fonts_for(_texts_in(across, panels))
+    return image_of(lambda: _figure(across, panels, apart=apart), _texts_in(across, panels), image_format)
+
+
+def image_of(draw: Callable[[], Figure], texts: Iterable[str], image_format: str) -> tuple[bytes, list[str]]:
+    """Draw a figure in the common style, with fonts for these texts, and return its image and the warnings about it."""
+    fonts, cautions = fonts_for(texts)
     settings = _SETTINGS | {"font.family": fonts}
     image = io.BytesIO()
     # matplotlib's settings belong to the whole process: start from its defaults, and let one thread change them.
     with _DRAWING, style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure = _figure(across, panels, apart=apart)
-        figure.savefig(image, format=image_format, dpi=_DPI, metadata=_NO_DATE.get(image_format))
+        draw().savefig(image, format=image_format, dpi=_DPI, metadata=_NO_DATE.get(image_format))
     return image.getvalue(), cautions
 
 
@@ -125,7 +129,7 @@ def _characters_in(font: FontEntry, wanted: set[str]) -> set[str]:
 def _figure(across: str, panels: dict[str, list[Curve]], *, apart: bool) -> Figure:
     """Return a figure with the panels one below another."""
     height = _HEIGHT_BESIDE_PANELS + _PANEL_HEIGHT * len(panels)
-    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
     all_axes: list[Axes] = list(figure.subplots(len(panels), sharex=not apart, squeeze=False)[:, 0])
     for axes, (measure, curves) in zip(all_axes, panels.items(), strict=True):
         for number, curve in enumerate(curves):
@@ -139,7 +143,7 @@ def _figure(across: str, panels: dict[str, list[Curve]], *, apart: bool) -> Figu
     lowest_curves = list(panels.values())[-1]
     if not apart and _is_crowded_near_zero(lowest_curves[-1].x):
         lowest_axes.set_xscale("log")
-        _label_decades(lowest_axes.xaxis)
+        label_decades(lowest_axes.xaxis)
     lowest_axes.set_xlabel(pretty_name(across))
     if len(lowest_curves) > 1:
         _add_legend(figure, all_axes[0], [printable(curve.label) for curve in lowest_curves])
@@ -155,7 +159,7 @@ def _draw(axes: Axes, curve: Curve, number: int, *, has_markers: bool) -> None:
         color="black",
         linewidth=1.1,
         linestyle=_DASHES[number % len(_DASHES)],
-        marker=_MARKERS[number % len(_MARKERS)] if has_markers else "",
+        marker=MARKERS[number % len(MARKERS)] if has_markers else "",
         markevery=(number % spacing, spacing),
         markersize=4,
         markerfacecolor="white",
@@ -173,7 +177,7 @@ def _scale_vertically(axes: Axes, curves: list[Curve], *, is_sweep: bool) -> Non
         axes.axhline(0, color="0.5", linewidth=0.7)
     if is_sweep and lowest > 0 and highest > _LOGARITHMIC_RANGE * lowest:
         axes.set_yscale("log")
-        _label_decades(axes.yaxis)
+        label_decades(axes.yaxis)
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
 
@@ -183,7 +187,7 @@ def _is_crowded_near_zero(x: Array) -> bool:
     return bool(isinstance(x[0], float) and x.min() > 0 and np.median(x) < _LOGARITHMIC_MEDIAN * x.max())
 
 
-def _label_decades(axis: Axis) -> None:
+def label_decades(axis: Axis) -> None:
     """Label a logarithmic axis in plain text, since matplotlib's own labels are mathtext.
 
     An axis of less than two decades gets the multiples of 2 and 5 as well.

@@ -13,7 +13,7 @@ from regenpoint._results import Interval, Named, RelWarning, grid_with_intervals
 from regenpoint._saving import Plottable
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import Report, listed, suggestion, wrong_call
+from regenpoint.dsl.diagnostics import Diagnostic, Report, listed, suggestion, wrong_call
 from regenpoint.dsl.names import find_name
 from regenpoint.render.document import Block, Cell, Grid, Paragraph, rounded
 from regenpoint.render.files import IMAGE_FORMATS, format_of, write_file
@@ -21,6 +21,7 @@ from regenpoint.solver.accuracy import Notes
 
 if TYPE_CHECKING:
     from regenpoint.data.durations import Column
+    from regenpoint.data.records import Records
     from regenpoint.studies.inference.adequacy import Candidate, FittedLaw
     from regenpoint.studies.inference.estimation import Request
 
@@ -38,9 +39,12 @@ class DataFile(NamedTuple):
     sheet: str | None
     decimal: str | None
     headings: Mapping[str, str]
-    """For some clocks and rates, the heading of their column, where that is not their name."""
+    """For some clocks and rates, the heading of their column, where that is not their name; or END-START."""
     times: str | None = None
     """What the column of a kept clock holds: "gaps" or "ages"."""
+    unit: str | None = None
+    dates: str | None = None
+    until: str | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -61,6 +65,8 @@ class Estimate(Plottable, Named[float]):
         The logarithm of the likelihood at the estimates, and Akaike's information criterion.
     rankings : dict
         For each column in `rank`, the candidate laws, best first, each with its `law`, `log_likelihood` and `aic`.
+    reading : tuple of str
+        Sentences that say what was read from which column, and what was left out.
     warnings : tuple of str
         The text of each RelWarning that was issued.
     """
@@ -71,6 +77,7 @@ class Estimate(Plottable, Named[float]):
     log_likelihood: float
     aic: float
     rankings: dict[str, list["Candidate"]]
+    reading: tuple[str, ...] = ()
     _items: dict[str, float]
     _how: str
     _request: "Request"
@@ -119,6 +126,7 @@ class Estimate(Plottable, Named[float]):
             Grid(["fitted", "estimate", "standard error"], parameter_rows),
             Grid(self._grid().header, measure_rows),
             Paragraph(self._how),
+            Paragraph(" ".join(self.reading)),
         ]
         for column_name, candidates in self.rankings.items():
             blocks += _ranking_blocks(column_name, candidates)
@@ -173,7 +181,8 @@ def estimate(
     times = histories.times_called(data.times)
     reading = Report()
     notes = Notes()
-    columns = histories.as_lives(compiled, _read_columns(compiled, data, reading), times, notes)
+    columns, account = _read_columns(compiled, data, reading)
+    columns = histories.as_lives(compiled, columns, times, notes)
     rankings = _rankings(columns, rank)
 
     held = [*as_list(fix), *compiled.program.fixed]
@@ -190,7 +199,7 @@ def estimate(
     sentences = [fit.how, f"Durations read: {summaries}.", *unknowns.remarks]
     if not request.is_bayesian:
         sentences.append(f"Log-likelihood {fit.log_likelihood:.2f}, AIC {aic:.2f}.")
-    reading_warnings = [f"{warning.span!r}: {warning.message}" for warning in reading.warnings]
+    reading_warnings = [_as_text(warning) for warning in reading.warnings]
 
     return Estimate(
         intervals=dict(zip(wanted, fit.intervals, strict=True)),
@@ -199,6 +208,7 @@ def estimate(
         log_likelihood=fit.log_likelihood,
         aic=aic,
         rankings=rankings,
+        reading=tuple(account),
         warnings=(*reading_warnings, *notes.warnings),
         _items=dict(zip(wanted, fit.values, strict=True)),
         _how=" ".join(sentences),
@@ -207,9 +217,17 @@ def estimate(
     )
 
 
-def _read_columns(compiled: Compiled, data: DataFile, report: Report) -> list["Column"]:
+def _as_text(warning: Diagnostic) -> str:
+    """Return a warning about the data on one line, with its place and its hint."""
+    place = f"{warning.span!r}: " if warning.span else ""
+    hint = f"; {warning.hint}" if warning.hint else ""
+    return f"{place}{warning.message}{hint}"
+
+
+def _read_columns(compiled: Compiled, data: DataFile, report: Report) -> "Records":
     """Read the columns of durations that belong to the model's clocks and rates."""
-    from regenpoint.data.durations import read_durations
+    from regenpoint.data.options import Options
+    from regenpoint.data.records import read_records
     from regenpoint.studies.inference.rates import column_names
 
     names = column_names(compiled, {})
@@ -219,7 +237,10 @@ def _read_columns(compiled: Compiled, data: DataFile, report: Report) -> list["C
             raise wrong_call("one heading is given to two names", "give each name a column of its own")
         name_of_heading[heading] = find_name(name, names.released + names.newer) or name
     names = names._replace(renamed=name_of_heading, by_machine=data.times is not None)
-    return read_durations(data.path, names, report, sheet=data.sheet, decimal=data.decimal)
+    options = Options.checked(
+        sheet=data.sheet, decimal=data.decimal, unit=data.unit, dates=data.dates, until=data.until
+    )
+    return read_records(data.path, names, options, report)
 
 
 def _rankings(columns: list["Column"], names: Names) -> dict[str, list["Candidate"]]:

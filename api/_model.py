@@ -5,6 +5,7 @@ and a repair takes a gamma time with the mean 1/`mu` = 2.
 """
 
 import dataclasses
+import datetime
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -449,6 +450,9 @@ class Model:
         decimal: str | None = None,
         fix: Names = (),
         columns: Mapping[str, str] | None = None,
+        unit: str | None = None,
+        dates: str | None = None,
+        until: str | datetime.date | float | None = None,
         rank: Names = (),
         times: str | None = None,
     ) -> Estimate:
@@ -474,7 +478,15 @@ class Model:
         fix : str or list of str, optional
             Parameters that keep the model's values.
         columns : dict, optional
-            For a clock or rate, the heading of its column, where that is not its name.
+            For a clock or rate, the heading of its column, where that is not its name; or "END-START" for the time
+            between two columns, where "previous(HEADING)" is a column one row up. The keys "status", "censored",
+            "count", "entry" and "unit" give the headings of such columns.
+        unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
+            The model's unit of time. Dates need it, and columns whose headings name another are converted to it.
+        dates : {"dmy", "mdy", "ymd"}, optional
+            The order of day, month and year, where that is not plain from the file.
+        until : str, date or float, optional
+            When the records end. What has a start and no end was still running then.
         rank : str or list of str, optional
             Columns for which every suitable law is fitted and ranked.
         times : {"gaps", "ages"}, optional
@@ -497,7 +509,8 @@ class Model:
         (0.05, 20.0)
         """
         request = _estimating.requested(interval, level, resamples, seed)
-        data_file = DataFile(Path(data), sheet, decimal, columns or {}, times=times)
+        end = None if until is None else str(until)
+        data_file = DataFile(Path(data), sheet, decimal, columns or {}, times=times, unit=unit, dates=dates, until=end)
         return warned(_estimating.estimate(self._with(values), data_file, measures, request, fix, rank))
 
     def study(

@@ -186,8 +186,9 @@ def _estimate(options: Namespace) -> None:
         format_of(Path(options.probability_plot), IMAGE_FORMATS)
     columns = _column_headings(options.column)
     model = load_model(options)
+    reading = {name: getattr(options, name) for name in ("times", "unit", "dates", "until")}
     estimate = ask(
-        model.estimate, options, options.data, options.measure, columns=columns, rank=options.rank, times=options.times
+        model.estimate, options, options.data, options.measure, columns=columns, rank=options.rank, **reading
     )
     output.write_plot(estimate, options)
     if options.probability_plot:
@@ -201,6 +202,7 @@ def _estimate(options: Namespace) -> None:
         "standard_errors": estimate.standard_errors,
         "log_likelihood": estimate.log_likelihood,
         "aic": estimate.aic,
+        "reading": estimate.reading,
     }
     if options.rank:
         fields["rankings"] = estimate.rankings

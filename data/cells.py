@@ -1,4 +1,4 @@
-"""What one cell says: a duration, with the file's decimal mark, or a code that qualifies one."""
+"""What one cell says: a duration, with the file's decimal mark."""
 
 import math
 import re
@@ -13,6 +13,7 @@ COMMA = ","
 
 _MISSING = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "?", "."}
 _TOO_LONG = 60  # No number that anyone means has so many characters.
+_ENOUGH_VOTES = 1000  # More would only cost time: a number with the other mark is refused wherever it stands.
 
 _NUMBER = re.compile(r"\+?(?P<digits>[0-9.,' ]*[0-9][0-9.,' ]*?)(?P<exponent>[eE][+-]?[0-9]{1,3})?")
 _WHOLE_PART = re.compile(r"[0-9]*|[1-9][0-9]{0,2}([.,' ][0-9]{3})+")  # Plain, or in groups of three.
@@ -20,7 +21,8 @@ _FRACTION = re.compile("[0-9]*")
 _NOT_A_DIGIT = re.compile("[^0-9]")
 _CLOCK_TIME = re.compile(r"(?P<hours>[0-9]{1,9}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9](?:[.,][0-9]+)?))?")
 _SUPERSCRIPT = re.compile("[¹²³⁰-⁹]")  # Normalising the text would turn 10³ into 103.
-_ZEROS_AFTER_CODE = re.compile(r"(?<=^[01])[.,]0*$")
+_PLAIN_NUMBER = {POINT: re.compile(r"[0-9]+(\.[0-9]+)?"), COMMA: re.compile("[0-9]+(,[0-9]+)?")}
+_STARTS_WITH_LETTER = re.compile(r"\W*[^\W\d]")
 
 
 class Bounds(NamedTuple):
@@ -35,13 +37,24 @@ def is_missing(content: Content) -> bool:
     return str(content).casefold() in _MISSING
 
 
-def code(content: Content) -> str:
-    """Return a status cell in the form in which codes are listed.
+def is_word(content: Content) -> bool:
+    """Tell whether a cell holds words. A mistyped number such as `3 h` does not, nor does a formula or its error."""
+    if not isinstance(content, str) or content.startswith(("=", "#")):
+        return False
+    return bool(_STARTS_WITH_LETTER.match(content))
 
-    >>> code("Failed"), code(1.0), code("'0,00")
-    ('failed', '1', '0')
-    """
-    return _ZEROS_AFTER_CODE.sub("", str(content).casefold().lstrip("'"))
+
+def is_duration(content: Content) -> bool:
+    """Tell whether a cell holds a duration under either decimal mark."""
+    return bool(duration(content, POINT) or duration(content, COMMA))
+
+
+def number(content: Content, mark: str) -> float | None:
+    """Return the one number that a cell holds, or None if it holds a range or no number at all."""
+    bounds = duration(content, mark)
+    if bounds is None or bounds.low != bounds.high:
+        return None
+    return bounds.low
 
 
 def duration(content: Content, mark: str) -> Bounds | None:
@@ -56,7 +69,12 @@ def duration(content: Content, mark: str) -> Bounds | None:
     """
     if not isinstance(content, str):
         return Bounds(float(content), float(content)) if 0 <= content < math.inf else None
-    if len(content) >= _TOO_LONG or _SUPERSCRIPT.search(content):
+    if len(content) >= _TOO_LONG:
+        return None
+    if _PLAIN_NUMBER[mark].fullmatch(content):  # Nearly every cell is, and this way is several times as fast.
+        plain = float(content.replace(COMMA, POINT))
+        return Bounds(plain, plain)
+    if _SUPERSCRIPT.search(content):
         return None
     # A spreadsheet's user types a leading apostrophe to keep a cell as text.
     text = normal(content).replace("’", "'").lstrip("'")
@@ -82,14 +100,14 @@ def _number(text: str, mark: str) -> float | None:
         seconds = float((clock_time["seconds"] or "0").replace(COMMA, POINT))
         return int(clock_time["hours"]) + int(clock_time["minutes"]) / 60 + seconds / 3600
 
-    number = _NUMBER.fullmatch(text)
-    if not number:
+    parts = _NUMBER.fullmatch(text)
+    if not parts:
         return None
-    whole, _, fraction = number["digits"].strip().partition(mark)
+    whole, _, fraction = parts["digits"].strip().partition(mark)
     if not _WHOLE_PART.fullmatch(whole) or not _FRACTION.fullmatch(fraction):
         return None
     ungrouped = _NOT_A_DIGIT.sub("", whole)
-    exponent = number["exponent"] or ""
+    exponent = parts["exponent"] or ""
     value = float(f"0{ungrouped}.{fraction}{exponent}")
     return value if value < math.inf else None
 
@@ -100,9 +118,15 @@ def decimal_mark(table: Sheet, cells: list[Cell]) -> str:
     Each cell that is a number under one mark only votes for that. Without a majority, the mark is the point.
     """
     texts = [cell for cell in cells if isinstance(cell.content, str) and ":" not in cell.content]
+    if table.separator == COMMA and not any(COMMA in cell.text for cell in texts):
+        return POINT
     votes = {POINT: 0, COMMA: 0}
     doubtful = []
     for cell in texts:
+        if votes[POINT] + votes[COMMA] >= _ENOUGH_VOTES:
+            break
+        if cell.text.isdigit():
+            continue
         with_point = duration(cell.content, POINT)
         with_comma = duration(cell.content, COMMA)
         if with_point == with_comma:

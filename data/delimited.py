@@ -8,7 +8,7 @@ import re
 
 from regenpoint.data.tables import Sheet
 from regenpoint.dsl.diagnostics import Source, fault
-from regenpoint.dsl.source import decode, file_start
+from regenpoint.dsl.source import file_start
 
 # Where two cuts fit equally well, the earlier is taken. The first is tried even if the text does not have it, since it
 # leaves whole the decimal commas in a file of one column.
@@ -23,9 +23,9 @@ _STARTS_AS_NUMBER = re.compile(r"\s*[\d.,:+]*\d")
 _LETTER_OF_A_WORD = re.compile("[a-df-z]", re.IGNORECASE)  # An `e` may be that of an exponent.
 
 
-def delimited_sheets(data: bytes, name: str) -> list[Sheet]:
+def delimited_sheets(text: str, name: str) -> list[Sheet]:
     """Return the text of the file called `name`, cut in turn at each separator that it could have."""
-    text = decode(data, name).replace("\r\n", "\n").replace("\r", "\n").rstrip(_PADDING)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip(_PADDING)
     source = Source(name, text)
     separators = [_SEPARATORS[0], *(separator for separator in _SEPARATORS[1:] if separator in text)]
     return [_cut(source, separator) for separator in separators]
@@ -37,16 +37,25 @@ def _cut(source: Source, separator: str) -> Sheet:
     lines = source.text.split("\n")
     line = 0
     while line < len(lines):
-        most_lines = _LONGEST_NOTE if '"' in lines[line] else 1
-        try:
-            cells, line_count = _first_row(lines[line : line + most_lines], separator)
-        except csv.Error as error:
-            message = f"line {line + 1} cannot be read as CSV: {error}"
-            raise fault(message, file_start(source.name), "shorten or delete it") from None
+        if '"' in lines[line]:
+            try:
+                cells, line_count = _first_row(lines[line : line + _LONGEST_NOTE], separator)
+            except csv.Error as error:
+                message = f"line {line + 1} cannot be read as CSV: {error}"
+                raise fault(message, file_start(source.name), "shorten or delete it") from None
+        else:
+            cells = _cut_without_quotes(lines[line], separator)
+            line_count = 1
         sheet.rows.append([cell.strip().strip(_INVISIBLE) for cell in cells])
         sheet.lines.append(line)
         line += line_count
     return sheet
+
+
+def _cut_without_quotes(line: str, separator: str) -> list[str]:
+    """Return the cells of a line that has no quote. Several spaces in a row are one separator."""
+    cells = line.split(separator)
+    return [cell for cell in cells if cell] if separator == " " else cells
 
 
 def _first_row(lines: list[str], separator: str) -> tuple[list[str], int]:

@@ -1,38 +1,16 @@
-"""Where the data stand in a file: the sheet, the row of headings, and the columns that belong together."""
+"""What each column of a table is for, and which columns belong together."""
 
-import re
 from typing import NamedTuple
 
-from regenpoint.data.cells import COMMA, POINT, duration
-from regenpoint.data.headings import Heading, Names, Qualifier
-from regenpoint.data.tables import Cell, Content, Sheet
-from regenpoint.dsl.diagnostics import Report, Span, fault, listed, suggestion, wrong_call
-from regenpoint.dsl.source import file_start
+from regenpoint.data.contents import Contents
+from regenpoint.data.headings import Certainty, Names, Qualifier, spells
+from regenpoint.data.periods import Period, find_period
+from regenpoint.data.tables import Header
+from regenpoint.dsl.diagnostics import Report, wrong_call
 
-# The headings are sought in so many filled rows and so many columns. These are rough limits on the work.
-_SEARCHED_ROWS = 30
-_SEARCHED_COLUMNS = 200
-
-_LIKE_A_QUALIFIER = re.compile(
-    "cens|status|event|running|observed|weight|freq|suspen|qty|quantit|truncat", re.IGNORECASE
-)
-_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|median|count|min|max|sd|std\w*", re.IGNORECASE)
-
-
-class Header(NamedTuple):
-    """The row of headings in a sheet."""
-
-    sheet: Sheet
-    row: int
-
-    @property
-    def contents(self) -> list[Content]:
-        """The headings as they are written."""
-        return self.sheet.rows[self.row]
-
-    def span(self, column: int) -> Span:
-        """Return where one heading stands."""
-        return self.sheet.span(self.row, column)
+# True counts in so many rows are now and then all different and close together, and in so many more hardly ever.
+_ROWS_TO_DOUBT_COUNTS = 3
+_ROWS_TO_REFUSE_COUNTS = 8
 
 
 class Place(NamedTuple):
@@ -41,172 +19,169 @@ class Place(NamedTuple):
     name: str
     unit: str
     column: int
+    """That of the durations, or that of their ends."""
     qualifiers: dict[Qualifier, int]
-    """The column of each qualifier that they have, from left to right."""
+    """The column of each qualifier that they have."""
+    period: Period | None = None
+    """The columns between which they lie, if they have none of their own."""
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        """The columns that give the durations."""
+        return self.period.columns if self.period else (self.column,)
 
 
-class _Score(NamedTuple):
-    """How much a row looks like the headings. The names count first, and the qualifiers break a tie."""
+class Layout:
+    """Works out what the columns under a row of headings are for."""
 
-    names: int
-    qualifiers: int
+    def __init__(self, header: Header, names: Names, report: Report) -> None:
+        self.header = header
+        self.names = names
+        self._report = report
+        self.headings = [names.meaning(content) for content in header.contents]
+        self.places = self._periods()
+        """The durations, from left to right."""
+        self._add_named_columns()
+        self.machine_column = self._machine_column()
+        """The column that names each row's machine, if that matters."""
 
+        taken = self.read_columns()
+        qualifiers = [column for column in range(len(self.headings)) if column not in taken and self._qualifies(column)]
+        if self.places:
+            for column in sorted(qualifiers, key=lambda column: -self.headings[column].certainty):
+                self._attach(column)
 
-def find_header(sheets: list[Sheet], names: Names, title: str | None, file: str) -> Header:
-    """Return the row that has the most of the model's names: in the sheet with this title, or else in any."""
-    if title is not None:
-        sheets = _sheets_called(title, sheets)
-    candidates = [header for header in (_likeliest_header(sheet, names) for sheet in sheets) if header]
-    if not candidates:
-        hint = f"head the columns with {listed(names.released)}, or say which is which with `--column NAME=HEADING`"
-        raise fault("no column is headed by a rate parameter or a clock of the model", file_start(file), hint)
-    is_workbook = bool(candidates[0].sheet.title)
-    if is_workbook and len(candidates) > 1:
-        titles = listed(header.sheet.title for header in candidates)
-        raise fault(f"several sheets hold data: {titles}", file_start(file), "pick one with `--sheet`")
+    def left_out(self) -> list[int]:
+        """Return the columns that have cells, and are not read."""
+        unread = sorted(set(range(len(self.headings))) - self.read_columns())
+        return [column for column in unread if Contents(self.header, column)]
 
-    best = max(candidates, key=lambda header: _score(header, names))
-    _refuse_numbers_above(best)
-    return best
+    def read_columns(self) -> set[int]:
+        """Return the columns that have been given a use."""
+        columns = set() if self.machine_column is None else {self.machine_column}
+        for place in self.places:
+            columns.update(place.columns, place.qualifiers.values())
+        return columns
 
+    def _periods(self) -> list[Place]:
+        """Return the durations that the user has given as END-START. A heading that exists wins over that reading."""
+        places = []
+        for text, name in self.names.renamed.items():
+            if any(spells(content, text) for content in self.header.contents):
+                continue
+            period = find_period(text, self.header)
+            if self.names.is_role(name):
+                raise wrong_call(f"`{name}` is one column, and not the time between two", "name its heading")
+            end = period.end.columns[0]
+            places.append(Place(name, self.headings[end].unit, end, {}, period))
+        return places
 
-def _sheets_called(title: str, sheets: list[Sheet]) -> list[Sheet]:
-    """Return the sheets with this title, of which there must be one."""
-    chosen = [sheet for sheet in sheets if sheet.title == title]
-    if not chosen:
-        titles = listed(sheet.title for sheet in sheets if sheet.title)
-        raise wrong_call(f"there is no sheet `{title}`", f"the sheets are {titles}")
-    return chosen
+    def _add_named_columns(self) -> None:
+        """Add the columns that a rate or clock heads. One of words is passed over, unless there is no other."""
+        in_periods = {column for place in self.places for column in place.columns}
+        explained = self.names.renamed.values()
+        named = []
+        for column, heading in enumerate(self.headings):
+            if heading.name and (column not in in_periods or heading.name in explained):
+                named.append(Place(heading.name, heading.unit, column, {}))
+        numeric = [place for place in named if place.name in explained or not self._has_only_words(place.column)]
 
+        for place in numeric if numeric or self.places else named:
+            if any(other.name == place.name for other in self.places):
+                message = f"two columns are headed `{place.name}`"
+                self._report.error(message, self.header.span(place.column), "put the durations in one column")
+            self.places.append(place)
+        self.places.sort(key=lambda place: place.column)
 
-def _likeliest_header(sheet: Sheet, names: Names) -> Header | None:
-    """Return the first row with the best score, or None if no row has any of the names."""
-    filled_rows = [row for row, contents in enumerate(sheet.rows) if any(contents)]
-    headers = [Header(sheet, row) for row in filled_rows[:_SEARCHED_ROWS]]
-    best = max(headers, key=lambda header: _score(header, names), default=None)
-    return best if best and _score(best, names).names else None
+    def _has_only_words(self, column: int) -> bool:
+        """Tell whether a column has words, and not a single duration."""
+        contents = Contents(self.header, column)
+        return contents.are_words() and contents.have_no_duration()
 
+    def _machine_column(self) -> int | None:
+        """Return the column that names the machines, if the model or a `previous` needs to tell them apart."""
+        looks_back = any(place.period and place.period.looks_back for place in self.places)
+        names = self.names._replace(by_machine=self.names.by_machine or looks_back)
+        columns = [column for column, content in enumerate(self.header.contents) if names.heads_machines(content)]
+        if len(columns) > 1:
+            hint = f"say which with `--column 'unit={self.header.text(columns[0])}'`"
+            self._report.error("two columns name the machines", self.header.span(columns[1]), hint)
+        return columns[0] if columns else None
 
-def _score(header: Header, names: Names) -> _Score:
-    """Count the cells of a row that could head a column."""
-    headings = [names.meaning(content) for content in header.contents[:_SEARCHED_COLUMNS]]
-    return _Score(
-        names=sum(heading.name is not None for heading in headings),
-        qualifiers=sum(heading.qualifier is not None for heading in headings),
-    )
+    def _qualifies(self, column: int) -> bool:
+        """Tell whether a column qualifies durations: by its heading, and where that leaves a doubt by its cells."""
+        heading = self.headings[column]
+        if heading.qualifier is None or heading.certainty is Certainty.EXPLAINED:
+            return heading.qualifier is not None
+        contents = Contents(self.header, column)
+        text = self.header.text(column)
+        if self.numbers_rows(column):
+            return False
+        if heading.qualifier is Qualifier.COUNT:
+            self._doubt_counts(column, contents)
+        if heading.certainty is Certainty.USUAL:
+            return True
+        if not heading.qualifier.is_coded:
+            return contents.are_numbers()
+        # One letter says so little that a single other cell speaks against it.
+        return contents.are_only_codes() if len(text) == 1 else contents.are_codes()
 
+    def numbers_rows(self, column: int) -> bool:
+        """Tell whether a column `N`, `event` or `obs` just runs 1, 2, 3, …"""
+        heading = self.headings[column]
+        content = self.header.contents[column]
+        contents = Contents(self.header, column)
+        if heading.certainty is Certainty.EXPLAINED or not contents.are_row_numbers():
+            return False
+        # Two rows with 1 and 2 could be a status as R codes it.
+        return spells(content, "n") or (heading.qualifier is Qualifier.STATUS and len(contents) > 2)
 
-def _refuse_numbers_above(header: Header) -> None:
-    """Refuse a row of numbers above the headings, where it would be lost. A title may stand there."""
-    sheet = header.sheet
-    for row in range(header.row):
-        filled = [content for content in sheet.rows[row] if content != ""]
-        if any(filled) and all(duration(content, POINT) or duration(content, COMMA) for content in filled):
-            raise fault("there are numbers above the headings", sheet.span(row, 0), "move them below, or delete them")
+    def _doubt_counts(self, column: int, contents: Contents) -> None:
+        """Report counts that could be row numbers. Under the heading `N` the user must say, unless they are few."""
+        if len(contents) < _ROWS_TO_DOUBT_COUNTS:
+            return
+        text = self.header.text(column)
+        span = self.header.span(column)
+        is_called_n = spells(text, "n")
+        is_doubtful = contents.could_be_row_numbers() if is_called_n else contents.are_row_numbers()
+        hint = f"if it has counts, say `--column 'count={text}'`; if not, head it `row`"
+        if is_doubtful and is_called_n and len(contents) >= _ROWS_TO_REFUSE_COUNTS:
+            self._report.error(f"the column `{text}` could hold counts or row numbers", span, hint)
+        elif is_doubtful:
+            self._report.warn(f"the column `{text}` is read as counts, but looks like row numbers", span, hint)
 
+    def _attach(self, column: int) -> None:
+        """Give a qualifier to the durations that it belongs to, unless they have a surer one like it."""
+        heading = self.headings[column]
+        qualifier = heading.qualifier
+        assert qualifier is not None
+        owner, neighbour = self._owner(column, qualifier)
+        if any(self.headings[other].overrules(heading) for other in owner.qualifiers.values()):
+            return
 
-def find_places(header: Header, names: Names, report: Report) -> list[Place]:
-    """Return the columns of durations from left to right, with their qualifiers. Any other column is reported."""
-    headings = [names.meaning(content) for content in header.contents]
-    present = {heading.name for heading in headings if heading.name}
-    for written, name in names.renamed.items():
-        if name not in present:
-            filled = listed(str(content) for content in header.contents if content != "")
-            raise wrong_call(f"no column is headed `{written}`", f"the headings are {filled}")
+        text = self.header.text(column)
+        span = self.header.span(column)
+        if qualifier in owner.qualifiers:
+            hint = f"put each to the right of its own durations, or pick one with `--column '{qualifier.role}={text}'`"
+            self._report.error(f"`{owner.name}` has two columns like `{text}`", span, hint)
+        elif neighbour and not owner.qualifiers and not self._is_qualified(neighbour, column):
+            message = f"the column `{text}` is read as qualifying `{owner.name}` only, not `{neighbour.name}`"
+            self._report.warn(message, span)
+        owner.qualifiers[qualifier] = column
 
-    places: list[Place] = []
-    for column, heading in enumerate(headings):
-        if any(place.name == heading.name for place in places):
-            message = f"two columns are headed `{heading.name}`"
-            report.error(message, header.span(column), "put the durations in one column")
-        elif heading.name:
-            places.append(Place(heading.name, heading.unit, column, qualifiers={}))
-        elif not heading.qualifier and not names.heads_machines(header.contents[column]):
-            _report_other_column(header, column, set(names.released) - present, report)
+    def _owner(self, column: int, qualifier: Qualifier) -> tuple[Place, Place | None]:
+        """Return the durations that a qualifier belongs to, and the next ones that it could be meant for.
 
-    for column, heading in enumerate(headings):
-        if heading.qualifier and places:
-            _attach(heading.qualifier, column, places, header, report)
-    _check_units(places, headings, header, report)
-    return places
+        They are the nearest on its left. If there are none, or they have one like it on their own left, they are the
+        nearest on its right.
+        """
+        left = [place for place in reversed(self.places) if place.column < column]
+        right = [place for place in self.places if place.column > column]
+        comes_first = not left or left[0].qualifiers.get(qualifier, column) < left[0].column
+        nearest_first = right if right and comes_first else left
+        return nearest_first[0], nearest_first[1] if len(nearest_first) > 1 else None
 
-
-def _report_other_column(header: Header, column: int, absent_names: set[str], report: Report) -> None:
-    """Warn that a column is left out; or refuse it, if its heading suggests that it was meant to be read."""
-    text = str(header.contents[column])
-    correction = suggestion(text, absent_names)
-    rows = range(header.row, len(header.sheet.rows))
-    if correction:
-        report.error(f"the model has no rate parameter or clock `{text}`", header.span(column), correction)
-    elif _LIKE_A_QUALIFIER.search(text):
-        hint = "head it `status`, `censored`, `count` or `entry`; or delete it"
-        report.error(f"the column `{text}` seems to qualify the durations", header.span(column), hint)
-    elif not all(header.sheet.cell(row, column).is_empty for row in rows):
-        report.warn(f"the column `{text}` is left out: it is no rate parameter or clock", header.span(column))
-
-
-def _attach(qualifier: Qualifier, column: int, places: list[Place], header: Header, report: Report) -> None:
-    """Give a qualifier to the nearest durations on its left, or to the only ones."""
-    text = header.contents[column]
-    span = header.span(column)
-    owners = places if len(places) == 1 else [place for place in places if place.column < column]
-    if not owners:
-        report.error(f"the column `{text}` has no durations to its left", span, "move it to the right of its own")
-        return
-
-    owner = owners[-1]
-    if qualifier in owner.qualifiers:
-        message = f"`{owner.name}` has two columns like `{text}`"
-        report.error(message, span, "put each to the right of its own durations")
-    elif len(owners) > 1 and not owners[-2].qualifiers and not owner.qualifiers:
-        report.warn(f"the column `{text}` is read as qualifying `{owner.name}` only, not `{owners[-2].name}`", span)
-    owner.qualifiers[qualifier] = column
-
-
-def _check_units(places: list[Place], headings: list[Heading], header: Header, report: Report) -> None:
-    """Refuse durations and ages at entry whose headings name different units."""
-    units = set()
-    for place in places:
-        units.add(place.unit)
-        if Qualifier.ENTRY in place.qualifiers:
-            units.add(headings[place.qualifiers[Qualifier.ENTRY]].unit)
-    units.discard("")
-    if len(units) > 1:
-        message = f"the columns have different units: {listed(sorted(units))}"
-        report.error(message, header.span(0), "convert them to the model's unit")
-
-
-def check_rows(header: Header, places: list[Place], cells: list[Cell], report: Report) -> None:
-    """Refuse rows in which a duration could land in the wrong column, or a sum pass for one.
-
-    `cells` are the filled ones below the headings.
-    """
-    sheet = header.sheet
-    if sheet.separator == " ":
-        _check_short_rows(header, report)
-
-    duration_columns = {place.column for place in places}
-    first_column = min(duration_columns, default=0)
-    for cell in cells:
-        if cell.column in duration_columns:
-            continue
-        # To the left of the durations, a column without a heading may label the rows.
-        has_no_heading = sheet.cell(header.row, cell.column).is_empty and cell.column > first_column
-        if _SUMMARY.fullmatch(cell.text.rstrip(":")):
-            message = f"the row marked `{cell.text}` looks like a summary"
-            report.error(message, sheet.span_of(cell), "keep only observations")
-        elif has_no_heading:
-            hint = "head its column, or delete it"
-            if sheet.separator == COMMA:
-                hint += "; with decimal commas, separate the columns by semicolons"
-            report.error("this cell is under no heading", sheet.span_of(cell), hint)
-
-
-def _check_short_rows(header: Header, report: Report) -> None:
-    """Refuse rows with fewer cells than there are headings, since spaces cannot mark an empty cell."""
-    sheet = header.sheet
-    width = sum(map(bool, header.contents))
-    for row in range(header.row, len(sheet.rows)):
-        if 0 < sum(map(bool, sheet.rows[row])) < width:
-            message = "with only spaces between the columns, this short row could belong to any of them"
-            report.error(message, sheet.span(row, 0), "separate the columns by commas, semicolons or tabs")
+    def _is_qualified(self, place: Place, column: int) -> bool:
+        """Tell whether some durations have a qualifier of their own, or will get one from beyond this column."""
+        later = self.headings[column + 1 :] if place.column > column else []
+        return bool(place.qualifiers) or any(heading.qualifier for heading in later)

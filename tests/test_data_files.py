@@ -94,7 +94,6 @@ def test_a_workbook(tmp_path):
         ("mu,count\n3,\n", "is not a count"),
         ("mu,entry\n3,4\n", "is not an age at entry"),
         ("mu,frequency\n3,4\n", "seems to qualify"),
-        ("status,lambda,mu\n1,3,4\n", "no durations to its left"),
         ("mu\n20..10\n", "is not a duration"),
         ("mu\n1:75\n", "is not a duration"),
         ("mu (min)\n1:30\n", "is read as hours"),

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import dataclasses
 import re
 import traceback
 import warnings
@@ -19,6 +20,7 @@ from regenpoint.dsl.diagnostics import Diagnostic, RelError, wrong_call
 from regenpoint.dsl.source import files_read, read_bytes
 from regenpoint.render.files import IMAGE_FORMATS, write_file
 from regenpoint.stdlib.library import STARTER, library_paths
+from regenpoint.workbench.controls import naming_controls, with_controls
 from regenpoint.workbench.folder import Folder
 from regenpoint.workbench.jobs import Job, options
 from regenpoint.workbench.outline import Message, outline, problem
@@ -27,6 +29,8 @@ from regenpoint.workbench.trials import overtaken_trials
 _PAPERS = ("two_repairmen", "two_phase_repair", "semi_up", "two_server_maintenance", "intermittent_use")
 # How much of a data file's name its copy keeps, as a margin below what file systems allow.
 _MOST_NAME_CHARACTERS = 100
+# The fields that say how to read a data file. Each has the name of its option.
+_READING_OPTIONS = ("unit", "dates", "until", "decimal", "sheet")
 
 
 def prepare(root: Path, scratch: Path) -> None:
@@ -175,15 +179,45 @@ def _estimate(job: Job) -> Message:
     name = re.split(r"[/\\]", job.field("file"))[-1]
     measures = job.listed("measures")
     interval = job.field("interval")
+    reading = {option: job.fields[option] for option in _READING_OPTIONS if option in job.fields}
+    columns = _column_headings(job)
     data = _data_file(job, name)
     model = job.model
 
     # The copy is read from within its folder, so that messages call it by its bare name, which the user knows.
     copy = Path(re.sub(r'[\x00-\x1f<>:"|?*]|^\.', "_", name)[-_MOST_NAME_CHARACTERS:])
-    with job.scratch_folder() as folder, contextlib.chdir(folder):
+    with job.scratch_folder() as folder, contextlib.chdir(folder), naming_controls():
         write_file(copy, data)
-        estimate = model.estimate(copy, measures, interval=interval)
-    return job.answer(estimate, job.command("estimate", name, "--interval", interval, *options("--measure", measures)))
+        estimate = model.estimate(
+            copy,
+            measures,
+            interval=interval,
+            columns=columns,
+            unit=reading.get("unit"),
+            dates=reading.get("dates"),
+            until=reading.get("until"),
+            decimal=reading.get("decimal"),
+            sheet=reading.get("sheet"),
+        )
+    estimate = dataclasses.replace(estimate, warnings=tuple(map(with_controls, estimate.warnings)))
+
+    flags = ["--interval", interval, *options("--measure", measures)]
+    flags += options("--column", [f"{own}={heading}" for own, heading in columns.items()])
+    for option, text in reading.items():
+        flags += options(f"--{option}", [text])
+    return job.answer(estimate, job.command("estimate", name, *flags))
+
+
+def _column_headings(job: Job) -> dict[str, str]:
+    """Return the heading that the form gives for each name."""
+    headings = {}
+    for line in job.lines("columns"):
+        name, _, heading = line.partition("=")
+        if not name.strip() or not heading.strip():
+            message = f"a line of “Columns” takes a name and a heading, not `{line.strip()}`"
+            raise wrong_call(message, "write `life = Hours to failure`, or `life = removed - installed`")
+        headings[name.strip()] = heading.strip()
+    return headings
 
 
 def _data_file(job: Job, name: str) -> bytes:

@@ -46,6 +46,29 @@ function secondVaried(label, valuesLabel, example) {
 
 const CURVE_FOR_EACH = secondVaried("A curve for each", "of these", "1,2,4");
 
+// How to read a data file. Messages name these by their labels, which controls.py lists.
+const READING_FIELDS = [
+  { name: "columns", label: "Columns, one a line", placeholder: "life = removed - installed", lines: 1 },
+  {
+    name: "unit",
+    label: "Unit of time",
+    options: [["", "not given"], "seconds", "minutes", "hours", "days", "weeks", "months", "years"],
+  },
+  {
+    name: "dates",
+    label: "Order in dates",
+    options: [
+      ["", "from the file"],
+      ["dmy", "dmy: 31/12/2024"],
+      ["mdy", "mdy: 12/31/2024"],
+      ["ymd", "ymd: 24/12/31"],
+    ],
+  },
+  { name: "until", label: "Records end", placeholder: "2024-12-31" },
+  { name: "decimal", label: "Decimal mark", options: [["", "from the file"], "point", "comma"] },
+  { name: "sheet", label: "Sheet", placeholder: "the one with data" },
+];
+
 /**
  * @typedef {object} Form
  * @property {string} title
@@ -127,6 +150,7 @@ export const FORMS = {
       },
       { name: "interval", label: "Intervals", options: ["transformed", "profile", "bootstrap", "bayes", "wald"] },
       measuresField({ placeholder: "the usual ones" }),
+      ...READING_FIELDS,
     ],
   },
   report: {

@@ -1,0 +1,156 @@
+"""Reading observed durations from a table as people keep it.
+
+A file is read in these steps:
+
+1. delimited.py or workbooks.py cuts it into the cells of a `Sheet`, with code_pages.py or formulas.py.
+2. header.py finds the row of headings; headings.py knows what one heading means, and periods.py what END-START does.
+3. Merged cells are spread over their rows, and summaries.py clears the totals away.
+4. layout.py finds the `Place` of each rate or clock, with contents.py where a heading is not enough. checks.py reports
+   the rest of the table.
+5. observations.py reads each row at each place, and timelines.py the time between two columns. cells.py, dates.py,
+   statuses.py and units.py know what one cell means.
+6. The observations of a place make a `Column`, and account.py says where they came from.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from regenpoint.data import account
+from regenpoint.data.cells import decimal_mark, is_duration, is_missing
+from regenpoint.data.checks import check_rows, check_units, report_left_out
+from regenpoint.data.code_pages import decoded
+from regenpoint.data.delimited import delimited_sheets
+from regenpoint.data.durations import Column
+from regenpoint.data.header import find_header
+from regenpoint.data.headings import Names
+from regenpoint.data.layout import Layout, Place
+from regenpoint.data.observations import Observation, RowReader
+from regenpoint.data.options import Options
+from regenpoint.data.periods import is_in_period
+from regenpoint.data.statuses import is_code
+from regenpoint.data.summaries import clear_summaries, warn_of_possible_summaries
+from regenpoint.data.tables import Cell, Header, Position, Sheet
+from regenpoint.data.timelines import Timeline, order_of_dates
+from regenpoint.dsl import limits
+from regenpoint.dsl.diagnostics import Report, fault, wrong_call
+from regenpoint.dsl.source import file_start, read_bytes
+
+# The first bytes of a zip archive, which an xlsx file is, and of the container of xls files and encrypted workbooks.
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_COMPOUND_FILE_SIGNATURE = b"\xd0\xcf\x11\xe0"
+
+
+class Records(NamedTuple):
+    """What was read from a file."""
+
+    columns: list[Column]
+    account: list[str]
+    """Sentences that say what was read from which column, and what was left out."""
+
+
+def read_records(path: Path, names: Names, options: Options, report: Report) -> Records:
+    """Return the durations in a file that belong to one of the names. Whatever is passed over is warned of."""
+    header = find_header(_read_sheets(path, names), names, options.sheet, str(path))
+    clear_summaries(header, report)
+    _spread_merged_cells(header)
+    layout = Layout(header, names, report)
+    for column in layout.left_out():
+        report_left_out(layout, column, report)
+    check_units(layout, options.unit, report)
+    check_rows(layout, report)
+    if options.until is not None and not any(place.period for place in layout.places):
+        raise wrong_call("`--until` is for durations between two columns", "name them with `--column NAME=END-START`")
+
+    mark = options.decimal or decimal_mark(header.sheet, _numeric_cells(layout))
+    options = options._replace(decimal=mark, dates=order_of_dates(layout, options))
+    machines = _machines(layout)
+    readings = [_read_place(layout, place, machines, options, report) for place in layout.places]
+    report.raise_errors()
+    for reading in readings:
+        if not reading.column.copies.sum():
+            message = f"`{reading.column.name}` has no durations"
+            report.error(message, reading.column.span, "fill the column, or delete it")
+    report.raise_errors()
+
+    account.warn_of_unseen(layout, readings, report)
+    return Records([reading.column for reading in readings], account.sentences(layout, readings, options))
+
+
+def _read_sheets(path: Path, names: Names) -> list[Sheet]:
+    """Return the ways to see a file as rows. Its first bytes tell its format, whatever it is called."""
+    data = read_bytes(path, limits.DATA_BYTES)
+    if data.startswith(_ZIP_SIGNATURE):
+        from regenpoint.data.workbooks import worksheets  # openpyxl takes long to import.
+
+        return worksheets(data, str(path))
+    if data.startswith(_COMPOUND_FILE_SIGNATURE):
+        raise fault("this is an old Excel file, or a protected one", file_start(str(path)), "save it as xlsx or CSV")
+
+    def has_meaning(text: str) -> bool:
+        """Tell whether a text could be a heading, or a cell of a column that is read."""
+        heading = names.meaning(text)
+        is_heading = bool(heading.name) or is_in_period(text, names) or names.is_explained(text)
+        return is_heading or is_duration(text) or is_missing(text) or (len(text) > 1 and is_code(text))
+
+    return delimited_sheets(decoded(data, str(path), has_meaning), str(path))
+
+
+def _spread_merged_cells(header: Header) -> None:
+    """Give each row of the body the content of the merged cells that cover it."""
+    sheet = header.sheet
+    for merge in sheet.markup.merges:
+        if merge.rows.start in header.body:
+            content = sheet.cell(merge.rows.start, merge.column).content
+            for row in merge.rows:
+                sheet.replace(Position(row, merge.column), content)
+
+
+def _numeric_cells(layout: Layout) -> list[Cell]:
+    """Return the cells that may hold numbers: the durations, and their qualifiers other than codes."""
+    columns = set()
+    for place in layout.places:
+        columns.update(place.columns)
+        columns.update(column for qualifier, column in place.qualifiers.items() if not qualifier.is_coded)
+    return [cell for column in sorted(columns) for cell in layout.header.filled_cells(column)]
+
+
+def _machines(layout: Layout) -> list[str]:
+    """Return the name of the machine in each row of the body. An empty cell repeats the last."""
+    if layout.machine_column is None:
+        return [""] * len(layout.header.body)
+    machines = []
+    name = ""
+    for content in layout.header.below(layout.machine_column):
+        name = str(content) or name
+        machines.append(name)
+    return machines
+
+
+def _read_place(layout: Layout, place: Place, machines: list[str], options: Options, report: Report) -> account.Reading:
+    """Read every row at one place. Those with a count of 0 are left out."""
+    header = layout.header
+    reader = RowReader(layout, place, options, report)
+    timeline = Timeline(header, place, place.period, options, report) if place.period else None
+
+    rows = []
+    observations = []
+    for timed in timeline.durations(machines) if timeline else reader.durations():
+        observation = reader.observation(timed)
+        if observation.copies:
+            rows.append(timed.row)
+            observations.append(observation)
+    if timeline:
+        for timed in timeline.last_durations(machines):
+            rows.append(timed.row)
+            observations.append(Observation(*timed.bounds, entry=0.0, copies=1.0))
+
+    low, high, entry, copies = np.array(observations, float).reshape(-1, len(Observation._fields)).T
+    column = Column(place.name, header.span(place.column), low, high, entry, copies, reader.has_read_hours)
+    if layout.machine_column is not None:
+        column = column._replace(machines=np.array([machines[row - header.body.start] for row in rows]))
+    if not timeline:
+        warn_of_possible_summaries(header, place.column, rows, low, report)
+    has_dates = timeline is not None and timeline.has_dates
+    return account.Reading(place, column, rows, reader.legends, reader.missing, has_dates)

@@ -21,7 +21,7 @@ from regenpoint.algebra.closed_forms.ratios import Rates, ratios_to
 from regenpoint.algebra.kernels.chains import weight_in
 from regenpoint.algebra.kernels.derivation import Derivation, derivations, require_features, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
-from regenpoint.algebra.kernels.notation import Role, t
+from regenpoint.algebra.kernels.notation import Notation, Role, t
 from regenpoint.algebra.kernels.renewal import names_for
 from regenpoint.algebra.kernels.subjects import usual_subjects
 from regenpoint.algebra.sympy_types import ONE, ZERO, Definitions, Equation, as_expr, derivative, equal, equations_from
@@ -74,9 +74,9 @@ class StateSet(NamedTuple):
     """The meanings of the user's names that the equations keep."""
 
 
-def derive_state_equations(structure: Structure, form: str) -> StateSet:
+def derive_state_equations(structure: Structure, form: str, notation: Notation | None = None) -> StateSet:
     """Return a model's equations in one of the `FORMS`."""
-    return with_names(structure, lambda values: _state_equations(values, StateForm(form)))
+    return with_names(structure, lambda values: _state_equations(values, StateForm(form)), notation)
 
 
 def _state_equations(values: Symbolic, form: StateForm) -> StateSet:
@@ -322,5 +322,6 @@ class _Writer:
 
         if self._form is StateForm.BALANCE:
             return equal(sympy.Symbol(name), total)
-        role = Role.INTENSITY if subject.of_transitions else names_for(subject).unknown
-        return equal(self._notation.function(role, "", subject.name, t), total)
+        names = names_for(subject, self._notation)
+        role = Role.INTENSITY if subject.of_transitions else names.unknown
+        return equal(self._notation.function(role, "", names.superscript, t), total)

@@ -10,8 +10,9 @@ from regenpoint._results import Shown
 from regenpoint.algebra.closed_forms.formulas import ClosedForm
 from regenpoint.algebra.closed_forms.polynomials import Factored
 from regenpoint.algebra.kernels.notation import t
-from regenpoint.algebra.kernels.renewal import EquationSet, System, equal
+from regenpoint.algebra.kernels.renewal import EquationSet, System
 from regenpoint.algebra.state_equations import StateSet
+from regenpoint.algebra.sympy_types import equal
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.render import derivations, mathematics
 from regenpoint.render.document import Block, Heading

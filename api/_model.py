@@ -749,6 +749,8 @@ class Model:
         figures: Sequence[Table] = (),
         tables: Sequence[Table] = (),
         cases: Sequence[Clocks] = (),
+        beside: Sequence["Model"] = (),
+        digits: int = 6,
         executor: Executor | None = None,
     ) -> None:
         """Write the model as a manuscript.
@@ -763,6 +765,10 @@ class Model:
             Results of `sweep` or `transient`, to be plotted or printed.
         cases : list of dict, optional
             Particular cases. Each gives some clocks other laws.
+        beside : list of Model, optional
+            Other models to compare this one with.
+        digits : int, optional
+            The most significant digits of a number, up to 10.
         executor : concurrent.futures.Executor, optional
             Workers that draw the figures while the algebra is done.
 
@@ -772,11 +778,11 @@ class Model:
         >>> model = regenpoint.loads("extends cold_standby")
         >>> model.report("standby.html", sections=["states", "results"], cases=[{"repair": "exponential(0.5)"}])
         """
-        from regenpoint._report import Additions, Case, write_report
+        from regenpoint._report import Wishes, write_report
 
-        particular_cases = [Case(laws, self._with(None, laws)) for laws in cases]
-        additions = Additions(figures, tables, particular_cases)
-        write_report(self._compiled, self.title, Path(path), sections, additions, executor)
+        particular_cases = [self._with(None, laws) for laws in cases]
+        wishes = Wishes(sections, figures, tables, particular_cases, [other._compiled for other in beside], digits)
+        write_report(self._compiled, Path(path), wishes, executor)
 
     def __repr__(self) -> str:
         layout = self._compiled.structure.written.layout

@@ -259,8 +259,9 @@ def _report(options: Namespace) -> None:
         """Write one model's report. A wrong name is refused before the author's sweeps are solved."""
         format_of(Path(path), REPORT_FORMATS)
         wishes = report_wishes(model, options.sections, options.figure, options.table, options.case)
+        beside = [load_model(options, file) for file in options.beside]
         with second_core() as executor:
-            model.report(path, **wishes, executor=executor)
+            model.report(path, **wishes, beside=beside, digits=options.digits, executor=executor)
 
     _write_from_model(options, write)
 

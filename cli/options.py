@@ -218,6 +218,7 @@ _COMMANDS = {
         "everything about a model, in a paper's order",
         [
             *_MODEL,
+            _Option("beside", nargs="*", metavar="OTHER", help="more model files to compare"),
             _WATCH,
             _output("a file ending in .docx, .html or .tex", required=True),
             _Option(
@@ -228,6 +229,7 @@ _COMMANDS = {
             _repeatable("--figure", _SWEEP, "add a plot of a sweep; with t=TIMES, of a curve"),
             _repeatable("--table", _SWEEP, "add a sweep as a two-way table"),
             _repeatable("--case", "'CLOCK=LAW(args); …'", "add a particular case under other laws"),
+            _Option("--digits", type=int, default=6, metavar="N", help="the most digits of a number, up to 10 (6)"),
         ],
     ),
     "export": _Command(

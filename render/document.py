@@ -22,11 +22,17 @@ _FLOAT_DIGITS = 17  # Enough to tell any two floats apart.
 _STEADY_DIGITS = 12  # Rounding to so many removes the noise of a multiplication, as in 0.30000000000000004.
 _UNBOUNDED_DIGITS = 2  # Of a value whose interval has no end.
 
-Cell: TypeAlias = "str | float | sympy.Basic"
+Cell: TypeAlias = "str | float | Words | Setting | Paragraph | sympy.Basic"
 """What a table can hold."""
 
-Equation: TypeAlias = "Relational | tuple[sympy.Expr, sympy.Expr | Factored]"
-"""A relation of sympy's, or a left side and a right side that are equal."""
+Inline: TypeAlias = "Cell | Reference"
+"""What can fill a slot of a paragraph. A string there is shown as it is."""
+
+Run: TypeAlias = "str | float | Code | Words | Setting | Reference | sympy.Basic"
+"""A part of running text."""
+
+Equation: TypeAlias = "Relational | tuple[sympy.Expr, sympy.Expr | Factored] | tuple[sympy.Expr, ...]"
+"""A relation of sympy's, or two or more sides that are equal."""
 
 
 class Heading(NamedTuple):
@@ -42,19 +48,49 @@ class Code(NamedTuple):
     text: str
 
 
+class Words(NamedTuple):
+    """A user's text, in which labels such as `N_{pm}` are typeset."""
+
+    text: str
+
+
+class Setting(NamedTuple):
+    """A symbol with its value, as in λ = 0.01, which is set as one formula."""
+
+    symbol: "sympy.Basic"
+    value: "float | sympy.Basic"
+
+
+class Reference(NamedTuple):
+    """The number of the table, the figure or the equations with this key: "Table 2", "Figure 1" or "(3)–(5)"."""
+
+    key: str
+    only_last: bool = False
+    """Whether it means just the last of those equations."""
+
+
 class Paragraph(NamedTuple):
     """Running text. What stands between backticks is code, and each `SLOT` stands for the next of the `symbols`."""
 
     text: str
-    symbols: Sequence["sympy.Basic"] = ()
+    symbols: Sequence[Inline] = ()
 
-    def runs(self) -> Iterator["str | Code | sympy.Basic"]:
-        """Yield the parts in order: plain text, code and symbols."""
+    def runs(self) -> Iterator[Run]:
+        """Yield the parts in order. A paragraph in a slot gives its own."""
         first, *others = self.text.split(SLOT, len(self.symbols))
         yield from _text_and_code(first)
         for symbol, text in zip(self.symbols, others, strict=False):
-            yield symbol
+            if isinstance(symbol, Paragraph):
+                yield from symbol.runs()
+            else:
+                yield symbol
             yield from _text_and_code(text)
+
+
+def prose(template: str, *parts: Inline) -> Paragraph:
+    """Return running text with the parts in place of each `{}`. A user's text goes in as a part, and so stays text."""
+    assert template.count("{}") == len(parts), template
+    return Paragraph(template.replace("{}", SLOT), parts)
 
 
 def _text_and_code(text: str) -> Iterator[str | Code]:
@@ -65,16 +101,24 @@ def _text_and_code(text: str) -> Iterator[str | Code]:
             yield Code(part) if is_inside else part
 
 
+class Items(NamedTuple):
+    """A numbered list."""
+
+    items: Sequence[Paragraph]
+
+
 class Caption(NamedTuple):
     """The caption of the table that follows."""
 
-    text: str
+    text: str | Paragraph
+    key: str = ""
+    """What a `Reference` calls the table. Keys are ours, never a user's, and have only letters, digits and hyphens."""
 
 
 class Grid(NamedTuple):
     """A table, with as many cells in each row as in the header."""
 
-    header: Sequence[str]
+    header: Sequence[Cell]
     rows: Sequence[Sequence[Cell]]
 
     def columns(self) -> list[tuple[Cell, ...]]:
@@ -86,21 +130,23 @@ class Maths(NamedTuple):
     """Displayed equations."""
 
     lines: Sequence[Equation]
+    key: str = ""
+    """What a `Reference` calls them."""
 
 
 class Figure(NamedTuple):
     """A picture, which is drawn only when its format is known."""
 
     name: str
-    """Part of its file's name, where it needs a file."""
-    caption: str
+    """What a `Reference` calls it, and part of its file's name where it needs a file."""
+    caption: str | Paragraph
     image: Callable[[str], bytes]
     """Returns the picture in a format such as `svg` or `pdf`."""
     scale: float = 1.0
     """The ratio of its size on a page to its own, if there is room."""
 
 
-Block = Heading | Paragraph | Caption | Grid | Maths | Figure
+Block = Heading | Paragraph | Items | Caption | Grid | Maths | Figure
 
 
 def rounded(value: float, digits: int) -> float:

@@ -4,14 +4,29 @@ The printers of mathematics are imported only where they are used, since they ne
 """
 
 import base64
-import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from pathlib import Path
 
 from regenpoint.dsl.console import printable
-from regenpoint.render.document import Block, Caption, Cell, Code, Figure, Grid, Heading, Maths, Paragraph, number_text
+from regenpoint.render.document import (
+    Block,
+    Caption,
+    Cell,
+    Code,
+    Figure,
+    Grid,
+    Heading,
+    Items,
+    Maths,
+    Paragraph,
+    Reference,
+    Words,
+    number_text,
+)
+from regenpoint.render.text import cell_text
+from regenpoint.render.typesetting import Formula, Numbering, Piece, Series, Target, number_in_print, pieces
 
 _NOTEBOOK_ROWS = 400  # A longer table is cut short in a notebook, which stores all that it shows.
 _EQUATION_LETTERS = 72  # About what a line of the page holds beside an equation's number.
@@ -43,38 +58,20 @@ _PAGE = """\
 
 def as_html(blocks: Iterable[Block], most_rows: int | None = _NOTEBOOK_ROWS) -> str:
     """Return a document as a fragment of a page. Its tables show at most so many rows, or all for None."""
-    equation_numbers = itertools.count(1)
-    table_numbers = itertools.count(1)
-    figure_numbers = itertools.count(1)
-    parts = []
-    for position, block in enumerate(blocks):
-        match block:
-            case Heading(text, level):
-                parts.append(f'<h{level + 1} id="{_anchor(position)}">{_text(text)}</h{level + 1}>')
-            case Paragraph():
-                parts.append(_paragraph(block))
-            case Caption(text):
-                parts.append(f'<p class="caption">Table {next(table_numbers)}. {_text(text)}</p>')
-            case Grid():
-                parts.append(_table(block, most_rows))
-            case Maths():
-                parts.append(_equations(block, equation_numbers))
-            case Figure():
-                parts.append(_figure(block, next(figure_numbers)))
-    return "\n".join(parts)
+    return _Writer(list(blocks), most_rows, number_text).body()
 
 
 def as_page(blocks: Sequence[Block]) -> str:
     """Return a document as a whole page, with links to its sections. The first block must be its title."""
     headings = {position: block for position, block in enumerate(blocks) if isinstance(block, Heading)}
     links = [
-        f'<a href="#{_anchor(position)}">{_text(heading.text)}</a>'
+        f'<a href="#{_anchor(position)}">{_escaped(heading.text)}</a>'
         for position, heading in headings.items()
         if heading.level == 1
     ]
-    first_heading, _, body = as_html(blocks, most_rows=None).partition("\n")
+    first_heading, _, body = _Writer(blocks, None, number_in_print).body().partition("\n")
     return _PAGE.format(
-        title=_text(headings[0].text),
+        title=_escaped(headings[0].text),
         style=Path(__file__).with_name("page.css").read_text(encoding="utf-8"),
         heading=first_heading,
         links=" ".join(links),
@@ -82,47 +79,103 @@ def as_page(blocks: Sequence[Block]) -> str:
     )
 
 
+class _Writer:
+    """Writes the blocks of one document. `number_style` gives the text of a number."""
+
+    def __init__(self, blocks: Sequence[Block], most_rows: int | None, number_style: Callable[[float], str]) -> None:
+        self._blocks = blocks
+        self._most_rows = most_rows
+        self._number_style = number_style
+        self._numbering = Numbering(blocks, _EQUATION_LETTERS)
+
+    def body(self) -> str:
+        """Return the markup of all the blocks."""
+        parts = []
+        for position, block in enumerate(self._blocks):
+            match block:
+                case Heading(text, level):
+                    parts.append(f'<h{level + 1} id="{_anchor(position)}">{self._text(Words(text))}</h{level + 1}>')
+                case Paragraph():
+                    parts.append(f"<p>{self._text(block)}</p>")
+                case Items(items):
+                    parts += ["<ol>", *(f"<li>{self._text(item)}</li>" for item in items), "</ol>"]
+                case Caption(text):
+                    [target] = self._numbering.targets[position]
+                    parts.append(f'<p class="caption"{_id(target)}>Table {target.number}. {self._text(text)}</p>')
+                case Grid():
+                    parts.append(self._table(block))
+                case Maths():
+                    parts.append(self._equations(position))
+                case Figure():
+                    parts.append(self._figure(block, position))
+        return "\n".join(parts)
+
+    def _text(self, content: Cell) -> str:
+        """Return the markup of running text, or of the content of a table's cell."""
+        return "".join(map(self._piece, pieces(content)))
+
+    def _piece(self, piece: Piece) -> str:
+        """Return the markup of a piece of running text."""
+        match piece:
+            case str():
+                return _escaped(piece)
+            case Code(text):
+                return f"<code>{_escaped(text)}</code>"
+            case Formula(latex):
+                return _mathml(latex)
+            case Reference():
+                return "–".join(map(_link, self._numbering.ends(piece)))
+        return _escaped(self._number_style(piece))
+
+    def _table(self, grid: Grid) -> str:
+        """Return a table, and below it the number of any rows that are left out."""
+        header = self._row(grid.header, "th")
+        body = "\n".join(self._row(row, "td") for row in grid.rows[: self._most_rows])
+        table = f'<div class="wide"><table>\n{header}\n{body}\n</table></div>'
+        if self._most_rows and len(grid.rows) > self._most_rows:
+            table += f"\n<p>{len(grid.rows) - self._most_rows:,} more rows</p>"
+        return table
+
+    def _row(self, cells: Sequence[Cell], tag: str) -> str:
+        """Return a row of a table, with each cell in an element of this tag."""
+        return "<tr>" + "".join(f"<{tag}>{self._text(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    def _equations(self, position: int) -> str:
+        """Return displayed equations in two columns, of which the second has their numbers."""
+        rows = []
+        for lines, target in zip(self._numbering.lines[position], self._numbering.targets[position], strict=True):
+            equation = "<br>".join(map(_mathml, lines))
+            rows.append(f"<span{_id(target)}>{equation}</span><span>({target.number})</span>")
+        return f'<div class="wide" style="{_EQUATIONS_STYLE}">\n' + "\n".join(rows) + "\n</div>"
+
+    def _figure(self, figure: Figure, position: int) -> str:
+        """Return a figure that holds its own picture, as SVG."""
+        [target] = self._numbering.targets[position]
+        source = "data:image/svg+xml;base64," + base64.b64encode(figure.image("svg")).decode()
+        picture = f'<img src="{source}" alt="{_escaped(cell_text(figure.caption))}">'
+        caption = f"<figcaption>Figure {target.number}. {self._text(figure.caption)}</figcaption>"
+        return f"<figure{_id(target)}>{picture}{caption}</figure>"
+
+
 def _anchor(position: int) -> str:
     """Return the id of the heading that has this position among the blocks."""
     return f"part{position}"
 
 
-def _text(text: str) -> str:
+def _id(target: Target) -> str:
+    """Return the attribute that lets links lead to a numbered thing, if it has a name."""
+    return f' id="{target.name}"' if target.name else ""
+
+
+def _link(target: Target) -> str:
+    """Return the number of a thing, as a link to it."""
+    text = f"({target.number})" if target.series is Series.EQUATION else f"{target.series}&nbsp;{target.number}"
+    return f'<a href="#{target.name}">{text}</a>'
+
+
+def _escaped(text: str) -> str:
     """Return markup that shows a user's text as it is."""
     return escape(printable(text))
-
-
-def _paragraph(paragraph: Paragraph) -> str:
-    """Return a paragraph, with the sign for a convolution that its equations use."""
-    runs = [f"<code>{_text(run.text)}</code>" if isinstance(run, Code) else _cell(run) for run in paragraph.runs()]
-    text = "".join(runs).replace("©", "⊛")
-    return f"<p>{text}</p>"
-
-
-def _table(grid: Grid, most_rows: int | None) -> str:
-    """Return a table, and below it the number of any rows that are left out."""
-    header = _row(grid.header, "th")
-    body = "\n".join(_row(row, "td") for row in grid.rows[:most_rows])
-    table = f'<div class="wide"><table>\n{header}\n{body}\n</table></div>'
-    if most_rows and len(grid.rows) > most_rows:
-        table += f"\n<p>{len(grid.rows) - most_rows:,} more rows</p>"
-    return table
-
-
-def _row(cells: Sequence[Cell], tag: str) -> str:
-    """Return a row of a table, with each cell in an element of this tag."""
-    return "<tr>" + "".join(f"<{tag}>{_cell(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-
-def _cell(cell: Cell) -> str:
-    """Return the markup of a text, a number or an expression."""
-    if isinstance(cell, str):
-        return _text(cell)
-    if isinstance(cell, int | float):
-        return _text(number_text(cell))
-    from regenpoint.render.mathematics.latex import latex
-
-    return _mathml(latex(cell))
 
 
 def _mathml(latex: str) -> str:
@@ -133,21 +186,3 @@ def _mathml(latex: str) -> str:
     from regenpoint.render.mathematics.mathml import mathml
 
     return _BARRED.sub(rf'<mrow style="{_BAR_STYLE}">\1</mrow>', mathml(latex))
-
-
-def _equations(maths: Maths, numbers: Iterator[int]) -> str:
-    """Return displayed equations in two columns, of which the second has the next of the `numbers`."""
-    from regenpoint.render.mathematics.lines import numbered_lines
-
-    rows = []
-    for lines in numbered_lines(maths.lines, _EQUATION_LETTERS):
-        equation = "<br>".join(map(_mathml, lines))
-        rows.append(f"<span>{equation}</span><span>({next(numbers)})</span>")
-    return f'<div class="wide" style="{_EQUATIONS_STYLE}">\n' + "\n".join(rows) + "\n</div>"
-
-
-def _figure(figure: Figure, number: int) -> str:
-    """Return a figure that holds its own picture, as SVG."""
-    source = "data:image/svg+xml;base64," + base64.b64encode(figure.image("svg")).decode()
-    caption = _text(figure.caption)
-    return f'<figure><img src="{source}" alt="{caption}"><figcaption>Figure {number}. {caption}</figcaption></figure>'

@@ -1,9 +1,11 @@
 """Curves for print: told apart by line style and marker, never by colour. Sizes and thresholds are matters of taste."""
 
 import io
+import re
 import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,6 @@ from regenpoint.numerics.arrays import Array
 
 _SETTINGS = {
     "font.size": 10,
-    "text.parse_math": False,  # A user's dollar signs stay text.
     "pdf.fonttype": 42,  # TrueType, since publishers refuse matplotlib's usual Type 3.
     "svg.hashsalt": "regenpoint",  # With this, and with no date, the same plot gives the same file.
     "axes.spines.top": False,
@@ -43,6 +44,7 @@ _HEIGHT_BESIDE_PANELS = 1.3
 
 _DASHES = ["-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (6, 2, 1, 2, 1, 2))]
 MARKERS = "os^Dv<>pxh*"
+_AREA_OF_A_ZERO = 18  # In square points.
 _SMOOTH_CURVE = 20  # A lone curve of so many points needs no markers.
 _MARKERS_ON_A_CURVE = 7  # About so many, where it has too many points to mark them all.
 
@@ -62,6 +64,8 @@ class Curve(NamedTuple):
     y: Array
     band: tuple[Array, Array] | None = None
     """The lower and the upper ends of the intervals around `y`."""
+    zeros: Sequence[float] = ()
+    """Where it crosses zero, if those points are to be marked."""
 
 
 def plot(
@@ -72,16 +76,27 @@ def plot(
     `across` names what varies along the horizontal axis. All panels have curves with the same labels, and share a
     legend. Panels that are `apart` have their own horizontal axes, and no markers.
     """
-    return image_of(lambda: _figure(across, panels, apart=apart), _texts_in(across, panels), image_format)
+    draw = partial(_figure, pretty_name(across), panels, apart=apart, is_sweep=across != "t")
+    return image_of(draw, _texts_in(across, panels), image_format)
 
 
-def image_of(draw: Callable[[], Figure], texts: Iterable[str], image_format: str) -> tuple[bytes, list[str]]:
+def labelled_plot(x_label: str, y_label: str, curves: list[Curve], image_format: str, is_sweep: bool) -> bytes:
+    """Return an image with one panel, whose labels are in matplotlib's notation: dollar signs enclose mathematics."""
+    panels = {y_label: curves}
+    draw = partial(_figure, x_label, panels, apart=False, is_sweep=is_sweep)
+    image, _ = image_of(draw, [x_label, *_texts_in("", panels)], image_format, has_mathematics=True)
+    return image
+
+
+def image_of(
+    draw: Callable[[], Figure], texts: Iterable[str], image_format: str, has_mathematics: bool = False
+) -> tuple[bytes, list[str]]:
     """Draw a figure in the common style, with fonts for these texts, and return its image and the warnings about it."""
     fonts, cautions = fonts_for(texts)
-    settings = _SETTINGS | {"font.family": fonts}
+    settings = {"font.family": fonts, "text.parse_math": has_mathematics}  # Else a user's dollar signs stay text.
     image = io.BytesIO()
     # matplotlib's settings belong to the whole process: start from its defaults, and let one thread change them.
-    with _DRAWING, style.context(["default", settings]), warnings.catch_warnings():
+    with _DRAWING, style.context(["default", _SETTINGS | settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         draw().savefig(image, format=image_format, dpi=_DPI, metadata=_NO_DATE.get(image_format))
     return image.getvalue(), cautions
@@ -126,7 +141,7 @@ def _characters_in(font: FontEntry, wanted: set[str]) -> set[str]:
     return {char for char in wanted if ord(char) in codes}
 
 
-def _figure(across: str, panels: dict[str, list[Curve]], *, apart: bool) -> Figure:
+def _figure(x_label: str, panels: dict[str, list[Curve]], *, apart: bool, is_sweep: bool) -> Figure:
     """Return a figure with the panels one below another."""
     height = _HEIGHT_BESIDE_PANELS + _PANEL_HEIGHT * len(panels)
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
@@ -135,7 +150,7 @@ def _figure(across: str, panels: dict[str, list[Curve]], *, apart: bool) -> Figu
         for number, curve in enumerate(curves):
             needs_markers = len(curves) > 1 or len(curve.x) < _SMOOTH_CURVE
             _draw(axes, curve, number, has_markers=needs_markers and not apart)
-        _scale_vertically(axes, curves, is_sweep=across != "t")
+        _scale_vertically(axes, curves, is_sweep=is_sweep)
         axes.set_ylabel("MTSF" if measure == "mtsf" else printable(measure))
         axes.grid(color="0.9", linewidth=0.5)
 
@@ -144,7 +159,7 @@ def _figure(across: str, panels: dict[str, list[Curve]], *, apart: bool) -> Figu
     if not apart and _is_crowded_near_zero(lowest_curves[-1].x):
         lowest_axes.set_xscale("log")
         label_decades(lowest_axes.xaxis)
-    lowest_axes.set_xlabel(pretty_name(across))
+    lowest_axes.set_xlabel(x_label)
     if len(lowest_curves) > 1:
         _add_legend(figure, all_axes[0], [printable(curve.label) for curve in lowest_curves])
     return figure
@@ -164,6 +179,8 @@ def _draw(axes: Axes, curve: Curve, number: int, *, has_markers: bool) -> None:
         markersize=4,
         markerfacecolor="white",
     )
+    if curve.zeros:
+        axes.scatter(curve.zeros, np.zeros(len(curve.zeros)), s=_AREA_OF_A_ZERO, color="black", zorder=3)
     if curve.band:
         axes.fill_between(curve.x, *curve.band, color="0.85", linewidth=0)
 
@@ -201,7 +218,8 @@ def label_decades(axis: Axis) -> None:
 
 def _add_legend(figure: Figure, axes: Axes, labels: list[str]) -> None:
     """Add a legend below the panels for the curves of one of them, in as many columns as fit."""
-    fitting_columns = _LEGEND_LETTERS // (max(map(len, labels)) + _LETTERS_FOR_A_KEY)
+    shown = [re.sub(r"\\mathregular|[${}_]", "", label) if "$" in label else label for label in labels]
+    fitting_columns = _LEGEND_LETTERS // (max(map(len, shown)) + _LETTERS_FOR_A_KEY)
     figure.legend(
         axes.lines[: len(labels)],
         labels,

@@ -6,7 +6,21 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from regenpoint.dsl.console import printable
-from regenpoint.render.document import Block, Cell, Code, Equation, Grid, Heading, Maths, Paragraph, number_text
+from regenpoint.render.document import (
+    Block,
+    Cell,
+    Code,
+    Equation,
+    Grid,
+    Heading,
+    Maths,
+    Paragraph,
+    Reference,
+    Run,
+    Setting,
+    Words,
+    number_text,
+)
 
 if TYPE_CHECKING:
     from regenpoint.algebra.closed_forms.polynomials import Factored
@@ -19,7 +33,7 @@ _BRACKET_OR_OPERATOR = re.compile(r"[()]| [-+/] ")
 
 
 def as_text(blocks: Iterable[Block]) -> str:
-    """Return a document as plain text. Captions and figures are left out."""
+    """Return a document as plain text. Captions, figures and lists, which only reports have, are left out."""
     parts = []
     for block in blocks:
         match block:
@@ -34,12 +48,21 @@ def as_text(blocks: Iterable[Block]) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def cell_text(cell: "Cell | Factored") -> str:
-    """Return a text, a number or an expression as one line that is safe to print."""
-    if isinstance(cell, str):
-        return printable(cell)
-    if isinstance(cell, int | float):
-        return number_text(cell)
+def cell_text(cell: "Cell | Run | Factored") -> str:
+    """Return a text, a number or an expression as one line that is safe to print. A reference has no text here."""
+    match cell:
+        case str(text) | Words(text):
+            return printable(text)
+        case int() | float():
+            return number_text(cell)
+        case Code(text):
+            return f"`{printable(text)}`"
+        case Paragraph():
+            return "".join(map(cell_text, cell.runs()))
+        case Setting(symbol, value):
+            return f"{cell_text(symbol)} = {cell_text(value)}"
+        case Reference():
+            return ""
     from regenpoint.render.mathematics import plain
 
     return plain(cell)
@@ -55,8 +78,7 @@ def _heading(heading: Heading) -> str:
 
 def _paragraph(paragraph: Paragraph) -> str:
     """Return a paragraph broken into lines."""
-    runs = [f"`{printable(run.text)}`" if isinstance(run, Code) else cell_text(run) for run in paragraph.runs()]
-    return textwrap.fill("".join(runs), _COLUMNS, break_on_hyphens=False)
+    return textwrap.fill(cell_text(paragraph), _COLUMNS, break_on_hyphens=False)
 
 
 def _table(grid: Grid) -> str:

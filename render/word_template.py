@@ -20,6 +20,7 @@ from regenpoint.render.mathematics.omml import Element
 TEXT_WIDTH = Mm(166)
 """That of A4 paper between the margins."""
 TABLE_STYLE = "Table Text"
+LIST_STYLE = "List Number"
 TABLE_FONT_SIZE = 10
 
 _PAPER_WIDTH = Mm(210)
@@ -27,6 +28,7 @@ _PAPER_HEIGHT = Mm(297)
 _MARGIN = Mm(22)
 _FONT = "Times New Roman"
 _HEADING_NUMBERS = ("%1", "%1.%2")  # The pattern for each level, as in 2 and 2.1.
+_WORD_2013 = 15  # The last version with a layout of its own. Word opens files for earlier ones in compatibility mode.
 _HEADING_LIST = 99  # An id that none of the lists in python-docx's own template has.
 
 
@@ -45,6 +47,7 @@ _LOOKS = {
     "Title": _Look(17, space_before=0, space_after=12, is_centred=True),
     "Heading 1": _Look(13, space_before=14, space_after=3, is_bold=True),
     "Heading 2": _Look(11, space_before=10, space_after=2, is_bold=True),
+    LIST_STYLE: _Look(11, space_before=2, space_after=2),
     "Caption": _Look(9.5, space_before=8, space_after=4, is_centred=True),
     TABLE_STYLE: _Look(TABLE_FONT_SIZE, space_before=1.5, space_after=1.5),
 }
@@ -64,10 +67,11 @@ def blank_document() -> Document:
     for name, look in _LOOKS.items():
         _set_look(document.styles[name], look)
     _number_headings(document)
+    _leave_compatibility_mode(document)
     return document
 
 
-def xml(name: str, *children: Element, **attributes: object) -> Element:
+def xml(name: str, /, *children: Element, **attributes: object) -> Element:
     """Return an element with a name such as `w:lvl`. Its attributes get the same prefix."""
     prefix = name.partition(":")[0]
     element = OxmlElement(name)
@@ -82,10 +86,20 @@ def append(parent: Element, child: Element) -> None:
     parent.append(child)
 
 
-def add_field(paragraph: Paragraph, instruction: str, value: int) -> None:
-    """Add a number that Word works out by an instruction. It shows this value until Word does so."""
+def add_field(paragraph: Paragraph, instruction: str, value: int) -> Element:
+    """Add a number that Word works out by an instruction, and return the field. It shows this value until then."""
     run = paragraph.add_run(str(value))
-    append(paragraph._p, xml("w:fldSimple", run._r, instr=instruction))
+    field = xml("w:fldSimple", run._r, instr=instruction)
+    append(paragraph._p, field)
+    return field
+
+
+def _leave_compatibility_mode(document: Document) -> None:
+    """Say that the file is for today's Word. python-docx's template is for Word 2010."""
+    [compatibility] = document.settings.element.xpath("w:compat")
+    for setting in compatibility.findall(qn("w:compatSetting")):
+        if setting.get(qn("w:name")) == "compatibilityMode":
+            setting.set(qn("w:val"), str(_WORD_2013))
 
 
 def _set_page(document: Document) -> None:

@@ -372,8 +372,8 @@ def test_a_sensitivity_and_a_sweep():
 def test_the_report_says_what_it_leaves_out(tmp_path):
     example("ages/three_cold").report(tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
-    assert "Left out: the clocks do not share one age" in page
-    assert "densities of the ages" in page
+    assert "not given, since the random times do not share one age" in page
+    assert "without simulation" in page
 
 
 def test_an_unavailability_of_one_in_a_thousand_million_with_six_interacting_clocks():

@@ -12,12 +12,18 @@ import sympy
 from helpers import EXAMPLES, UNIT, example
 from render_helpers import HOSTILE, SHOWN, compile_latex, needs_latex, svg_text
 
-from regenpoint.render import manuscript
-from regenpoint.render.document import Maths
+from regenpoint._report import Wishes, report_blocks
+from regenpoint.render.document import Figure, Maths
 from regenpoint.render.mathematics.omml import omml
 
 MATH = "{http://schemas.openxmlformats.org/officeDocument/2006/math}"
 STANDBY = EXAMPLES / "cold_standby.rel"
+
+
+def blocks_of(model, sections=None, beside=(), digits=6):
+    """Return a model's report as blocks, with no figure drawn."""
+    wishes = Wishes(sections, (), (), (), [other._compiled for other in beside], digits)
+    return report_blocks(model._compiled, wishes, lambda figure: figure)
 
 
 class Page(html.parser.HTMLParser):
@@ -44,21 +50,26 @@ class Page(html.parser.HTMLParser):
 def test_the_report_is_one_offline_page_in_a_papers_order(tmp_path):
     page = Page(example("claims"), tmp_path)
     assert re.findall("<h2.*?>(.*?)</h2>", page.source) == [
+        "System description and assumptions",
         "Notation",
-        "States",
-        "Diagram",
-        "Kernels and transition probabilities",
+        "States of the system",
+        "Transition probabilities",
         "Mean sojourn times",
-        "Equation systems",
-        "Closed forms",
+        "Reliability and mean time to system failure",
+        "Availability analysis",
+        "Busy period analysis",
+        "Expected number of events",
+        "Particular case",
         "Numerical results",
-        "Curves",
+        "Behaviour over time",
+        "Graphical study",
         "Claims",
+        "Conclusion",
     ]
     assert all(link.startswith(("#", "data:")) for link in page.links)
-    assert "18.84676472" in page.text
+    assert "18.8468" in page.text
     assert "\\" not in page.text
-    assert "Left out" not in page.text
+    assert "left out" not in page.text
 
     pictures = [link.partition(",")[2] for link in page.links if link.startswith("data:")]
     diagram = base64.b64decode(pictures[0])
@@ -69,7 +80,7 @@ def test_text_stays_text_in_a_page(tmp_path):
     page = Page(HOSTILE, tmp_path)
     assert "script" not in page.tags
     assert page.text.count(SHOWN) >= 4
-    assert "a_b_中" in page.text
+    assert "a b 中" in page.text
     assert "U+" not in page.text
 
 
@@ -79,13 +90,14 @@ def test_text_stays_text_in_a_page(tmp_path):
 def test_a_report_says_what_it_leaves_out(tmp_path, name, reason):
     page = Page(example(name), tmp_path)
     assert reason in page.text
-    assert "Method:" in page.text
+    assert "The values were" in page.text
 
 
-@pytest.mark.parametrize(("rate", "is_shown"), [(1e-5, True), (0.5, False)])
-def test_a_reliable_systems_availability_is_shown_again_at_its_own_scale(tmp_path, rate, is_shown):
-    page = Page(UNIT.replace({"lambda": rate}), tmp_path, sections=["curves"])
-    assert ("The availability at first." in page.source) == is_shown
+@pytest.mark.parametrize(("rate", "is_zoomed"), [(1e-5, True), (0.5, False)])
+def test_a_reliable_systems_availability_is_shown_at_its_own_scale(rate, is_zoomed):
+    blocks = blocks_of(UNIT.replace({"lambda": rate}), sections=["curves"])
+    reliability, availability = (block.image.args[0] for block in blocks if isinstance(block, Figure))
+    assert (availability.x[-1] < reliability.x[-1]) == is_zoomed
 
 
 @needs_latex
@@ -130,15 +142,15 @@ def test_word_has_its_own_equations_tables_and_numbers(tmp_path):
 
     tree = word_xml(path)
     fields = tree.findall(".//{*}fldSimple")
-    equation_numbers = [int(text_in(field)) for field in fields if "Equation" in str(field.attrib)]
+    equation_numbers = [int(text_in(field)) for field in fields if "SEQ Equation" in str(field.attrib)]
     displayed_lines = tree.findall(f".//{MATH}oMathPara")
     assert equation_numbers == list(range(1, len(equation_numbers) + 1))
     assert 50 < len(equation_numbers) <= len(displayed_lines)
     assert "\\" not in text_in(tree)
 
     document = docx.Document(path)
-    assert ["availability", "0.6634113947"] in cell_texts(document.tables[-1])
-    assert len(document.inline_shapes) == 2
+    assert ["Availability", "", "0.663411"] in cell_texts(document.tables[-1])
+    assert len(document.inline_shapes) == 6
     for picture in document.inline_shapes:
         assert picture.width.mm <= 166.1
         assert picture.height.mm < 135
@@ -172,22 +184,19 @@ def test_text_stays_text_in_word(tmp_path):
     HOSTILE.report(tmp_path / "a.docx")
     text = text_in(word_xml(tmp_path / "a.docx"))
     assert text.count(SHOWN) >= 4
-    assert "a_b_中" in text
+    assert "a b 中" in text
 
 
 @pytest.mark.parametrize("name", ["two_repairmen", "general_standby", "two_server_maintenance", "semi_up"])
 def test_a_symbol_is_defined_once(name):
-    compiled = example(name)._compiled
-    sections = ["kernels", "sojourn", "systems", "formulas"]
-    derived = manuscript.Derived(compiled, compiled.for_algebra(), sections)
+    sections = ["kernels", "sojourn", "reliability", "availability", "busy", "counts"]
     defined = []
-    for section in sections:
-        for block in derived.section(section):
-            if isinstance(block, Maths):
-                defined += [str(line.lhs) for line in block.lines if isinstance(line, sympy.Eq)]
+    for block in blocks_of(example(name), sections):
+        if isinstance(block, Maths):
+            defined += [str(line.lhs if isinstance(line, sympy.Eq) else line[0]) for line in block.lines]
 
-    # A mean or an integral is defined in general, and then given its value under the model's laws.
-    symbols = [symbol for symbol in defined if not re.match(r"m_[A-Z]|I_", symbol)]
+    # An m_ij that is the only one of its state stands again, as that state's sum.
+    symbols = [symbol for symbol in defined if not symbol.startswith("m_")]
     assert len(symbols) == len(set(symbols))
 
 
@@ -205,15 +214,15 @@ def test_the_author_chooses_sections_and_adds_sweeps_and_cases(rel, tmp_path):
     document = docx.Document(path)
     assert [paragraph.text for paragraph in document.paragraphs if paragraph.style.name == "Heading 1"] == [
         "Equations with a supplementary variable",
-        "Diagram",
+        "Transition diagram",
         "Closed forms",
         "Particular cases",
         "Effects of the parameters",
     ]
     assert len(document.inline_shapes) == 3
     cases, sweep = map(cell_texts, document.tables[-2:])
-    assert cases[1] == ["mtsf", "65.16656", "70"]
-    assert sweep[:2] == [["λ", "exponential(0.5)", "deterministic(2)"], ["0.1", "70", "65.1666"]]
+    assert cases[1] == ["Mean time to system failure", "MTSF", "65.1666", "70"]
+    assert sweep[:2] == [["", "exponential, rate 0.5", "deterministic, value 2"], ["0.1", "70", "65.1666"]]
 
 
 @pytest.mark.parametrize(

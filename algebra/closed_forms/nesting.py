@@ -32,7 +32,7 @@ _LONGEST = 12
 _COST_OF_A_NAME = 2
 """Symbols that a name adds to a product that recurs: one where it is defined, and one for its first use."""
 
-_ONE = 0
+UNIT = 0
 """The term that is the number 1. It is the first in every table."""
 
 
@@ -53,6 +53,8 @@ class _Kind(IntEnum):
     PRODUCT = auto()
     COMPLEMENT = auto()
     """1 − x."""
+    NEGATIVE = auto()
+    """−x."""
     RECIPROCAL = auto()
     """1/x."""
 
@@ -73,16 +75,18 @@ class _Operation(NamedTuple):
             return sympy.Mul(*parts)
         if self.kind is _Kind.COMPLEMENT:
             return as_expr(1 - parts[0])
+        if self.kind is _Kind.NEGATIVE:
+            return -parts[0]
         if self.kind is _Kind.RECIPROCAL:
             return as_expr(1 / parts[0])
         return self.leaf
 
 
-class _Table:
+class Table:
     """Makes terms. One that is made twice gets the same number, which is how a bracket is seen to recur."""
 
     def __init__(self) -> None:
-        self._terms = {_Operation(_Kind.LEAF, leaf=ONE): _ONE}
+        self._terms = {_Operation(_Kind.LEAF, leaf=ONE): UNIT}
 
     def operations(self) -> list[_Operation]:
         """Return the operation of each term."""
@@ -100,15 +104,19 @@ class _Table:
 
     def product(self, first: int, second: int) -> int:
         """Return a product of two terms."""
-        if first == _ONE:
+        if first == UNIT:
             return second
-        if second == _ONE:
+        if second == UNIT:
             return first
         return self._term(_Operation(_Kind.PRODUCT, (first, second)))
 
     def complement(self, term: int) -> int:
         """Return 1 − x."""
         return self._term(_Operation(_Kind.COMPLEMENT, (term,)))
+
+    def difference(self, first: int, second: int) -> int:
+        """Return the first term less the second."""
+        return self.sum(first, self._term(_Operation(_Kind.NEGATIVE, (second,))))
 
     def reciprocal(self, term: int) -> int:
         """Return 1/x."""
@@ -260,28 +268,28 @@ def _order_of_least_fill(visits: Visits) -> list[int]:
 
 def _nested(visits: Visits, order: list[int]) -> Nested:
     """Return the solution for one order of elimination."""
-    table = _Table()
+    table = Table()
     rows = {}
     for state, row in visits.moves.items():
         rows[state] = {target: table.leaf(chance) for target, chance in row.items()}
     eliminated = [_eliminate(table, rows, state) for state in order]
 
     start = visits.start
-    counts = {start: _ONE}
+    counts = {start: UNIT}
     for state, entering, repeats in reversed(eliminated):
         ways = [table.product(counts[source], chance) for source, chance in entering.items()]
         counts[state] = table.product(table.sum(*ways), repeats) if ways else table.leaf(ZERO)
 
-    divisor = _ONE
+    divisor = UNIT
     if start in rows[start] and not visits.is_closed:
         divisor = table.complement(rows[start][start])
     return Nested(table.operations(), counts, divisor)
 
 
-def _eliminate(table: _Table, rows: dict[int, dict[int, int]], state: int) -> _Eliminated:
+def _eliminate(table: Table, rows: dict[int, dict[int, int]], state: int) -> _Eliminated:
     """Take a state out of `rows`, and add the ways through it to the moves between the others."""
     onward = rows.pop(state)
-    repeats = _ONE
+    repeats = UNIT
     if state in onward:
         repeats = table.reciprocal(table.complement(onward.pop(state)))
     entering = {source: row.pop(state) for source, row in rows.items() if state in row}

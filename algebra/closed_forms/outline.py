@@ -118,7 +118,7 @@ class Outline:
 
     def _long_run(self, chain: Chain, subject: Subject) -> Expr:
         """Return the average in each closed class of nodes, times the chance of ending in that class."""
-        classes = _closed_classes(chain)
+        classes = closed_classes(chain)
         transient = sorted(set(chain.nodes).difference(*classes))
         parts = []
         for members in classes:
@@ -208,7 +208,7 @@ class Outline:
         if not share.pieces:
             return ZERO
         label = chain.labels[node]
-        _, role, superscript = names_for(subject)
+        _, role, superscript = names_for(subject, self._notation)
         is_cut_short = subject is not None and chain is not self.derivation.whole
         if is_cut_short:
             superscript += CUT_SHORT
@@ -243,7 +243,7 @@ class Outline:
         return name
 
 
-def _closed_classes(chain: Chain) -> list[list[int]]:
+def closed_classes(chain: Chain) -> list[list[int]]:
     """Return the sets of nodes that reach one another and no other node, in order."""
     graph: networkx.DiGraph[int] = networkx.DiGraph()
     graph.add_nodes_from(chain.nodes)
@@ -255,7 +255,7 @@ def _closed_classes(chain: Chain) -> list[list[int]]:
 def _recurrent_nodes(chain: Chain) -> list[int]:
     """Return the nodes of all closed classes."""
     nodes = []
-    for members in _closed_classes(chain):
+    for members in closed_classes(chain):
         nodes += members
     return nodes
 

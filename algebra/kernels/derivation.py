@@ -15,7 +15,7 @@ from sympy import Expr
 
 from regenpoint.algebra.kernels.chains import Chain
 from regenpoint.algebra.kernels.expressions import Symbolic
-from regenpoint.algebra.kernels.notation import state_labels
+from regenpoint.algebra.kernels.notation import Notation, state_labels
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.sympy_types import ZERO, Equation, equal
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature, features_of
@@ -120,21 +120,23 @@ def require_features(process: Process, known: Collection[Feature], what: str) ->
         raise fault(message, None, "`rel solve` gives its numbers")
 
 
-def symbolic_values(structure: Structure, keeps_lets: bool = False) -> Symbolic:
+def symbolic_values(structure: Structure, keeps_lets: bool = False, notation: Notation | None = None) -> Symbolic:
     """Return the interpreter for a derivation, unless the model has too many states for one."""
     size = structure.layout.size
     if size > limits.SYMBOLIC_STATES:
         message = f"the model has {size:,} states, more than the limit of {limits.SYMBOLIC_STATES} for symbolic work"
         raise fault(message, None, "make it smaller with `--set`; `rel solve` gives the numbers at any size")
-    return Symbolic(structure, keeps_lets=keeps_lets)
+    return Symbolic(structure, keeps_lets=keeps_lets, notation=notation)
 
 
-def with_names(structure: Structure, derive: Callable[[Symbolic], _Result]) -> _Result:
+def with_names(
+    structure: Structure, derive: Callable[[Symbolic], _Result], notation: Notation | None = None
+) -> _Result:
     """Derive with the user's `let` names as symbols; or again without, where they hid that two rates are equal."""
-    values = symbolic_values(structure, keeps_lets=True)
+    values = symbolic_values(structure, keeps_lets=True, notation=notation)
     result = derive(values)
     if values.lets and any(tidy(values.written_out(gap)) == 0 for gap in values.transforms.gaps):
-        return derive(symbolic_values(structure))
+        return derive(symbolic_values(structure, notation=notation))
     return result
 
 

@@ -66,7 +66,12 @@ class Symbolic(Interpreter):
     _sizes: dict[sympy.Basic, int]
 
     def __init__(
-        self, structure: Structure, parent: "Symbolic | None" = None, as_written: bool = False, keeps_lets: bool = False
+        self,
+        structure: Structure,
+        parent: "Symbolic | None" = None,
+        as_written: bool = False,
+        keeps_lets: bool = False,
+        notation: Notation | None = None,
     ) -> None:
         super().__init__(structure.scope, parent)
         self.structure = structure
@@ -81,7 +86,7 @@ class Symbolic(Interpreter):
         else:
             self.as_written = as_written
             self.numeric = Parameters(structure.scope)
-            self.notation = Notation(structure)
+            self.notation = notation or Notation(structure)
             self.transforms = Transforms(self.notation, self._law_by_number)
             self.lets = {}
             self._sizes = {}
@@ -100,7 +105,7 @@ class Symbolic(Interpreter):
 
     def define(self, definition: syntax.Definition) -> Expr:
         """Return the value of a `param`, `let` or `measure`, or its own symbol where that is to stay."""
-        symbol = sympy.Symbol(definition.name)
+        symbol = self.notation.of_definition(definition.name)
         if self._stays_a_symbol(definition):
             return symbol
         value: Expr = super().define(definition)

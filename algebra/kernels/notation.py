@@ -15,7 +15,7 @@ from sympy import Expr, Symbol
 
 from regenpoint.algebra.sympy_types import Function, function_named
 from regenpoint.compiler.states.structure import Structure
-from regenpoint.dsl.names import split_name
+from regenpoint.dsl.names import GREEK, split_name
 
 t = Symbol("t")
 
@@ -87,7 +87,7 @@ class Role(StrEnum):
     """r_1, a root of a transform's denominator."""
 
 
-_LETTERS = {
+LETTERS = {
     Role.KERNEL: "qk",
     Role.PROBABILITY: "pPπ",
     Role.SOJOURN: "μψτ",
@@ -120,6 +120,10 @@ _LETTERS = {
 """For each role, the letters in order of preference. An earlier role chooses first."""
 
 
+class TrailingSymbol(Symbol):
+    """A symbol that is printed after its coefficients, since sympy orders factors by the names of their classes."""
+
+
 class NameParts(NamedTuple):
     """The parts of a symbol's name. Those that it lacks are empty."""
 
@@ -150,6 +154,8 @@ def decompose(name: str) -> NameParts:
     """Return the parts of one of these symbols, or of a user's name."""
     body, _, superscript = name.partition("^")
     stem, _, subscript = body.partition("_")
+    if subscript.startswith("{"):  # Braces make a subscript even after a whole word.
+        return NameParts(GREEK.get(stem, stem), subscript.strip("{}"), superscript)
     is_one_letter = len(stem.removesuffix(BAR)) == 1
     is_member = body.endswith("]")
     if is_member or not (is_one_letter and subscript):
@@ -159,6 +165,8 @@ def decompose(name: str) -> NameParts:
 
 class Notation:
     """The symbols for one model. `letter` has the letter of each role, and `s` is the Laplace variable."""
+
+    _preferred_letters = LETTERS
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
@@ -173,6 +181,14 @@ class Notation:
         if name in self._users_names:
             name = compose(stem, subscript, "'")
         return Symbol(name)
+
+    def of_definition(self, name: str) -> Symbol:
+        """Return the symbol of one of the model's own names."""
+        return Symbol(name)
+
+    def of_subject(self, name: str, is_count: bool) -> str:
+        """Return the superscript of the functions that are about a tag or a count."""
+        return name
 
     def named(self, role: Role, subscript: str = "", superscript: str = "") -> Symbol:
         """Return the symbol of a role, such as p_12."""
@@ -203,7 +219,7 @@ class Notation:
 
     def hazard(self, clock: int) -> Function:
         """Return a clock's hazard η. It has a subscript only if the model has several clocks."""
-        subscript = self._as_subscript(clock) if len(self._clock_names) > 1 else ""
+        subscript = self.as_subscript(clock) if len(self._clock_names) > 1 else ""
         return function_named(compose(self.letter[Role.HAZARD], subscript))
 
     def functions(self, clock: int) -> ClockFunctions:
@@ -212,9 +228,9 @@ class Notation:
 
     def mean(self, clock: int) -> Symbol:
         """Return a clock's mean m_G."""
-        return self.symbol(self.letter[Role.PERIOD], self._as_subscript(clock))
+        return self.symbol(self.letter[Role.PERIOD], self.as_subscript(clock))
 
-    def _as_subscript(self, clock: int) -> str:
+    def as_subscript(self, clock: int) -> str:
         """Return the name of a clock's distribution in one piece, such as G1."""
         name = self._clock_names[clock]
         return name.stem + name.subscript
@@ -227,7 +243,7 @@ class Notation:
                 taken |= {name.stem.upper(), name.stem.lower()}
 
         chosen = {}
-        for role, letters in _LETTERS.items():
+        for role, letters in self._preferred_letters.items():
             free = [letter for letter in letters if letter not in taken]
             chosen[role] = free[0] if free else letters[0] + "′"
             taken.add(chosen[role])

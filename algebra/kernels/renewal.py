@@ -15,10 +15,9 @@ from sympy import Expr
 from regenpoint.algebra.kernels.chains import Chain, Kernel, Share
 from regenpoint.algebra.kernels.derivation import Derivation, derivations, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
-from regenpoint.algebra.kernels.notation import ClockFunctions, Convolution, Role, t
+from regenpoint.algebra.kernels.notation import ClockFunctions, Convolution, Notation, Role, t
 from regenpoint.algebra.kernels.subjects import usual_subjects
-from regenpoint.algebra.sympy_types import ZERO, Definitions, Equation, replaced
-from regenpoint.algebra.sympy_types import equal as equal
+from regenpoint.algebra.sympy_types import ZERO, Definitions, Equation, equal, replaced
 from regenpoint.compiler.quantities import Subject
 from regenpoint.compiler.states.structure import Structure
 
@@ -107,7 +106,7 @@ def equations_of(derivation: Derivation) -> EquationSet:
         states=derivation.states,
         clocks=_clocks_used(derivation),
         remark=derivation.remark,
-        where=_definitions(derivation),
+        where=definitions_of(derivation),
         kernels=[equal(symbol, values.transforms.in_time(kernel.pieces)) for symbol, (_, kernel) in kernels.items()],
         kernel_transforms=kernel_transforms,
         probabilities=probabilities,
@@ -118,15 +117,15 @@ def equations_of(derivation: Derivation) -> EquationSet:
     )
 
 
-def names_for(subject: Subject | None) -> SystemNames:
+def names_for(subject: Subject | None, notation: Notation) -> SystemNames:
     """Return the names in the system for a subject. Without one, it is the system for the reliability."""
     if subject is None:
         return SystemNames(Role.RELIABILITY, Role.SURVIVING)
     if not subject.name:
         return SystemNames(Role.AVAILABILITY, Role.UP)
     if subject.of_transitions:
-        return SystemNames(Role.EVENTS, Role.COUNTED, subject.name)
-    return SystemNames(Role.BUSY, Role.WORKING, subject.name)
+        return SystemNames(Role.EVENTS, Role.COUNTED, notation.of_subject(subject.name, is_count=True))
+    return SystemNames(Role.BUSY, Role.WORKING, notation.of_subject(subject.name, is_count=False))
 
 
 def _kernels_by_symbol(derivation: Derivation) -> dict[Expr, _ChainKernel]:
@@ -188,7 +187,7 @@ def _clocks_used(derivation: Derivation) -> dict[str, ClockFunctions]:
     return clocks
 
 
-def _definitions(derivation: Derivation) -> list[Equation]:
+def definitions_of(derivation: Derivation) -> list[Equation]:
     """Return the assumptions, and the definitions of all names so far that do not explain themselves."""
     transforms = derivation.values.transforms
     integrals = [equal(name, value) for name, value in transforms.meanings.items() if not transforms.is_starred(name)]
@@ -202,7 +201,7 @@ class _SystemWriter:
     def __init__(self, chain: Chain, subject: Subject | None) -> None:
         self._chain = chain
         self._subject = subject
-        self._names = names_for(subject)
+        self._names = names_for(subject, chain.notation)
         self._s = chain.notation.s
         self._is_count = subject is not None and subject.of_transitions
 

@@ -1,5 +1,6 @@
 """Integrals against the clocks' laws: written as g*(·), a1*(·) and the means, then closed where the laws allow."""
 
+import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -59,6 +60,12 @@ class Transforms:
         self._moments: dict[Expr, _SignedMoment] = {}
         self._race_numbers: dict[tuple[Clocks, int], str] = {}
         self._integral_numbers: dict[Expr, str] = {}
+
+    def under(self, law: Callable[[int], Law]) -> "Transforms":
+        """Return the same names, with other laws behind them."""
+        other = copy.copy(self)
+        other.law = law
+        return other
 
     def in_time(self, pieces: list[Piece]) -> Expr:
         """Return the sum of the pieces as a function of t, written with G or with G̅, whichever is shorter."""

@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import sympy
 from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 from sympy.printing.latex import LatexPrinter
 
-from regenpoint.algebra.kernels.notation import BAR, Convolution
+from regenpoint.algebra.kernels.notation import BAR, Convolution, t
 from regenpoint.dsl.names import GREEK
 from regenpoint.render.escaping import SIGNS, latex_text
 from regenpoint.render.mathematics.terms import exponent_of, name_parts, ordered_terms
@@ -72,8 +73,30 @@ class _Printer(LatexPrinter):
         return f"[{text}]^{{{exp}}}" if exp else text
 
     def _print_ExpBase(self, expr: sympy.exp, exp: str | None = None) -> str:
-        text = f"e^{{{self._print(exponent_of(expr))}}}"
+        text = f"e^{{{self._exponent(exponent_of(expr))}}}"
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
+    def _exponent(self, exponent: sympy.Expr) -> str:
+        """Print the argument of exp, with the time after a sum of rates, as in −(α + λ)·t."""
+        factors = list(sympy.Mul.make_args(exponent))
+        sums = [factor for factor in factors if factor.is_Add]
+        if len(sums) != 1 or set(factors) != {sympy.S.NegativeOne, t, sums[0]}:
+            return str(self._print(exponent))
+        return rf"- \left({self._print(sums[0])}\right)\,{self._print(t)}"
+
+    def _print_Integral(self, expr: sympy.Integral) -> str:
+        """Print an integral with its limits beside the sign."""
+        return str(super()._print_Integral(expr)).replace(r"\int\limits", r"\int")
+
+    def _print_Relational(self, expr: Relational) -> str:
+        """Print a relation. One that bounds the time has that on its left."""
+        return str(super()._print_Relational(expr.reversed if expr.rhs == t else expr))
+
+    def _print_And(self, expr: sympy.And) -> str:
+        """Print conditions that must all hold, with a word between them."""
+        return r" \text{ and } ".join(
+            rf"({self._print(part)})" if isinstance(part, sympy.Or) else self._print(part) for part in expr.args
+        )
 
     def _print_Derivative(self, expr: sympy.Derivative) -> str:
         sign = r"\partial " if len(expr.expr.args) > 1 else "d"
@@ -82,6 +105,6 @@ class _Printer(LatexPrinter):
         return rf"\frac{{{sign}{function}}}{{{sign}{variable}}}"
 
     def _print_Limit(self, expr: sympy.Limit) -> str:
-        """Print a limit, which in our equations is always one at 0."""
-        function, variable = expr.args[:2]
-        return rf"\lim_{{{self._print(variable)} \to 0}} {self._print(function)}"
+        """Print a limit, without the side from which it is taken."""
+        function, variable, point = expr.args[:3]
+        return rf"\lim_{{{self._print(variable)} \to {self._print(point)}}} {self._print(function)}"

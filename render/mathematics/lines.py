@@ -6,7 +6,7 @@ in letters, and are estimated from the LaTeX: nothing is typeset here.
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import sympy
@@ -29,6 +29,8 @@ _MOST_FOR_LEFT_SIDE = 12  # The right side is cut as if the left one took no mor
 _MANY_ARGUMENTS = 40
 _MANY_TERMS = 60
 
+_CONVOLUTION = r"\circledast"
+_CASES = r"\begin{cases}"
 _OPEN = r"\bigl("
 _CLOSE = r"\bigr)"
 _SLASH = r"\big/"
@@ -72,16 +74,17 @@ def _item_width(first: str, tokens: Iterator[str]) -> float:
 def numbered_lines(equations: Iterable[Equation], room: float = _PAGE) -> list[list[str]]:
     """Return the lines that belong to each equation number.
 
-    Short equations of one family share a line and its number, as they do in print.
+    Short equations of one family share a line and its number, as they do in print. Recursions do not.
     """
     numbered: list[list[str]] = []
     last_family = ""
     last_width = math.inf  # Where the last number's line cannot be shared.
     for equation in equations:
-        left, sign, right = _sides(equation)
-        lines = _lines(left, sign, right, room)
-        family = _family(left)
-        own_width = width(lines[0]) if len(lines) == 1 else math.inf
+        lefts, sign, right = _sides(equation)
+        lines = _lines(lefts, sign, right, room)
+        family = _family(lefts[0])
+        stands_alone = len(lines) > 1 or _CONVOLUTION in lines[0] or _CASES in lines[0]
+        own_width = math.inf if stands_alone else width(lines[0])
         shared_width = last_width + _GAP + own_width
         if family == last_family and shared_width <= room:
             numbered[-1][0] += rf",\qquad {lines[0]}"
@@ -93,23 +96,27 @@ def numbered_lines(equations: Iterable[Equation], room: float = _PAGE) -> list[l
     return numbered
 
 
-def _sides(equation: Equation) -> tuple[sympy.Basic, str, sympy.Basic | Factored]:
-    """Return the left side of an equation, the LaTeX of its relation, and its right side."""
+def _sides(equation: Equation) -> tuple[Sequence[sympy.Basic], str, sympy.Basic | Factored]:
+    """Return all sides of an equation but the last, the LaTeX of its relation, and its last side."""
     if isinstance(equation, tuple):
-        return equation[0], "=", equation[1]
-    return equation.lhs, _RELATIONS[relation_of(equation)], equation.rhs
+        return equation[:-1], "=", equation[-1]
+    return [equation.lhs], _RELATIONS[relation_of(equation)], equation.rhs
 
 
 def _family(left: sympy.Basic) -> str:
-    """Return the first letter of a left side such as p_01 or q_01(t), or nothing if it has no subscript."""
-    if isinstance(left, sympy.Symbol | AppliedUndef) and "_" in left.name:
-        return str(left.name[0])
+    """Return the first letter of a left side such as p_01 or q_01(t), or of a sum of such. Others have none."""
+    if isinstance(left, sympy.Add):
+        return _family(left.args[0])
+    if isinstance(left, sympy.Symbol | AppliedUndef):
+        return str(left.name[0]) if "_" in left.name or isinstance(left, AppliedUndef) else ""
     return ""
 
 
-def _lines(left: sympy.Basic, sign: str, right: sympy.Basic | Factored, room: float) -> list[str]:
+def _lines(lefts: Sequence[sympy.Basic], sign: str, right: sympy.Basic | Factored, room: float) -> list[str]:
     """Return the lines of one equation, each filled with as many pieces as fit."""
-    left_pieces = _pieces(left, room)
+    left_pieces = _pieces(lefts[0], room)
+    for side in lefts[1:]:
+        left_pieces += [sign, *_pieces(side, room)]
     right_pieces = _pieces(right, room - min(_MOST_FOR_LEFT_SIDE, width(left_pieces[-1])))
 
     lines = [""]

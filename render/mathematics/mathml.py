@@ -8,8 +8,18 @@ from latex2mathml.converter import convert
 from regenpoint.dsl.console import printable
 from regenpoint.render.escaping import unescaped
 
-# A \text{…}, whose inside may hold commands and one more level of braces.
-_WORDS = re.compile(r"\\text\{((?:\\.|[^{}\\]|\{(?:\\.|[^{}\\])*\})*)\}")
+_DEEPEST_BRACES = 4  # Within the encoding of one character.
+
+
+def _text_command() -> re.Pattern[str]:
+    r"""Return the pattern of a \text{…}, whose inside may hold commands and further braces."""
+    inside = r"(?:\\.|[^{}\\])*"
+    for _ in range(_DEEPEST_BRACES):
+        inside = rf"(?:\\.|[^{{}}\\]|\{{{inside}\}})*"
+    return re.compile(rf"\\text\{{({inside})\}}")
+
+
+_WORDS = _text_command()
 _PLACEHOLDER = re.compile(r"@(\d+)@")
 _SIZE_OF_BRACKET = re.compile(r"\\big[lr]?(?=[(/)])")
 

@@ -34,6 +34,8 @@ _TRAILING_MARKS = set("*∗∘")  # At the end of a row these are marks, as in g
 _ALWAYS_WORDS = set("()[]*∗")  # Stars, and brackets whose partner is on another line.
 _NO_WIDTH = "\u200b"
 _EM_SPACE = "\u2003"
+_MEDIUM_SPACE = "\u2005"
+_THINNEST_SPACE = 0.2  # In ems: between TeX's thin space of 3/18 and its medium one of 4/18.
 
 
 class _Style(Enum):
@@ -90,8 +92,8 @@ def _flattened(nodes: Iterable[_Node]) -> list[_Node]:
 
 
 def _is_fenced(group: _Node) -> bool:
-    r"""Tell whether a group stands between a \left and a \right bracket."""
-    return len(group) > 1 and group[0].get("fence") == "true" and _tag(group[-1]) == "mo"
+    r"""Tell whether a group stands between a \left and a \right bracket, or is a list of cases after its brace."""
+    return len(group) > 1 and group[0].get("fence") == "true" and _tag(group[-1]) in ("mo", "mtable")
 
 
 def _closing_bracket(row: list[_Node], start: int) -> int | None:
@@ -151,6 +153,8 @@ def _converted(node: _Node) -> list[Element]:
             name, *roles = _STRUCTURES[tag]
             parts = [_part(role, [child]) for role, child in zip(roles, children, strict=True)]
             return [_element(name, *parts)]
+        case "mrow" if _tag(children[-1]) == "mtable":  # Cases have no closing brace.
+            return [_delimited(_sign(children[0]), "", children[1:])]
         case "mrow":  # Only a fenced group is left after flattening.
             return [_delimited(_sign(children[0]), _sign(children[-1]), children[1:-1])]
         case "msqrt":
@@ -163,10 +167,16 @@ def _converted(node: _Node) -> list[Element]:
             properties = _element("barPr", _setting("pos", "top"))
             return [_element("bar", properties, _part("e", children[:1]))]
         case "mtable":
-            return [_element("m", *map(_matrix_row, children))]
+            return [_element("m", _left_aligned(max(map(len, children))), *map(_matrix_row, children))]
         case "mspace":
             return _space(node)
     return _row(children) if children else _leaf(node)
+
+
+def _left_aligned(columns: int) -> Element:
+    """Return the properties of a matrix whose columns line up at the left, as those of a list of cases do."""
+    alignment = _element("mcPr", _setting("count", str(columns)), _setting("mcJc", "left"))
+    return _element("mPr", _element("mcs", _element("mc", alignment)))
 
 
 def _matrix_row(cells: _Node) -> Element:
@@ -175,9 +185,11 @@ def _matrix_row(cells: _Node) -> Element:
 
 
 def _space(node: _Node) -> list[Element]:
-    """Return a space rounded to whole ems, so that a thin one becomes nothing."""
-    ems = round(float(node.get("width", "0").removesuffix("em")))
-    return [_run(_EM_SPACE * ems, _Style.WORDS)] if ems else []
+    """Return a space rounded to whole ems, or a medium one. The thin one between factors is left to Word."""
+    ems = float(node.get("width", "0").removesuffix("em"))
+    if ems < _THINNEST_SPACE:
+        return []
+    return [_run(_EM_SPACE * round(ems) or _MEDIUM_SPACE, _Style.WORDS)]
 
 
 def _leaf(node: _Node) -> list[Element]:

@@ -8,7 +8,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from regenpoint.algebra.kernels.notation import Convolution, decompose
+from regenpoint.algebra.kernels.notation import Convolution, TrailingSymbol, decompose
 
 if TYPE_CHECKING:
     from flint import fmpz_mpoly
@@ -47,7 +47,9 @@ def ordered_terms(total: sympy.Expr) -> list[sympy.Expr]:
     """
     is_long = len(total.args) >= _LONG_SUM
     terms = list(sympy.Add.make_args(total)) if is_long else total.as_ordered_terms()
-    if _SHORT_SUM < len(terms) < _LONG_SUM:
+    if not is_long and total.has(TrailingSymbol):
+        terms = sorted(terms, key=_coefficient_names)
+    elif _SHORT_SUM < len(terms) < _LONG_SUM:
         names = {term: _subscripted_names(term) for term in terms}
         if all(names.values()):
             terms = sorted(terms, key=lambda term: names[term])
@@ -59,6 +61,12 @@ def _rank(term: sympy.Expr) -> tuple[bool, bool, bool]:
     leads = term.is_Number or (isinstance(term, sympy.Symbol) and term.name == "s")
     is_lone_function = isinstance(term, AppliedUndef) and term.func != Convolution
     return term.could_extract_minus_sign(), not leads, not is_lone_function
+
+
+def _coefficient_names(term: sympy.Expr) -> list[str]:
+    """Return the key for a term of a weighted sum: the names in its weight, outside any brackets."""
+    factors = sympy.Mul.make_args(term)
+    return _subscripted_names(sympy.Mul(*(factor for factor in factors if not factor.has(TrailingSymbol))))
 
 
 def _subscripted_names(term: sympy.Expr) -> list[str]:

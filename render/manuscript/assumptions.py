@@ -1,0 +1,212 @@
+"""The numbered list of assumptions: what the model says, in words, and then what the author adds with `assume`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import sympy
+
+from regenpoint.algebra.kernels.notation import t
+from regenpoint.algebra.paper.laws import ParticularLaw
+from regenpoint.algebra.paper.own_measures import as_condition
+from regenpoint.compiler.names.vocabulary import Needs
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, features_of
+from regenpoint.compiler.states.layout import INSTANT, KERNEL, RATE
+from regenpoint.compiler.states.structure import Group
+from regenpoint.dsl.syntax import STATUSES, MarkingKind, Status
+from regenpoint.numerics.arrays import Array, among
+from regenpoint.render.document import Block, Inline, Items, Paragraph, Words, prose
+from regenpoint.render.manuscript.paper import Paper
+from regenpoint.render.manuscript.words import in_brackets, in_readers_words, joined, listed, time_in_words
+
+STATUS_WORDS = {
+    Status.UP: "operative",
+    Status.DEGRADED: "operative at reduced capacity",
+    Status.PAUSED: "stopped but not failed",
+    Status.DOWN: "failed",
+}
+
+_MOST_NAMED_MOVES = 4  # With more, a sentence speaks of changes of state in general.
+_MOST_LISTED = 12  # Of rates, variables or probabilities in one sentence.
+
+
+def assumption_blocks(paper: Paper) -> list[Block]:
+    """Return the section with the assumptions."""
+    items = [*_Assumptions(paper).derived(), *(prose("{}", Words(text)) for text in paper.program.stated_assumptions)]
+    return [Paragraph("The system is analysed under the following assumptions."), Items(items)]
+
+
+class _Assumptions:
+    """Reads the assumptions off a model as it is written."""
+
+    def __init__(self, paper: Paper) -> None:
+        self._paper = paper
+        self._structure = paper.structure.written
+        self._layout = self._structure.layout
+
+    def derived(self) -> Iterator[Paragraph]:
+        """Yield the items of the list."""
+        yield from self._variables()
+        yield self._start()
+        yield self._statuses()
+        declared = self._paper.compiled.declared
+        unknown = features_of(declared.process) - SEMI_MARKOV_FEATURES if declared else frozenset()
+        if unknown:  # What follows need not be true of such a model, so it is left to the author.
+            yield prose("The model has {}.", listed([in_readers_words(feature) for feature in sorted(unknown)]))
+            return
+        yield from self._rates()
+        for law in self._paper.laws:
+            if law.clock.number in self._layout.running_clocks:
+                yield joined([self._law(law), *self._outcomes(law), *self._ages(law)])
+        yield from self._kernels_and_instants()
+        yield self._independence()
+
+    def _variables(self) -> Iterator[Paragraph]:
+        """Yield what the state of a model with rules consists of."""
+        variables = list(self._paper.program.variables.values())
+        if not variables or len(variables) > _MOST_LISTED:
+            return
+        write = self._paper.writer.value
+        phrases = []
+        for variable in variables:
+            name: Inline = self._paper.symbol(variable.name)
+            if variable.indices:
+                first, last = map(write, variable.indices)
+                name = prose("{} for each index from {} to {}", name, first, last)
+            phrases.append(prose("{} (with values from {} to {})", name, write(variable.low), write(variable.high)))
+        yield prose("The state of the system is given by {}.", listed(phrases))
+
+    def _start(self) -> Paragraph:
+        """Return where the system starts."""
+        initial = self._layout.initial
+        if not self._paper.lists_states:
+            variables = self._paper.program.variables.values()
+            starts = [
+                prose("{} at {}", self._paper.symbol(variable.name), self._paper.writer.value(variable.start))
+                for variable in variables
+            ]
+            if starts:
+                return prose("The system starts with {}.", listed(starts))
+        state = in_brackets(self._paper.state(initial), self._structure.label(initial))
+        return prose("Initially the system is in state {}.", state)
+
+    def _statuses(self) -> Paragraph:
+        """Return in which states the system works, and in which it has failed."""
+        clauses = []
+        for position, status in enumerate(STATUSES):
+            states = np.flatnonzero((self._layout.status == position) & ~self._layout.is_instant)
+            if len(states):
+                clauses.append(prose("{} in {}", STATUS_WORDS[Status(status)], self._paper.states(states.tolist())))
+        sentences = [prose("It is {}.", joined(clauses, "; it is "))]
+
+        failures = [marking for marking in self._paper.program.markings if marking.kind is MarkingKind.DOWN]
+        if failures and not any(marking.loops for marking in failures):
+            conditions = [as_condition(self._paper.writer.value(marking.condition)) for marking in failures]
+            if all(isinstance(condition, sympy.Rel) and not condition.has(sympy.Piecewise) for condition in conditions):
+                sentences.append(prose("It has failed when {}.", listed(conditions, "or")))
+        return joined(sentences)
+
+    def _rates(self) -> Iterator[Paragraph]:
+        """Yield that the transitions with a rate take exponential times, and which parameters those rates have."""
+        scope = self._structure.scope
+        groups = [group for group in self._structure.groups if group.trigger == RATE]
+        if not groups:
+            return
+        used = scope.parameters(group.weight for group in groups)
+        names = [name for name in self._paper.program.definitions if name in used]
+        others = self._layout.running_clocks or KERNEL in self._layout.trigger
+        subject = "Some transitions" if others else "All transitions"
+        if any(Needs.STATE in scope.needs_of(group.weight) for group in groups):
+            pace = "rates that depend only on the state"
+        else:
+            pace = "constant rates"
+        sentences = [Paragraph(f"{subject} occur at {pace}, so the times to them are exponentially distributed.")]
+        if 0 < len(names) <= _MOST_LISTED:
+            parameters = [in_brackets(self._paper.symbol(name), self._paper.meaning(name)) for name in names]
+            sentences.append(prose("These rates are set by {}.", listed(parameters)))
+        yield joined(sentences)
+
+    def _law(self, law: ParticularLaw) -> Paragraph:
+        """Return how a clock's time is distributed."""
+        time = time_in_words(law.clock.name)
+        functions = self._paper.notation.functions(law.clock.number)
+        if law.name == "exponential" and len(law.arguments) == 1:
+            return prose("The {} is exponentially distributed, with density {}.", time, functions.density)
+        if law.name == "deterministic":
+            return prose("The {} is fixed, with distribution function {}.", time, functions.distribution)
+        return prose("The {} has a general distribution, with density {}.", time, functions.density)
+
+    def _outcomes(self, law: ParticularLaw) -> Iterator[Paragraph]:
+        """Yield that chance decides what follows a clock's firing, if it does."""
+        groups = [group for group in self._structure.groups if group.trigger == law.clock.number]
+        chances = self._chances(groups)
+        if 1 < len(chances) <= _MOST_LISTED:
+            yield prose("When it ends, the outcome is decided by chance, with the probabilities {}.", listed(chances))
+
+    def _chances(self, groups: list[Group]) -> list[Inline]:
+        """Return the probabilities other than 1 that some transitions have, each once and with its meaning."""
+        weights = [self._paper.writer.value(group.weight, group.counters) for group in groups]
+        meanings = {self._paper.symbol(name): name for name in self._paper.program.definitions}
+        return [
+            in_brackets(weight, self._paper.meaning(meanings[weight]) if weight in meanings else "")
+            for weight in dict.fromkeys(weights)
+            if weight != 1
+        ]
+
+    def _ages(self, law: ParticularLaw) -> Iterator[Paragraph]:
+        """Yield what becomes of a clock's age when the state changes. An exponential time has none that matters."""
+        layout = self._layout
+        clock = law.clock.number
+        if law.name == "exponential" and len(law.arguments) == 1:
+            return
+
+        def rows_of(keys: Array) -> Array:
+            return layout.key_rows(keys[layout.key_clocks(keys) == clock])
+
+        holding = rows_of(layout.held)
+        holding = holding[~layout.is_instant[holding]]
+        minimal = layout.minimal_repairs[layout.trigger[layout.minimal_repairs] == clock]
+        kept = np.setdiff1d(rows_of(layout.kept), minimal)
+        running_on = kept[~np.isin(layout.source[kept], holding) & ~np.isin(layout.target[kept], holding)]
+        restarted = rows_of(layout.surviving[among(layout.surviving, layout.resets)])
+
+        if len(running_on):
+            yield prose("Once begun, it runs on without interruption {}.", self._during(running_on))
+        if len(holding):
+            where = self._paper.states(holding.tolist())
+            yield prose("It is suspended in {}, and is afterwards resumed from where it stopped.", where)
+        if len(restarted) and not self._paper.program.is_regenerative:
+            yield prose("It starts afresh {}.", self._during(restarted))
+        if len(minimal):
+            yield prose("When it ends {}, the age is not renewed: the repair is minimal.", self._during(minimal))
+
+    def _during(self, transitions: Array) -> Paragraph:
+        """Return "when the system passes from S1 to S3", or a general phrase for many transitions."""
+        ends = zip(self._layout.source[transitions].tolist(), self._layout.target[transitions].tolist(), strict=True)
+        moves = list(dict.fromkeys(ends)) if self._paper.lists_states else []
+        if not 0 < len(moves) <= _MOST_NAMED_MOVES:
+            return prose("at {} of the transitions between states", f"{len(transitions):,}")
+        state = self._paper.state
+        phrases = [prose("from {} to {}", state(source), state(target)) for source, target in moves]
+        return prose("when the system passes {}", listed(phrases, "or"))
+
+    def _kernels_and_instants(self) -> Iterator[Paragraph]:
+        """Yield the states that are left by densities which the author gives, and those that are left at once."""
+        layout = self._layout
+        by_kernel = np.unique(layout.source[layout.trigger == KERNEL]).tolist()
+        if by_kernel:
+            template = "The transitions out of {} are given directly by their densities in the time {} since the entry."
+            yield prose(template, self._paper.states(by_kernel), t)
+        instant = np.unique(layout.source[layout.trigger == INSTANT]).tolist()
+        if instant:
+            yield prose("No time is spent in {}: the next state is chosen at once.", self._paper.states(instant))
+
+    def _independence(self) -> Paragraph:
+        """Return that the random times are independent, and when they start afresh."""
+        sentences = ["All random variables are mutually independent."]
+        if self._paper.program.is_regenerative:
+            sentences.append(
+                "Every time in progress starts afresh at each change of state, so all states are regenerative."
+            )
+        elif self._layout.running_clocks and not len(self._layout.minimal_repairs):
+            sentences.append("A time that has ended has the same distribution when it next begins.")
+        return Paragraph(" ".join(sentences))

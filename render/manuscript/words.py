@@ -1,0 +1,132 @@
+"""Phrases that many sections need, and the model's own names and our messages in a reader's words."""
+
+import re
+from collections.abc import Sequence
+
+from regenpoint.dsl.diagnostics import RelError
+from regenpoint.render.document import Inline, Paragraph, Words, prose
+
+_SMALL_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+_LAW_NAMES = {
+    "erlang": "Erlang",
+    "gompertz": "Gompertz",
+    "inverse_gaussian": "inverse Gaussian",
+    "lindley": "Lindley",
+    "loglogistic": "log-logistic",
+    "lomax": "Lomax",
+    "normal": "truncated normal",
+    "rayleigh": "Rayleigh",
+    "weibull": "Weibull",
+}
+_ARGUMENT_NAMES = {
+    "high": "upper end",
+    "low": "lower end",
+    "mu": "mean of the logarithm",
+    "p": "weight",
+    "phases": "number of phases",
+    "rate1": "first rate",
+    "rate2": "second rate",
+    "sd": "standard deviation",
+    "sigma": "spread",
+    "theta": "parameter",
+}
+
+# The words of the language that messages use, and what a paper would say.
+_READERS_WORDS = {
+    r"\bclock(s?)\b": r"random time\1",
+    r"\btag(s?)\b": r"label\1",
+    r"`mut`": "the mean up time",
+    r"`mdt`": "the mean down time",
+    r"`mtsf`": "the MTSF",
+    r"`(?:busy|frequency)\((.*?)\)`": r"the measure for “\1”",
+    r"`(.*?)`": r"“\1”",
+    r"_": " ",
+    r" -> ": " → ",
+}
+
+
+def joined(parts: Sequence[Inline], separator: str = " ") -> Paragraph:
+    """Return some parts one after another. Sentences are joined by the usual space."""
+    return prose(separator.join(["{}"] * len(parts)), *parts)
+
+
+def listed(parts: Sequence[Inline], conjunction: str = "and") -> Paragraph:
+    """Return some parts as in "a, b and c"."""
+    if len(parts) < 2:
+        return joined(parts)
+    return prose(", ".join(["{}"] * (len(parts) - 1)) + f" {conjunction} {{}}", *parts)
+
+
+def capitalised(text: str) -> str:
+    """Return a text with a capital first letter, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def number_word(count: int) -> str:
+    """Return a small count as a word, and any other in figures."""
+    return _SMALL_NUMBERS[count] if count < len(_SMALL_NUMBERS) else f"{count:,}"
+
+
+def with_article(phrase: str) -> str:
+    """Return a phrase after "a" or "an"."""
+    starts_with_vowel = phrase[0].lower() in "aeio"
+    return f"an {phrase}" if starts_with_vowel else f"a {phrase}"
+
+
+def name_in_words(name: str) -> str:
+    """Return one of the model's names as words.
+
+    >>> name_in_words("minor_repair"), name_in_words("phase1"), name_in_words("crew[2]")
+    ('minor repair', 'phase 1', 'crew 2')
+    """
+    spaced = re.sub(r"[_\[\]]|(?<=[a-z]{2})(?=[0-9])", " ", name)
+    return " ".join(spaced.split()) or name
+
+
+def time_in_words(clock_name: str) -> str:
+    """Return what a paper calls the duration that a clock measures.
+
+    >>> time_in_words("repair"), time_in_words("life_a"), time_in_words("lead_time[2]")
+    ('repair time', 'lifetime (a)', 'lead time (2)')
+    """
+    words = name_in_words(clock_name).split()
+    marks: list[str] = []
+    while len(words) > 1 and (len(words[-1]) == 1 or words[-1].isdigit()):
+        marks.insert(0, words.pop())
+    phrase = " ".join(words)
+    if not phrase.endswith("time"):
+        phrase += "time" if phrase.endswith("life") else " time"
+    return f"{phrase} ({', '.join(marks)})" if marks else phrase
+
+
+def law_in_words(name: str) -> str:
+    """Return the name of a law as it is printed."""
+    return _LAW_NAMES.get(name, name_in_words(name))
+
+
+def argument_in_words(name: str) -> str:
+    """Return the name of a law's argument as it is printed."""
+    return _ARGUMENT_NAMES.get(name, name_in_words(name))
+
+
+def in_readers_words(message: str) -> str:
+    """Return one of our messages without the words and signs of the language."""
+    for pattern, replacement in _READERS_WORDS.items():
+        message = re.sub(pattern, replacement, message)
+    return message
+
+
+def left_out(what: str, error: RelError) -> Paragraph:
+    """Return the sentence that stands in the place of something that could not be made."""
+    return prose(f"{what}, since {{}}.", in_readers_words(error.diagnostics[0].message))
+
+
+def cautions(warnings: Sequence[str]) -> list[Paragraph]:
+    """Return a paragraph for each warning about some numbers."""
+    return [prose("Note that {}.", in_readers_words(warning)) for warning in dict.fromkeys(warnings)]
+
+
+def in_brackets(symbol: Inline, meaning: str) -> Paragraph:
+    """Return a symbol with its meaning after it, if it has one."""
+    return prose("{} ({})", symbol, Words(meaning)) if meaning else prose("{}", symbol)

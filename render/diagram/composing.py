@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from regenpoint.numerics.arrays import Array
 from regenpoint.render.diagram.content import Content
 from regenpoint.render.diagram.layout.choosing import laid_out
 from regenpoint.render.diagram.layout.geometry import length
@@ -16,7 +15,7 @@ START = "start"
 """The name of the dot from which an arrow points at the initial state."""
 
 _BESIDE = 0.7  # An arrow is beside a label if it is nearest beyond this share of its half width.
-_SLACK_KEPT = 1.5  # In points, for a wider font.
+_SLACK_KEPT = 1.0  # In points.
 
 
 def picture_of(content: Content) -> Picture:
@@ -45,7 +44,7 @@ def picture_of(content: Content) -> Picture:
             head=f"s{transition.target}",
             arrow=drawing.arrows[number],
             is_regenerative=transition.is_regenerative,
-            caption=Caption(text, _beside_arrow(drawing, number, text)),
+            caption=_beside_arrow(drawing, number, text),
         )
         connections.append(connection)
 
@@ -53,15 +52,16 @@ def picture_of(content: Content) -> Picture:
     return Picture(outlines + legend.outlines, connections + legend.connections, drawing.frame, legend.frame)
 
 
-def _beside_arrow(drawing: Drawing, edge: int, text: Block) -> Array:
-    """Return the centre of a label that is narrower than the room kept for it, moved in that room towards its arrow."""
+def _beside_arrow(drawing: Drawing, edge: int, text: Block) -> Caption:
+    """Return an edge's label. One that is narrower than the room kept for it moves in that room towards its arrow."""
     centre = drawing.labels[edge]
     half = drawing.sketch.label_halves[edge]
     trace = drawing.arrows[edge].trace
     gaps = length(np.maximum(np.abs(trace - centre) - half, 0))
     nearest = trace[gaps < gaps.min() + 0.3].mean(axis=0)
-    slack = max(0, half[0] - text.half[0] - _SLACK_KEPT)
     pull = (nearest[0] - centre[0]) / half[0]
     if abs(pull) < _BESIDE:
-        return np.asarray(centre)
-    return np.array([centre[0] + slack * np.sign(pull), centre[1]])
+        return Caption(text, centre)
+    side = 1 if pull > 0 else -1
+    slack = max(0, half[0] - text.half[0] - _SLACK_KEPT)
+    return Caption(text, centre + np.array([side * slack, 0]), fixed_side=side)

@@ -22,8 +22,11 @@ KEEP_POSITIONS = "nop2"
 """The layout program of Graphviz that leaves nodes and edges where they are."""
 
 BAR_WIDTH = 0.6
-MAGNIFICATION = 8
-"""Of the version for print. Graphviz rounds the place of each letter to a screen's pixel, which then does not show."""
+MAGNIFICATION = 4
+"""Of the version for print. Graphviz rounds the place of each letter to a screen's pixel, which then does not show.
+
+It widens the arrowheads of lines thicker than 4 points, so this cannot be more.
+"""
 
 _LINE_WIDTH = 0.9
 _FRAME_WIDTH = 0.5

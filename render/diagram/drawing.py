@@ -21,15 +21,14 @@ from regenpoint.render.diagram.graphs import POINTS_PER_INCH, using_graphviz
 from regenpoint.render.diagram.picture import Picture
 from regenpoint.render.diagram.svg import with_text
 from regenpoint.render.diagram.tikz import tikz_document, tikz_picture
-from regenpoint.render.diagram.typesetting import SMALL_SIZE
+from regenpoint.render.diagram.typesetting import SMALL_SIZE, SMALLEST_PRINTED
 
 FORMATS = ("svg", "png", "pdf", "dot", "tikz", "tex")
 PRINT_SCALE = 0.75
 """The scale at which the smallest labels are 9 points, and the states' names 10.5."""
 
 _PRINTED_PAGE = np.array([16, 22]) / 2.54 * POINTS_PER_INCH  # The most that journals give a figure.
-_SMALLEST_TYPE = 8  # In points: the least that they usually accept.
-_DPI = 300  # What they usually ask for.
+_DPI = 300  # What journals usually ask for.
 _LARGEST_PNG = 20  # In inches. A larger picture is shrunk, to limit the memory that it takes.
 _METRES_PER_INCH = 0.0254
 _PNG_HEADER_BYTES = 33  # The signature and the IHDR chunk, which must come first.
@@ -73,11 +72,11 @@ def diagram(structure: Structure, image_format: str) -> bytes:
 def diagram_cautions(structure: Structure) -> list[str]:
     """Return a warning if the diagram's type would be too small on a journal's page."""
     points = round(SMALL_SIZE * _printed_scale(_picture(structure)), 1)
-    if points >= _SMALLEST_TYPE:
+    if points >= SMALLEST_PRINTED:
         return []
     return [
         f"shrunk to 16 by 22 cm, the diagram has labels of only {points:g} points, where journals ask for "
-        f"{_SMALLEST_TYPE}; shorten them, draw a smaller case, or print it on a larger page"
+        f"{SMALLEST_PRINTED}; shorten them, draw a smaller case, or print it on a larger page"
     ]
 
 

@@ -17,6 +17,8 @@ class Caption(NamedTuple):
 
     block: Block
     centre: Array
+    fixed_side: int = 0
+    """The edge that must stay where it is if the font is wider: −1 for the left, 1 for the right, 0 for neither."""
 
 
 class Outline(NamedTuple):
@@ -35,7 +37,9 @@ class Outline(NamedTuple):
     @property
     def caption(self) -> Caption | None:
         """Its text, if it has one."""
-        return Caption(self.block, self.centre) if self.block and self.block.lines else None
+        if not self.block or not self.block.lines:
+            return None
+        return Caption(self.block, self.centre, fixed_side=0 if self.shape else -1)
 
 
 class Connection(NamedTuple):

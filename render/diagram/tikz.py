@@ -10,12 +10,15 @@ import numpy as np
 from regenpoint.numerics.arrays import Array
 from regenpoint.render.diagram.layout.sketch import DOT_RADIUS, Shape
 from regenpoint.render.diagram.picture import Caption, Connection, Outline, Picture
-from regenpoint.render.diagram.typesetting import FORMULA_SIZE, NAME_SIZE, SMALL_SIZE
+from regenpoint.render.diagram.typesetting import FORMULA_SIZE, NAME_SIZE, SMALL_SIZE, SMALLEST_PRINTED
 from regenpoint.render.escaping import latex_text
 from regenpoint.render.labels import Label, Text, label_latex
 
 _TYPE_SCALE = 0.95  # Computer Modern, in which most manuscripts are set, is wider than Times at the same size.
 _TYPE_STYLES = {NAME_SIZE: "state name", FORMULA_SIZE: "formula", SMALL_SIZE: "remark"}
+_ANCHORS = {-1: ", anchor=base west", 0: "", 1: ", anchor=base east"}
+_LINE_WIDTH = 0.8
+_HEAD_LENGTH = 8
 # The corners of the shapes that have some, in halves of the width and the height.
 _CORNERS = {
     Shape.HEXAGON: [(1, 0), (0.5, 1), (-0.5, 1), (-1, 0), (-0.5, -1), (0.5, -1)],
@@ -25,11 +28,11 @@ _ARITHMETIC = re.compile(r"[\d.()/+−·× ]*")  # Text that maths mode sets as 
 _SIGNS = str.maketrans({"−": "-", "·": r"{\cdot}", "×": r"{\times}"})
 
 _OPENING = r"""%% Needs \usepackage{amsmath,tikz} and \usetikzlibrary{arrows.meta}
-\begin{tikzpicture}[x=%.3fpt, y=-%.3fpt, line width=%.2fpt,
+\begin{tikzpicture}[x=%(unit).3fpt, y=-%(unit).3fpt, line width=%(line).2fpt,
   every node/.style={inner sep=0pt, anchor=base},
-%s
-  regenerative/.style={-{Latex[length=%.1fpt]}},
-  non-regenerative/.style={-{Latex[open, length=%.1fpt]}, dash pattern=on 3.5pt off 1.5pt}]"""
+%(styles)s
+  regenerative/.style={-{Latex[length=%(head).1fpt]}},
+  non-regenerative/.style={-{Latex[open, length=%(head).1fpt]}, dash pattern=on 3.5pt off 1.5pt}]"""
 _DOCUMENT = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
@@ -52,9 +55,10 @@ def tikz_picture(picture: Picture, scale: float) -> str:
     """Return a `tikzpicture` at this scale."""
     styles = []
     for size, name in _TYPE_STYLES.items():
-        points = max(_TYPE_SCALE * size * scale, min(8, size * scale))
+        points = max(_TYPE_SCALE * size * scale, min(SMALLEST_PRINTED, size * scale))
         styles.append(rf"  {name}/.style={{font=\fontsize{{{points:.1f}}}{{{points:.1f}}}\selectfont}},")
-    lines = [_OPENING % (scale, scale, 0.8 * scale, "\n".join(styles), 8 * scale, 8 * scale)]
+    settings = {"unit": scale, "line": _LINE_WIDTH * scale, "head": _HEAD_LENGTH * scale, "styles": "\n".join(styles)}
+    lines = [_OPENING % settings]
     lines.append(rf"\fill {_point(picture.dot)} circle [radius={DOT_RADIUS}];")
     for outline in picture.outlines:
         lines += _outline(outline)
@@ -77,7 +81,7 @@ def _outline(outline: Outline) -> list[str]:
     half = outline.half
     match outline.shape:
         case None:
-            return _left_aligned(outline.caption)
+            return _text(outline.caption)
         case Shape.BOX:
             shape = rf"\draw[fill=black!12] {_point(centre - half)} rectangle {_point(centre + half)};"
         case Shape.HEXAGON | Shape.DIAMOND:
@@ -85,7 +89,7 @@ def _outline(outline: Outline) -> list[str]:
             shape = rf"\draw {path} -- cycle;"
         case _:
             shape = rf"\draw {_point(centre)} ellipse [x radius={half[0]:g}, y radius={half[1]:g}];"
-    return [shape, *_centred(outline.caption)]
+    return [shape, *_text(outline.caption)]
 
 
 def _connection(connection: Connection) -> list[str]:
@@ -94,27 +98,20 @@ def _connection(connection: Connection) -> list[str]:
     triples = zip(points[0::3], points[1::3], points[2::3], strict=True)
     curves = " ".join(f".. controls {first} and {second} .. {end}" for first, second, end in triples)
     style = "regenerative" if connection.is_regenerative else "non-regenerative"
-    return [rf"\draw[{style}] {start} {curves} -- {_point(connection.arrow.tip)};", *_centred(connection.caption)]
+    return [rf"\draw[{style}] {start} {curves} -- {_point(connection.arrow.tip)};", *_text(connection.caption)]
 
 
-def _centred(caption: Caption | None) -> list[str]:
-    """Return a command for each line of a text, which centres it."""
+def _text(caption: Caption | None) -> list[str]:
+    """Return a command for each line of a text. The widest is anchored at the side that must not move."""
     if caption is None:
         return []
     commands = []
     for line in caption.block.lines:
-        middle = _point(caption.centre + np.array([0, line.baseline]))
-        commands.append(rf"\node[{_TYPE_STYLES[line.line.size]}] at {middle} {{{_latex(line.line.label)}}};")
+        side = caption.fixed_side if line.width / 2 == caption.block.half[0] else 0
+        anchor = _point(caption.centre + np.array([side * line.width / 2, line.baseline]))
+        style = _TYPE_STYLES[line.line.size] + _ANCHORS[side]
+        commands.append(rf"\node[{style}] at {anchor} {{{_latex(line.line.label)}}};")
     return commands
-
-
-def _left_aligned(caption: Caption | None) -> list[str]:
-    """Return the command for a text of the legend, which starts at its sample in any font."""
-    if caption is None:
-        return []
-    [line] = caption.block.lines
-    start = caption.centre + np.array([-line.width / 2, line.baseline])
-    return [rf"\node[remark, anchor=base west] at {_point(start)} {{{_latex(line.line.label)}}};"]
 
 
 def _latex(label: Label) -> str:

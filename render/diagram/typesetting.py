@@ -15,6 +15,8 @@ NAME_SIZE = 14
 FORMULA_SIZE = 13
 SMALL_SIZE = 12
 """Of descriptions, remarks and the legend."""
+SMALLEST_PRINTED = 8
+"""The smallest type that journals usually accept in a figure."""
 
 _ASCENT = 0.74
 _DESCENT = 0.24

@@ -1,6 +1,9 @@
-"""State diagrams: their formats, their labels and their layout. A user's text stays text in them."""
+"""State diagrams: their formats, their labels, their legend and their pins. A user's text stays text in them."""
 
 import itertools
+import re
+import shutil
+import subprocess
 from typing import NamedTuple
 from xml.etree import ElementTree
 
@@ -8,11 +11,17 @@ import numpy as np
 import pytest
 from helpers import EXAMPLES, TWO_STATES, close, example, faults
 from pygraphviz import AGraph
-from render_helpers import HOSTILE, SHOWN, compile_latex, needs_latex, svg_text
+from render_helpers import HOSTILE, SHOWN, compile_latex, needs_latex, svg_lines, svg_text
 
 import regenpoint
 
 POINTS_PER_INCH = 72
+TYPESET = regenpoint.loads(r"""
+    param lambda = 1
+    state S0 "N_{pm}, N_cs" up
+    state S1 "\bar{A}, check_valve" down
+    S0 -> S1 rate lambda^2
+""")
 
 
 def drawn_graph(model, tmp_path):
@@ -68,9 +77,8 @@ def test_an_entry_without_regeneration_is_dashed(tmp_path):
 
 
 def lines_of(model):
-    """Return each line of text in a model's diagram, with its scripts and letters run together."""
-    picture = ElementTree.fromstring(model._repr_svg_())
-    return ["".join(line.itertext()) for line in picture.findall(".//{*}text")]
+    """Return each line of text in a model's diagram."""
+    return svg_lines(model._repr_svg_())
 
 
 def test_the_diagram_has_rates_densities_descriptions_and_a_legend():
@@ -85,8 +93,45 @@ def test_only_a_coefficient_loses_its_dot_in_a_label(rate, shown):
     assert shown in lines_of(regenpoint.loads(text))
 
 
-def test_text_stays_text_in_a_diagram():
+def test_text_stays_text_in_a_diagram(tmp_path):
     assert SHOWN in svg_text(HOSTILE._repr_svg_())
+    HOSTILE.draw(tmp_path / "a.png")
+    from_dot = drawn_graph(HOSTILE, tmp_path).draw(format="svg", prog="dot")
+    assert SHOWN in svg_text(from_dot)
+
+
+def test_scripts_and_overbars_are_set_without_the_help_of_the_platform():
+    picture = ElementTree.fromstring(TYPESET._repr_svg_())
+    _, description = picture.findall(".//{*}g[@id='s0']/{*}text")
+    scripts = {span.text: span.attrib for span in description if "font-size" in span.attrib}
+    assert list(scripts) == ["pm", "cs"]
+    assert all(float(script["dy"]) > 0 and float(script["font-size"]) < 10 for script in scripts.values())
+    assert len(picture.findall(".//{*}g[@id='s1']/{*}line")) == 1
+    assert "check_valve" in lines_of(TYPESET)
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not installed")
+def test_a_subscript_is_smaller_and_lower_in_a_pdf(tmp_path):
+    model = regenpoint.loads('state A "Word_{pm}" up')
+    model.draw(tmp_path / "a.pdf")
+    page = subprocess.run(["pdftotext", "-bbox", tmp_path / "a.pdf", "-"], capture_output=True, text=True).stdout
+    words = {word.text: word.attrib for word in ElementTree.fromstring(page).findall(".//{*}word")}
+    assert float(words["pm"]["xMin"]) == pytest.approx(float(words["Word"]["xMax"]), abs=1)
+    assert float(words["pm"]["yMin"]) > float(words["Word"]["yMin"]) + 3
+    assert float(words["pm"]["yMax"]) > float(words["Word"]["yMax"]) + 1
+
+
+def test_tikz_has_the_same_mathematics(tmp_path):
+    TYPESET.draw(tmp_path / "a.tikz")
+    picture = (tmp_path / "a.tikz").read_text(encoding="utf-8")
+    for part in (r"_{\mathrm{pm}}", r"_{\mathrm{cs}}", r"\overline{A}", r"check\_valve", "^{2}"):
+        assert part in picture
+
+
+def test_the_legend_holds_only_what_the_picture_uses():
+    lines = lines_of(regenpoint.loads("clock unused ~ uniform(0, 1)\n" + TWO_STATES))
+    assert {"up", "down"} <= set(lines)
+    assert [line for line in lines if re.search("unused|entry|degraded|paused|instant", line)] == []
 
 
 @pytest.mark.parametrize("name", ["two_repairmen", "two_phase_repair", "semi_up"])
@@ -111,7 +156,7 @@ def test_pinned_states_keep_their_places_and_nothing_overlaps(name, tmp_path):
 
 
 @needs_latex
-@pytest.mark.parametrize("model", [HOSTILE, example("semi_up"), example("two_repairmen")], ids=repr)
+@pytest.mark.parametrize("model", [HOSTILE, TYPESET, example("two_repairmen")], ids=repr)
 def test_tikz_compiles(model, tmp_path):
     model.draw(tmp_path / "a.tex")
     compile_latex(tmp_path / "a.tex")

@@ -10,6 +10,7 @@ from regenpoint.render.diagram.layout.annealing import Effort, Manner, Placing, 
 from regenpoint.render.diagram.layout.board import Board, cells_on_offer, grid_shape
 from regenpoint.render.diagram.layout.costs import Costs
 from regenpoint.render.diagram.layout.flaws import flaws_of
+from regenpoint.render.diagram.layout.geometry import length
 from regenpoint.render.diagram.layout.labelling import Obstacles
 from regenpoint.render.diagram.layout.patterns import folded, guiding_grid, line_cells, variable_cells
 from regenpoint.render.diagram.layout.planar import planar_positions, relaxed
@@ -20,8 +21,8 @@ from regenpoint.render.diagram.layout.starts import by_depths, by_distances, fac
 
 # Rough work limits.
 _MOST_STATES = 48
-_MOST_LINKS = 100
-_MOST_EDGES = 170
+_MOST_LINKS = 84  # As many as a planar graph of 30 states can have.
+_MOST_EDGES = 150
 _MOST_CELLS = 130
 _DRAWN_PLACINGS = 2
 _DRAWN_EDGES = 90  # In all the placings of one search that are drawn, though the first always is.
@@ -31,12 +32,12 @@ _PLACINGS = (16, 64)  # The fewest and the most in a search.
 _STATES_PER_SWEEP = 600  # In all of them together.
 _MOVES = 520  # Of one state in every placing of a search.
 _MOST_STATES_FOR_LENIENCE = 14
-_MOST_EDGES_FOR_DOT = 60
 
 _USUAL = Manner(patience=1, hottest=1.5, crossing=(3, 12), shared_cell=2.2)
 _LENIENT = Manner(patience=0.5, hottest=1.2, crossing=(2, 2.5), shared_cell=2.2)  # It leaves crossings to the arcs.
 _STRICT = Manner(patience=0.7, hottest=2, crossing=(20, 40), shared_cell=30)  # It keeps a planar start planar.
 
+_SHORT_LINK = 1.5  # In steps. A large graph keeps the grid of its variables if its links are so short on average.
 _GOOD_ENOUGH = 1.0  # A placing is drawn only if it could lower the score by this much.
 _RELAXED_LINK = 2.2  # What a link costs on average, at most, in a placing that has no long ways round.
 _OFF_GRID = 5.0
@@ -98,7 +99,7 @@ def _large_drawing(sketch: Sketch) -> Drawing:
         cells = cells_on_offer(sketch)
         return _on_cells(sketch, cells[nearest_cells(sketch, by_distances(sketch, seed=0), cells)])
     grid = _natural_placing(sketch)
-    if grid:
+    if grid and length(np.diff(grid.cells[sketch.ends], axis=1)).sum() <= _SHORT_LINK * len(sketch.links):
         return _on_cells(sketch, grid.cells)
     depths = np.bincount(sketch.depths)
     return ranked_drawing(sketch, flow=int(len(depths) > depths.max()))
@@ -157,7 +158,7 @@ class _Contest:
         if not self._best.judged.flaws.is_clean:
             self._enter_planar(search)
         flaws = self._best.judged.flaws
-        if (flaws.through or flaws.struck) and len(sketch.edges) <= _MOST_EDGES_FOR_DOT:
+        if flaws.through or (flaws.struck and len(sketch.edges) <= _DRAWN_EDGES / 2):
             for flow in (0, 1):
                 drawing = ranked_drawing(sketch, flow)
                 self._enter_off_grid(

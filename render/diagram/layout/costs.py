@@ -147,6 +147,10 @@ class Costs:
         other_links = sketch.ends[is_present[sketch.ends].all(axis=1)]
         own, foreign = np.nonzero((neighbours[:, None, None] != other_links).all(axis=2))
 
+        pair_weights = self._arrows[state, neighbours[own]] * self._arrows[*other_links[foreign].T]
+        if pair_weights.sum() > np.iinfo(np.uint8).max:  # Bytes add up fastest, where their sum cannot overflow.
+            pair_weights = pair_weights.astype(np.uint16)
+
         partners = []
         weights = []
         for first, second, axis in self._mirrors:
@@ -165,7 +169,7 @@ class Costs:
             link_tables=np.array([self._table_of[other, state] for other in neighbours.tolist()], int),
             other_links=other_links,
             pairs=np.vstack([neighbours[own], other_links[foreign].T]),
-            pair_weights=self._arrows[state, neighbours[own]] * self._arrows[*other_links[foreign].T],
+            pair_weights=pair_weights,
             mirrors=mirrors[is_complete],
             mirror_weights=np.array(weights, np.float32).reshape(-1, 2)[is_complete],
         )

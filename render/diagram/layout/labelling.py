@@ -118,6 +118,12 @@ def label_centres(sketch: Sketch, obstacles: Obstacles, arrows: list[Arrow]) -> 
     return np.asarray(centres)
 
 
+def middle_spots(sketch: Sketch, arrows: list[Arrow]) -> Array:
+    """Return a centre for each edge's label beside the middle of its arrow, whatever else is there."""
+    spots, _ = _spots_beside(arrows[:-1], sketch.label_halves)
+    return spots[:, 0]
+
+
 def gaps_between(centres: Array, halves: Array) -> Array:
     """Return how far each label is from the nearest other one."""
     gaps = gap_to_box(centres[:, None], centres, halves[:, None] + halves)

@@ -8,7 +8,7 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.render.diagram.layout.arrows import arrows_of
 from regenpoint.render.diagram.layout.board import BESIDE_LABEL, SHORTEST_ARROW, SQUEEZE, room_for_centres
 from regenpoint.render.diagram.layout.flaws import Flaws, flaws_of
-from regenpoint.render.diagram.layout.labelling import Obstacles, label_centres
+from regenpoint.render.diagram.layout.labelling import Obstacles, label_centres, middle_spots
 from regenpoint.render.diagram.layout.routing import spines_of
 from regenpoint.render.diagram.layout.sketch import PAGE, Drawing, Sketch
 
@@ -20,6 +20,7 @@ _MOST_SQUEEZED = 0.8
 _SURE_TO_FIT = 0.97  # Only the distances change with the step, and not the states and labels at the edges.
 _LARGER = 0.4  # What each growth must gain, in the weight of the flaws.
 _MOST_SEARCHES = 40  # A rough work limit on the arcs.
+_LONG_TRACE = 40  # Another: among arrows with so many points on average, labels look for no free spot.
 
 
 class Judged(NamedTuple):
@@ -57,8 +58,12 @@ def drawing_on(sketch: Sketch, cells: Array, flow: int) -> Judged:
 def plain_drawing_on(sketch: Sketch, cells: Array) -> Drawing:
     """Return a drawing with the states in these cells, at the first try. It is for graphs too large to judge."""
     centres = cells * _least_step(sketch, cells)
-    arrows = arrows_of(sketch, centres, spines_of(sketch, centres, 3 * _MOST_SEARCHES), flow=0)
-    return Drawing(sketch, centres, arrows, label_centres(sketch, Obstacles(sketch, centres, arrows), arrows), cells)
+    arrows = arrows_of(sketch, centres, spines_of(sketch, centres, _MOST_SEARCHES), flow=0)
+    if np.mean([len(arrow.trace) for arrow in arrows]) > _LONG_TRACE:
+        labels = middle_spots(sketch, arrows)
+    else:
+        labels = label_centres(sketch, Obstacles(sketch, centres, arrows), arrows)
+    return Drawing(sketch, centres, arrows, labels, cells)
 
 
 def _drawn(sketch: Sketch, cells: Array, spines: Array, step: Array, flow: int) -> Judged:

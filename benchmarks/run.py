@@ -69,6 +69,15 @@ def report() -> Iterator[Row]:
         yield compared(what, command, SOLVE, goal=4, repeats=5)
 
 
+def diagram() -> Iterator[Row]:
+    """Time what a diagram of 30 states takes beyond one of three, against a solve."""
+    smallest = rel("draw", "cold_standby.rel", "-o a.svg")
+    for name in ("thirty_on_a_grid.rel", "thirty_in_branches.rel"):
+        large, small, solve = alternating(rel("draw", HERE / name, "-o a.svg"), smallest, SOLVE, repeats=5)
+        what = f"what the diagram of `{name}` adds to that of three states / `rel solve two_repairmen.rel`"
+        yield time_row(what, large.seconds - small.seconds, solve.seconds, goal=0.5)
+
+
 def workbench() -> Iterator[Row]:
     """Time how soon the page follows an edit."""
     from typing_delay import delays
@@ -251,6 +260,7 @@ BENCHMARKS = (
     start_up,
     formula,
     report,
+    diagram,
     workbench,
     curve,
     sweep,

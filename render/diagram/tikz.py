@@ -20,7 +20,7 @@ _ANCHORS = {-1: ", anchor=base west", 0: "", 1: ", anchor=base east"}
 _LINE_WIDTH = 0.8
 _HEAD_LENGTH = 8
 # The corners of the shapes that have some, in halves of the width and the height.
-_CORNERS = {
+_CORNERS: dict[Shape, list[tuple[float, float]]] = {
     Shape.HEXAGON: [(1, 0), (0.5, 1), (-0.5, 1), (-1, 0), (-0.5, -1), (0.5, -1)],
     Shape.DIAMOND: [(1, 0), (0, 1), (-1, 0), (0, -1)],
 }
@@ -94,7 +94,7 @@ def _outline(outline: Outline) -> list[str]:
 
 def _connection(connection: Connection) -> list[str]:
     """Return the commands that draw an arrow and set its label."""
-    start, *points = map(_point, connection.arrow.controls)
+    start, *points = [_point(control) for control in connection.arrow.controls]
     triples = zip(points[0::3], points[1::3], points[2::3], strict=True)
     curves = " ".join(f".. controls {first} and {second} .. {end}" for first, second, end in triples)
     style = "regenerative" if connection.is_regenerative else "non-regenerative"

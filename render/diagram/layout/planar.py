@@ -58,7 +58,7 @@ def _faces(sketch: Sketch) -> list[list[int]]:
     apart = [min(part) for part in nx.connected_components(graph) if sketch.initial not in part]
     graph.add_edges_from((sketch.initial, state) for state in apart)
     is_planar, embedding = nx.check_planarity(graph)
-    if not is_planar:
+    if not is_planar or not isinstance(embedding, nx.PlanarEmbedding):
         return []
     walked: set[tuple[int, int]] = set()
     return [embedding.traverse_face(*side, walked) for side in sorted(embedding.edges) if side not in walked]
@@ -75,7 +75,8 @@ def _by_tutte(sketch: Sketch, faces: list[list[int]], outer: int) -> Array:
         middle = first + len(face)
         following = np.roll(face, -1)
         weights[face, following] = 1
-        weights[ring, face] = weights[ring, following] = weights[ring, np.roll(ring, -1)] = weights[ring, middle] = 1
+        for others in (face, following, np.roll(ring, -1), [middle]):
+            weights[ring, others] = 1
         if number == outer:
             angles = np.linspace(0, 2 * np.pi, len(face), endpoint=False)
             anchors[ring] = len(face) / 4 * np.stack([np.cos(angles), np.sin(angles)], axis=1)
@@ -95,7 +96,7 @@ def _best_spot(sketch: Sketch, state: int, points: Array, room: Array, off_grid:
     circle = np.stack([np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)], axis=1)
     around = points[state] + (_RINGS[:, None, None] * circle).reshape(-1, 2)
     on_lattice = np.round(2 * points[state]) / 2 + _LATTICE
-    spots = np.vstack([points[state], around, on_lattice]).clip(0, room)
+    spots = np.vstack([around, on_lattice]).clip(0, room)
 
     neighbours = np.array(sketch.neighbours[state], int)
     others = np.delete(np.arange(sketch.size), state)
@@ -103,9 +104,8 @@ def _best_spot(sketch: Sketch, state: int, points: Array, room: Array, off_grid:
     tails, heads = points[links.T]
 
     own, foreign = np.nonzero((neighbours[:, None, None] != links).all(axis=2))
-    is_crossing = crosses(spots[:, None], points[neighbours[own]], tails[foreign], heads[foreign]).any(axis=1)
-    is_crossing[0] = False
-    spots = spots[~is_crossing]
+    crossings = crosses(spots[:, None], points[neighbours[own]], tails[foreign], heads[foreign])
+    spots = np.vstack([points[state], spots[~crossings.any(axis=1)]])
 
     own, other = np.nonzero(neighbours[:, None] != others)
     crowding = _crowding(length(spots[:, None] - points[others]), _STATES_APART)

@@ -105,7 +105,7 @@ class _Router:
         is_near = distance_to_segment(self._centres, tails[:, None], heads[:, None]) < reach
         is_near[np.arange(len(ends))[:, None], ends] = False
         is_blocked = is_near.any(axis=1)
-        for link in np.flatnonzero(is_blocked):
+        for link in np.flatnonzero(is_blocked).tolist():
             is_blocked[link] = self._gaps_to_states(link, self.spines[link, None])[0] < _STATE_CLEARANCE / 2
         return np.asarray(is_blocked)
 

@@ -83,11 +83,14 @@ def _origin(header: Header, reading: Reading, options: Options) -> str:
         source = f"is from the column `{header.text(place.column)}`"
     clauses = [f"`{place.name}` {source}"]
 
-    written_unit = HOURS if reading.column.in_hours else place.unit
     if reading.has_dates:
         clauses.append(f"in {options.unit}")
-    elif conversion(written_unit, options.unit) != 1:
-        clauses.append(f"converted from {written_unit} to {options.unit}")
+    elif reading.column.in_hours and not place.unit and conversion(HOURS, options.unit) != 1:
+        clauses.append(f"with h:mm converted to {options.unit}")
+    elif conversion(place.unit, options.unit) != 1:
+        clauses.append(f"converted from {place.unit} to {options.unit}")
+    elif place.period:
+        clauses.append("as numbers in the model's unit")
     for qualifier, column in place.qualifiers.items():
         text = header.text(column)
         if qualifier is Qualifier.COUNT:

@@ -46,7 +46,7 @@ def report_left_out(layout: Layout, column: int, report: Report) -> None:
 
 def _correction(layout: Layout, column: int, contents: Contents) -> str:
     """Return a hint, if a column could hold the durations of a name that its heading misspells."""
-    if contents.are_words() or contents.are_dates() or contents.are_row_numbers():
+    if not contents.are_numbers() or contents.are_dates() or contents.are_row_numbers():
         return ""
     absent_names = set(layout.names.released) - {place.name for place in layout.places}
     return suggestion(layout.header.text(column), absent_names)

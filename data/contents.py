@@ -49,9 +49,14 @@ class Contents:
         return self._mostly(is_duration)
 
     def are_codes(self) -> bool:
-        """Tell whether the cells are mostly those of a status, and have as few kinds as a status has."""
+        """Tell whether the cells are those of a status, but for a slip; or 1 and 2, as some packages code it."""
         others = {code(content) for content in self._sample if not is_code(content)}
-        return self._mostly(is_code) and len(others) <= 1
+        is_ones_and_twos = {number(content, POINT) for content in self._sample} == {1, 2}
+        return (self._mostly(is_code) and len(others) <= 1) or is_ones_and_twos
+
+    def have_no_code(self) -> bool:
+        """Tell whether not even one cell is that of a status."""
+        return not any(map(is_code, self._sample))
 
     def are_only_codes(self) -> bool:
         """Tell whether there are cells, and each is that of a status."""

@@ -186,3 +186,23 @@ def _refuse_ambiguous(sheet: Sheet, cell: Cell, orders: list[Order]) -> None:
         message = complaint(cell, f"could be {days}: the order of day and month is ambiguous")
         choices = " or ".join(f"`--dates {order}`" for order in orders)
         raise fault(message, sheet.span_of(cell), f"say which with {choices}")
+
+
+def refuse_half_converted(sheet: Sheet, cells: list[Cell]) -> None:
+    """Refuse a worksheet's dates if they look as though they were imported with day and month swapped.
+
+    A spreadsheet that expects the other order turns 03/04/2021 into the wrong date, and leaves 25/04/2021 as text.
+    """
+    texts = [cell for cell in cells if has_open_order(cell.content) and is_date(cell.content)]
+    if not texts or any(_fits_both_orders(cell.content) for cell in texts):
+        return
+    others = [moment(cell.content, Order.DAY_FIRST) for cell in cells if not has_open_order(cell.content)]
+    days = [instant.day for instant in others if instant]
+    if days and max(days) <= len(_MONTHS.split()):
+        message = complaint(texts[0], "is text among dates, whose day and month the spreadsheet may have swapped")
+        raise fault(message, sheet.span_of(texts[0]), "use the file that they were imported from, or retype the text")
+
+
+def _fits_both_orders(content: Content) -> bool:
+    """Tell whether a cell is a date with the day first, and also with the month first."""
+    return bool(moment(content, Order.DAY_FIRST) and moment(content, Order.MONTH_FIRST))

@@ -19,6 +19,7 @@ _PADDING = "\x1a\x00"  # What old programs write at the end of a file.
 _INVISIBLE = "\ufeff\u200b"  # A byte order mark and a space without width, which pasting leaves in cells.
 _HIDDEN_QUOTE = "\ue000"  # A character for private use, which stands in for a quote that the parser must not see.
 
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # It comes along when a table is copied from Markdown.
 _STARTS_AS_NUMBER = re.compile(r"\s*[\d.,:+]*\d")
 _LETTER_OF_A_WORD = re.compile("[a-df-z]", re.IGNORECASE)  # An `e` may be that of an exponent.
 
@@ -26,6 +27,7 @@ _LETTER_OF_A_WORD = re.compile("[a-df-z]", re.IGNORECASE)  # An `e` may be that 
 def delimited_sheets(text: str, name: str) -> list[Sheet]:
     """Return the text of the file called `name`, cut in turn at each separator that it could have."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip(_PADDING)
+    text = _CODE_FENCE.sub("", text)
     source = Source(name, text)
     separators = [_SEPARATORS[0], *(separator for separator in _SEPARATORS[1:] if separator in text)]
     return [_cut(source, separator) for separator in separators]

@@ -3,9 +3,9 @@
 from itertools import islice
 from typing import NamedTuple
 
-from regenpoint.data.cells import is_duration
+from regenpoint.data.cells import is_duration, is_word
 from regenpoint.data.headings import Certainty, Names
-from regenpoint.data.periods import is_in_period
+from regenpoint.data.periods import possible_periods
 from regenpoint.data.tables import Header, Sheet
 from regenpoint.dsl.diagnostics import fault, listed, wrong_call
 from regenpoint.dsl.source import file_start
@@ -29,7 +29,7 @@ def find_header(sheets: list[Sheet], names: Names, title: str | None, file: str)
     candidates = [header for header in (_likeliest_header(sheet, names) for sheet in sheets) if header]
     if not candidates:
         if names.renamed:
-            raise wrong_call(f"no column is headed {listed(names.renamed)}", "check how the file spells it")
+            raise fault(f"no column is headed {listed(names.renamed)}", file_start(file), _headings_seen(sheets))
         hint = (
             f"head the columns with {listed(names.released)}, or say which is which with `--column NAME=HEADING`;"
             " for the time between two columns of dates, say `--column NAME=END-START`"
@@ -43,6 +43,18 @@ def find_header(sheets: list[Sheet], names: Names, title: str | None, file: str)
     best = max(candidates, key=lambda header: _score(header, names))
     _refuse_numbers_above(best)
     return best
+
+
+def _headings_seen(sheets: list[Sheet]) -> str:
+    """Return a hint that lists the row with the most words, which is likely to be that of the headings."""
+    words: list[str] = []
+    for sheet in sheets:
+        for contents in sheet.rows[:_SEARCHED_ROWS]:
+            own_words = [str(content) for content in contents if is_word(content)]
+            # A title that is cut at its spaces has many words too.
+            if len(own_words) > len(words) and (sheet.separator != " " or not words):
+                words = own_words
+    return f"the headings seem to be {listed(words)}"
 
 
 def _sheets_called(title: str, sheets: list[Sheet]) -> list[Sheet]:
@@ -66,10 +78,10 @@ def _score(header: Header, names: Names) -> _Score:
     """Count the cells of a row that could head a column."""
     contents = header.contents[:_SEARCHED_COLUMNS]
     headings = [names.meaning(content) for content in contents]
-    ends_of_periods = sum(is_in_period(content, names) for content in contents)
+    periods = [text for text in names.renamed if possible_periods(text, header)]
     certain = [heading for heading in headings if heading.certainty > Certainty.IF_CELLS_AGREE]
     return _Score(
-        names=sum(heading.name is not None for heading in headings) + ends_of_periods,
+        names=sum(heading.name is not None for heading in headings) + len(periods),
         qualifiers=sum(heading.qualifier is not None for heading in certain),
     )
 

@@ -59,8 +59,12 @@ _POSSIBLE_HEADINGS = {
         *("delta", "δ", "d", "e", "ev", "evt", "evnt", "stat", "fustat", "state", "obs", "ind", "indicator"),
         *("fail", "failure", "dead", "death", "died", "uncensored", "f/s", "f/c", "fors", "statefors"),
         *("isfailed", "isfailure", "eventobserved", "eventflag", "eventindicator", "failureflag", "failureindicator"),
+        *("ausfall", "ausgefallen", "défaillance", "panne", "statut", "fallo", "estado", "guasto", "stato"),
     ),
-    Qualifier.CENSORED: ("censor", "censoring", "cen", "cnsr", "csr", "iscensored", "rightcensored", "susp"),
+    Qualifier.CENSORED: (
+        *("censor", "censoring", "cen", "cnsr", "csr", "iscensored", "rightcensored", "susp", "suspension"),
+        *("zensiert", "censuré", "censurado", "censurato"),
+    ),
     Qualifier.COUNT: ("qty", "freq", "counts", "numberinstate"),
 }
 _MACHINE_HEADINGS = ("unit", "machine", "system")

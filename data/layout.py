@@ -120,7 +120,8 @@ class Layout:
         if heading.qualifier is Qualifier.COUNT:
             self._doubt_counts(column, contents)
         if heading.certainty is Certainty.USUAL:
-            return True
+            # In a log, `event` or `category` often heads a description.
+            return not (contents.are_free_text() and contents.have_no_code())
         if not heading.qualifier.is_coded:
             return contents.are_numbers()
         # One letter says so little that a single other cell speaks against it.
@@ -133,8 +134,10 @@ class Layout:
         contents = Contents(self.header, column)
         if heading.certainty is Certainty.EXPLAINED or not contents.are_row_numbers():
             return False
+        if heading.qualifier is not Qualifier.STATUS:
+            return spells(content, "n")
         # Two rows with 1 and 2 could be a status as R codes it.
-        return spells(content, "n") or (heading.qualifier is Qualifier.STATUS and len(contents) > 2)
+        return len(contents) > 2 or heading.certainty is Certainty.IF_CELLS_AGREE
 
     def _doubt_counts(self, column: int, contents: Contents) -> None:
         """Report counts that could be row numbers. Under the heading `N` the user must say, unless they are few."""
@@ -166,7 +169,7 @@ class Layout:
             self._report.error(f"`{owner.name}` has two columns like `{text}`", span, hint)
         elif neighbour and not owner.qualifiers and not self._is_qualified(neighbour, column):
             message = f"the column `{text}` is read as qualifying `{owner.name}` only, not `{neighbour.name}`"
-            self._report.warn(message, span)
+            self._report.warn(message, span, "put a status, count or entry next to its own durations")
         owner.qualifiers[qualifier] = column
 
     def _owner(self, column: int, qualifier: Qualifier) -> tuple[Place, Place | None]:

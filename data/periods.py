@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from regenpoint.data.headings import Names, spells
 from regenpoint.data.tables import Content, Header
-from regenpoint.dsl.diagnostics import listed, wrong_call
+from regenpoint.dsl.diagnostics import fault, listed, wrong_call
 
 _MINUS = re.compile("[-−–]")
 _PREVIOUS = re.compile(r"previous\s*\((?P<inner>.*)\)", re.IGNORECASE)
@@ -58,14 +58,20 @@ def is_in_period(content: Content, names: Names) -> bool:
     return False
 
 
-def find_period(text: str, header: Header) -> Period:
-    """Return the columns that a text names as END-START. It must do so in exactly one way."""
+def possible_periods(text: str, header: Header) -> set[Period]:
+    """Return the ways in which a text names columns under these headings as END-START."""
     periods = set()
     for end_text, start_text in _cuts(text):
         end = _side(end_text, header)
         start = _side(start_text, header)
         if end and start:
             periods.add(Period(end, start))
+    return periods
+
+
+def find_period(text: str, header: Header) -> Period:
+    """Return the columns that a text names as END-START. It must do so in exactly one way."""
+    periods = possible_periods(text, header)
     if not periods:
         headings = listed(str(content) for content in header.contents if content != "")
         raise wrong_call(f"no column is headed `{text}`", f"the headings are {headings}")
@@ -74,6 +80,9 @@ def find_period(text: str, header: Header) -> Period:
     period = periods.pop()
     if period.start == period.end:
         raise wrong_call(f"`{text}` starts where it ends", "for the row above, write `previous(HEADING)`")
+    for column in period.columns:
+        if header.contents.count(header.contents[column]) > 1:
+            raise fault(f"two columns are headed `{header.text(column)}`", header.span(column), "rename one")
     return period
 
 
@@ -105,8 +114,7 @@ def _side(text: str, header: Header) -> Side | None:
 
 
 def _column(heading: str, header: Header) -> int | None:
-    """Return the only column with a heading, or None if there is none."""
-    columns = [column for column, content in enumerate(header.contents) if spells(content, heading)]
-    if len(columns) > 1:
-        raise wrong_call(f"two columns are headed `{heading.strip()}`", "rename one")
-    return columns[0] if columns else None
+    """Return the column with a heading, or None if there is none. One that is spelt just so comes first."""
+    if heading.strip() in header.contents:
+        return header.contents.index(heading.strip())
+    return next((column for column, content in enumerate(header.contents) if spells(content, heading)), None)

@@ -91,8 +91,11 @@ def _read_sheets(path: Path, names: Names) -> list[Sheet]:
     def has_meaning(text: str) -> bool:
         """Tell whether a text could be a heading, or a cell of a column that is read."""
         heading = names.meaning(text)
-        is_heading = bool(heading.name) or is_in_period(text, names) or names.is_explained(text)
-        return is_heading or is_duration(text) or is_missing(text) or (len(text) > 1 and is_code(text))
+        if heading.name or is_in_period(text, names) or names.is_explained(text):
+            return True
+        # One letter is too easily a status or its heading under some code page.
+        is_about_status = len(text) > 1 and (heading.qualifier is not None or is_code(text))
+        return is_about_status or is_duration(text) or is_missing(text)
 
     return delimited_sheets(decoded(data, str(path), has_meaning), str(path))
 

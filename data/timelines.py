@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from regenpoint.data.cells import Bounds, is_missing, number
-from regenpoint.data.dates import Order, find_order, has_open_order, is_date, moment
+from regenpoint.data.dates import Order, find_order, has_open_order, is_date, moment, refuse_half_converted
 from regenpoint.data.headings import Qualifier
 from regenpoint.data.layout import Layout, Place
 from regenpoint.data.observations import Timed
 from regenpoint.data.options import Options
 from regenpoint.data.periods import Period, Side
 from regenpoint.data.tables import Cell, Content, Header, complaint, counted
-from regenpoint.data.units import HOURS, conversion, seconds_in
+from regenpoint.data.units import DAYS, HOURS, conversion, seconds_in
 from regenpoint.dsl.diagnostics import Report, fault, wrong_call
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
@@ -25,14 +25,15 @@ _SERIAL_DAYS = range(25_569, 73_051)  # What a spreadsheet makes of the dates fr
 
 def order_of_dates(layout: Layout, options: Options) -> Order | None:
     """Return the order of day and month in all the columns of dates, or None if no cell depends on it."""
-    if options.dates:
-        return options.dates
     columns = set()
     for place in layout.places:
         if place.period:
             columns.update(place.period.columns, [place.qualifiers.get(Qualifier.ENTRY, place.column)])
     cells = [cell for column in columns for cell in layout.header.filled_cells(column)]
-    return find_order(layout.header.sheet, sorted(cells, key=lambda cell: (cell.row, cell.column)))
+    cells.sort(key=lambda cell: (cell.row, cell.column))
+    if layout.header.sheet.title:
+        refuse_half_converted(layout.header.sheet, cells)
+    return options.dates or find_order(layout.header.sheet, cells)
 
 
 class _Ends(NamedTuple):
@@ -68,7 +69,7 @@ class Timeline:
         """Return the length of the model's unit of time, which the user must name for dates."""
         span = self._header.span(self._place.column)
         if not self.has_dates:
-            self._warn_of_lost_dates()
+            self._doubt_numbers()
             return 1 / conversion(self._place.unit, self._options.unit)
         seconds = seconds_in(self._options.unit)
         if seconds is None:
@@ -76,14 +77,20 @@ class Timeline:
             raise fault(message, span, "say which it is, as with `--unit hours` or `--unit days`")
         return seconds
 
-    def _warn_of_lost_dates(self) -> None:
-        """Warn of numbers where the user seems to expect dates, or where a spreadsheet's dates lost their format."""
+    def _doubt_numbers(self) -> None:
+        """Report numbers that could be a spreadsheet's dates without their format, unless their unit is days anyway."""
         values = [number(cell.content, self._options.mark) for cell in self._first_cells]
-        could_be_dates = all(int(value) in _SERIAL_DAYS for value in values if value is not None)
-        if any(values) and not self._place.unit and (self._options.unit or could_be_dates):
-            message = f"`{self._place.name}` lies between numbers, which are taken to be in the model's unit of time"
-            hint = "if they are a spreadsheet's dates, which count days, format them as dates"
-            self._report.warn(message, self._header.span(self._place.column), hint)
+        days = [int(value) for value in values if value is not None]
+        could_be_dates = bool(days) and all(day in _SERIAL_DAYS for day in days)
+        if not could_be_dates or self._place.unit or self._options.unit == DAYS:
+            return
+        heading = self._header.text(self._place.column)
+        span = self._header.span(self._place.column)
+        message = f"the numbers under `{heading}` could be a spreadsheet's dates, which count days, or readings"
+        hint = f"format them as dates; or name their unit in the heading, as in `{heading} (days)` or `{heading} (h)`"
+        if self._options.unit:
+            raise fault(message, span, hint)
+        self._report.warn(f"{message}; they are taken to be in the model's unit of time", span, hint)
 
     def _end_of_records(self) -> float | None:
         """Return the moment up to which the records were kept, if the user has given it."""

@@ -3,6 +3,7 @@
 from regenpoint.dsl.diagnostics import listed, suggestion, wrong_call
 
 HOURS = "hours"
+DAYS = "days"
 
 _HOUR = 3600.0
 _DAY = 24 * _HOUR
@@ -12,7 +13,7 @@ _SECONDS_IN = {
     "seconds": 1.0,
     "minutes": 60.0,
     HOURS: _HOUR,
-    "days": _DAY,
+    DAYS: _DAY,
     "weeks": 7 * _DAY,
     "months": _YEAR / 12,
     "years": _YEAR,
@@ -21,7 +22,7 @@ _OTHER_SPELLINGS = {
     "seconds": ("second", "s", "sec", "secs"),
     "minutes": ("minute", "min", "mins", "minuten"),
     HOURS: ("hour", "h", "hr", "hrs", "std", "stunden", "heures", "horas", "h:mm", "hh:mm", "h:mm:ss", "hh:mm:ss"),
-    "days": ("day", "d", "tage", "jours", "días"),
+    DAYS: ("day", "d", "tage", "jours", "días"),
     "weeks": ("week", "wk", "wks"),
     "months": ("month", "mo"),
     "years": ("year", "y", "yr", "yrs"),

@@ -1,6 +1,7 @@
 """Ageing units beside a rare common cause: a simulation must neither wait for the cause nor leave it out."""
 
 import math
+import warnings
 
 import pytest
 from helpers import covers
@@ -139,3 +140,13 @@ def test_a_cause_that_only_keeps_the_crew_away_is_forced_too():
     truth = 2 * 1e-7 / math.gamma(1.5) + 1e-7 * cost
     solution = model.solve(measures="unavailability", method="simulate", precision=0.02)
     assert_right(solution, {"unavailability": truth}, 0.02)
+
+
+def test_a_variance_that_lies_in_rare_lives_is_not_simulated_as_zero():
+    """A life ends at 4, or sooner at a small rate r. To first order, its variance is r·4³/3."""
+    model = regenpoint.loads("clock end ~ deterministic(4)\nstate U up\nstate D down\nU -> D on end\nU -> D rate 1e-5")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", regenpoint.RelWarning)
+        solution = model.solve(measures="variance(tsf)", method="simulate", precision=0.3, budget=2)
+    low, high = solution.intervals["variance(tsf)"]
+    assert low <= 1e-5 * 4**3 / 3 <= high

@@ -5,6 +5,7 @@ import time
 import numpy as np
 from scipy.special import bdtrik
 
+from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import Quantity, QuantityKind
 from regenpoint.compiler.states.layout import DOWN
 from regenpoint.numerics.arrays import Array
@@ -17,6 +18,8 @@ _SPARE_DEVIATIONS = 6
 """A life is cut short once it outlasts the quantile by so many standard deviations of its rank, and by ENOUGH_HITS."""
 _STEPS_BETWEEN_CUTS = 32
 """Finding the time at which to cut costs a partial sort, so it is not done at every step."""
+_SAME_TIME = 1e-12
+"""One fixed time, reached by different steps, differs by rounding alone."""
 _NORMAL_HALF_WIDTH = 1.96
 """Half of a normal law's 95% interval, in standard deviations."""
 
@@ -73,7 +76,16 @@ class Lives(Experiment):
             return _quantile(lives, float(quantity.argument))
         if self._is_safe.any():
             return certain(np.full(1, np.inf))
+        if not _leaves_anything_to_chance(self.walk.process):
+            return certain(np.zeros(1))
         return _variance(lives)
+
+
+def _leaves_anything_to_chance(process: Process) -> bool:
+    """Tell whether two runs could differ: whether any transition is not the one outcome of a fixed time."""
+    fixed_clocks = [clock for clock, law in process.laws.items() if not law.has_density]
+    is_certain = np.isin(process.layout.trigger, fixed_clocks) & (process.weight[0] == 1)
+    return not is_certain.all()
 
 
 def _share_needed_for(quantity: Quantity) -> float:
@@ -100,6 +112,11 @@ def _variance(lives: Array) -> Estimate:
     centred = lives - lives.mean()
     variances = _replicas_of_mean(centred**2) - _replicas_of_mean(centred) ** 2
     replicas = variances[:, None]
+
+    # Where a fixed time ends nearly every life, the whole variance lies in the few that differ.
+    unusual_lives = np.count_nonzero(~np.isclose(lives, np.median(lives), rtol=_SAME_TIME, atol=0))
+    if unusual_lives < ENOUGH_HITS:
+        return Estimate(replicas, np.zeros(1), np.full(1, np.inf), unusual_lives)
     return Estimate(replicas, replicas[0], replicas[0])
 
 

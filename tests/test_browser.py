@@ -195,3 +195,28 @@ def test_a_model_from_the_gallery_and_a_dropped_data_file(page, bench):
         document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
     }""")
     expect(page.locator("#panel-estimate tr", has_text="lambda").first).to_contain_text("0.25")
+
+
+def test_a_log_of_dates_is_explained_in_the_estimates_own_fields(page, bench):
+    page.goto(bench.address)
+    page.get_by_role("button", name="My system").click()
+    page.wait_for_selector("#drawing:not(.outdated) svg")
+    page.evaluate("""() => {
+        const dataTransfer = new DataTransfer();
+        const log = "N,installed,removed\\n1,01/02/2021,03/02/2021\\n2,03/02/2021,09/02/2021\\n";
+        dataTransfer.items.add(new File([log], "log.csv"));
+        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+    }""")
+    panel = page.locator("#panel-estimate")
+    expect(panel).to_contain_text("NAME=END-START under “Columns”")
+
+    panel.get_by_label("Columns").fill("lambda = removed - installed")
+    panel.get_by_label("Unit of time").select_option("days")
+    panel.get_by_role("button", name="Show").click()
+    expect(panel).to_contain_text("dmy under “Order in dates”")
+
+    panel.get_by_label("Order in dates").select_option("dmy")
+    panel.get_by_role("button", name="Show").click()
+    expect(panel.locator("tr", has_text="lambda").first).to_contain_text("0.25")
+    expect(panel).to_contain_text("count=N under “Columns”")
+    expect(panel).to_contain_text("--unit days --dates dmy")

@@ -2,18 +2,22 @@
 
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from regenpoint.data.tables import Cell, Content, Sheet
+import numpy as np
+
+from regenpoint.data.tables import Cell, Content, Header
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.dsl.names import normal
+from regenpoint.numerics.arrays import Array
 
 POINT = "."
 COMMA = ","
 
 _MISSING = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "?", "."}
 _TOO_LONG = 60  # No number that anyone means has so many characters.
-_ENOUGH_VOTES = 1000  # More would only cost time: a number with the other mark is refused wherever it stands.
+_ENOUGH_VOTES = 200  # More would only cost time: a number with the other mark is refused wherever it stands.
 
 _NUMBER = re.compile(r"\+?(?P<digits>[0-9.,' ]*[0-9][0-9.,' ]*?)(?P<exponent>[eE][+-]?[0-9]{1,3})?")
 _WHOLE_PART = re.compile(r"[0-9]*|[1-9][0-9]{0,2}([.,' ][0-9]{3})+")  # Plain, or in groups of three.
@@ -21,7 +25,7 @@ _FRACTION = re.compile("[0-9]*")
 _NOT_A_DIGIT = re.compile("[^0-9]")
 _CLOCK_TIME = re.compile(r"(?P<hours>[0-9]{1,9}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9](?:[.,][0-9]+)?))?")
 _SUPERSCRIPT = re.compile("[¹²³⁰-⁹]")  # Normalising the text would turn 10³ into 103.
-_PLAIN_NUMBER = {POINT: re.compile(r"[0-9]+(\.[0-9]+)?"), COMMA: re.compile("[0-9]+(,[0-9]+)?")}
+_PLAIN_NUMBER = {POINT: re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?"), COMMA: re.compile("[0-9]{1,20}(,[0-9]{1,20})?")}
 _STARTS_WITH_LETTER = re.compile(r"\W*[^\W\d]")
 
 
@@ -69,12 +73,7 @@ def duration(content: Content, mark: str) -> Bounds | None:
     """
     if not isinstance(content, str):
         return Bounds(float(content), float(content)) if 0 <= content < math.inf else None
-    if len(content) >= _TOO_LONG:
-        return None
-    if _PLAIN_NUMBER[mark].fullmatch(content):  # Nearly every cell is, and this way is several times as fast.
-        plain = float(content.replace(COMMA, POINT))
-        return Bounds(plain, plain)
-    if _SUPERSCRIPT.search(content):
+    if len(content) >= _TOO_LONG or _SUPERSCRIPT.search(content):
         return None
     # A spreadsheet's user types a leading apostrophe to keep a cell as text.
     text = normal(content).replace("’", "'").lstrip("'")
@@ -112,21 +111,25 @@ def _number(text: str, mark: str) -> float | None:
     return value if value < math.inf else None
 
 
-def decimal_mark(table: Sheet, cells: list[Cell]) -> str:
-    """Return the mark under which these cells are numbers. Where both would do and they differ, the user must say.
+def plain_numbers(contents: list[Content], mark: str) -> Array:
+    """Return the number in each cell that has only digits and the decimal mark, and NaN for any other.
+
+    Nearly every cell is such, and this is many times as fast as `duration`.
+    """
+    is_plain = _PLAIN_NUMBER[mark].fullmatch
+    texts = [text.replace(COMMA, POINT) if is_plain(text) else "nan" for text in map(str, contents)]
+    return np.array(list(map(float, texts)))
+
+
+def decimal_mark(header: Header, columns: list[int]) -> str:
+    """Return the mark under which some columns are numbers. Where both would do and they differ, the user must say.
 
     Each cell that is a number under one mark only votes for that. Without a majority, the mark is the point.
     """
-    texts = [cell for cell in cells if isinstance(cell.content, str) and ":" not in cell.content]
-    if table.separator == COMMA and not any(COMMA in cell.text for cell in texts):
-        return POINT
+    sheet = header.sheet
     votes = {POINT: 0, COMMA: 0}
     doubtful = []
-    for cell in texts:
-        if votes[POINT] + votes[COMMA] >= _ENOUGH_VOTES:
-            break
-        if cell.text.isdigit():
-            continue
+    for cell in _texts_with(POINT + COMMA, header, columns):
         with_point = duration(cell.content, POINT)
         with_comma = duration(cell.content, COMMA)
         if with_point == with_comma:
@@ -135,33 +138,45 @@ def decimal_mark(table: Sheet, cells: list[Cell]) -> str:
             votes[POINT] += 1
         elif with_point is None:
             votes[COMMA] += 1
-        elif COMMA in cell.text or table.separator == ";":
+        elif COMMA in cell.text or sheet.separator == ";":
             # Nothing else suggests a country in which `1.250` is over a thousand.
             doubtful.append(cell)
+        if votes[POINT] + votes[COMMA] >= _ENOUGH_VOTES:
+            break
 
     if doubtful and not any(votes.values()):
         first = doubtful[0]
         # A file of one column has no separator, so the semicolon at which it was cut says nothing.
-        has_one_column = len(table.rows[texts[0].row]) == 1
+        has_one_column = len(header.contents) == len(sheet.rows[first.row]) == 1
         if not (has_one_column and POINT in first.text):
             message = f"`{first.text}` could have a decimal mark or a thousands separator"
-            raise fault(message, table.span_of(first), "say which with `--decimal point` or `--decimal comma`")
+            raise fault(message, sheet.span_of(first), "say which with `--decimal point` or `--decimal comma`")
 
     mark = COMMA if votes[COMMA] > votes[POINT] else POINT
-    _refuse_mixed_marks(table, texts, mark)
+    _refuse_mixed_marks(header, columns, mark)
     return mark
 
 
-def _refuse_mixed_marks(table: Sheet, cells: list[Cell], mark: str) -> None:
+def _texts_with(marks: str, header: Header, columns: list[int]) -> Iterator[Cell]:
+    """Yield the cells of some columns that are text with one of these marks, other than times of day."""
+    has_mark = re.compile(f"[{marks}]").search
+    for column in columns:
+        for row, content in enumerate(header.below(column), header.body.start):
+            if isinstance(content, str) and has_mark(content) and ":" not in content:
+                yield Cell(row, column, content)
+
+
+def _refuse_mixed_marks(header: Header, columns: list[int], mark: str) -> None:
     """Refuse numbers such as `1.250` among others such as `2,5`, unless one such as `1.250,5` shows them as grouped."""
-    if mark == POINT and table.separator == COMMA:
+    if mark == POINT and header.sheet.separator == COMMA:
         return  # There a comma within a cell was quoted on purpose.
     other = COMMA if mark == POINT else POINT
+    cells = _texts_with(other, header, columns)
     grouped = [cell for cell in cells if _has_mark(cell, other) and duration(cell.content, mark)]
     if grouped and not any(_has_mark(cell, mark) for cell in grouped):
         message = f"`{grouped[0].text}` has another mark than the other numbers"
         hint = f"use one decimal mark; if `{other}` groups thousands, name the mark with `--decimal`"
-        raise fault(message, table.span_of(grouped[0]), hint)
+        raise fault(message, header.sheet.span_of(grouped[0]), hint)
 
 
 def _has_mark(cell: Cell, mark: str) -> bool:

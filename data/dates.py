@@ -47,6 +47,8 @@ _PLAIN_FORMS = (
     _form(rf"{_DAY}[-/. ]*{_MONTH_NAME}[-/., ]*{_YEAR}"),
     _form(rf"{_MONTH_NAME}[-/. ]+{_DAY}[-/, ]+{_YEAR}"),
 )
+# Most ISO timestamps, and only valid ones. The standard library reads them several times as fast.
+_USUAL_FORM = re.compile(r"(19|20)\d\d-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])( ([01]\d|2[0-3])(:[0-5]\d){1,2})?", re.ASCII)
 _OPEN_FORM = _form(r"(?P<first>\d{1,2})(?P<mark>[-/.]) ?(?P<middle>\d{1,2})(?P=mark) ?(?P<last>\d{4}|\d\d)")
 
 
@@ -85,6 +87,8 @@ def moment(content: Content, order: Order) -> datetime.datetime | None:
     2021-03-04 13:05:00 2021-03-04 00:00:00
     """
     text = _cleaned(content)
+    if _USUAL_FORM.fullmatch(text):
+        return datetime.datetime.fromisoformat(text)
     for form in _PLAIN_FORMS:
         parts = form.fullmatch(text)
         if parts:

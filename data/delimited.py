@@ -5,8 +5,9 @@ The separator is not guessed here. The text is cut at each one that it could hav
 
 import csv
 import re
+from collections.abc import Iterator
 
-from regenpoint.data.tables import Sheet
+from regenpoint.data.tables import Content, Sheet
 from regenpoint.dsl.diagnostics import Source, fault
 from regenpoint.dsl.source import file_start
 
@@ -24,18 +25,38 @@ _STARTS_AS_NUMBER = re.compile(r"\s*[\d.,:+]*\d")
 _LETTER_OF_A_WORD = re.compile("[a-df-z]", re.IGNORECASE)  # An `e` may be that of an exponent.
 
 
-def delimited_sheets(text: str, name: str) -> list[Sheet]:
-    """Return the text of the file called `name`, cut in turn at each separator that it could have."""
+def first_rows(text: str, name: str, count: int) -> list[Sheet]:
+    """Return so many filled rows of the file called `name`, cut in turn at each separator that it could have."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip(_PADDING)
-    text = _CODE_FENCE.sub("", text)
+    if "```" in text:
+        text = _CODE_FENCE.sub("", text)
     source = Source(name, text)
-    separators = [_SEPARATORS[0], *(separator for separator in _SEPARATORS[1:] if separator in text)]
-    return [_cut(source, separator) for separator in separators]
+
+    sheets = []
+    for separator in [_SEPARATORS[0], *(separator for separator in _SEPARATORS[1:] if separator in text)]:
+        sheet = Sheet(source, rows=[], lines=[], separator=separator)
+        filled = 0
+        for line, cells in _rows(source, separator):
+            sheet.lines.append(line)
+            sheet.rows.append(cells)
+            filled += any(cells)
+            if filled == count:
+                break
+        sheets.append(sheet)
+    return sheets
 
 
-def _cut(source: Source, separator: str) -> Sheet:
-    """Cut a text into cells at one separator."""
-    sheet = Sheet(source, rows=[], lines=[], separator=separator)
+def all_rows(start: Sheet) -> Sheet:
+    """Return the whole of a text, cut as its first rows were."""
+    sheet = start._replace(rows=[], lines=[])
+    for line, cells in _rows(start.source, start.separator):
+        sheet.lines.append(line)
+        sheet.rows.append(cells)
+    return sheet
+
+
+def _rows(source: Source, separator: str) -> Iterator[tuple[int, list[Content]]]:
+    """Yield the line on which each row of a text starts, and the row's cells."""
     lines = source.text.split("\n")
     line = 0
     while line < len(lines):
@@ -46,18 +67,12 @@ def _cut(source: Source, separator: str) -> Sheet:
                 message = f"line {line + 1} cannot be read as CSV: {error}"
                 raise fault(message, file_start(source.name), "shorten or delete it") from None
         else:
-            cells = _cut_without_quotes(lines[line], separator)
+            cells = lines[line].split(separator)
             line_count = 1
-        sheet.rows.append([cell.strip().strip(_INVISIBLE) for cell in cells])
-        sheet.lines.append(line)
+            if separator == " ":
+                cells = list(filter(None, cells))  # Several spaces in a row are one separator.
+        yield line, [cell.strip().strip(_INVISIBLE) for cell in cells]
         line += line_count
-    return sheet
-
-
-def _cut_without_quotes(line: str, separator: str) -> list[str]:
-    """Return the cells of a line that has no quote. Several spaces in a row are one separator."""
-    cells = line.split(separator)
-    return [cell for cell in cells if cell] if separator == " " else cells
 
 
 def _first_row(lines: list[str], separator: str) -> tuple[list[str], int]:

@@ -11,7 +11,7 @@ from regenpoint.dsl.diagnostics import fault, listed, wrong_call
 from regenpoint.dsl.source import file_start
 
 # The headings are sought in so many filled rows and so many columns. These are rough limits on the work.
-_SEARCHED_ROWS = 30
+SEARCHED_ROWS = 30
 _SEARCHED_COLUMNS = 200
 
 
@@ -49,7 +49,7 @@ def _headings_seen(sheets: list[Sheet]) -> str:
     """Return a hint that lists the row with the most words, which is likely to be that of the headings."""
     words: list[str] = []
     for sheet in sheets:
-        for contents in sheet.rows[:_SEARCHED_ROWS]:
+        for contents in sheet.rows[:SEARCHED_ROWS]:
             own_words = [str(content) for content in contents if is_word(content)]
             # A title that is cut at its spaces has many words too.
             if len(own_words) > len(words) and (sheet.separator != " " or not words):
@@ -69,7 +69,7 @@ def _sheets_called(title: str, sheets: list[Sheet]) -> list[Sheet]:
 def _likeliest_header(sheet: Sheet, names: Names) -> Header | None:
     """Return the first row with the best score, or None if no row has any of the names."""
     filled_rows = (row for row, contents in enumerate(sheet.rows) if any(contents))
-    headers = [Header(sheet, row) for row in islice(filled_rows, _SEARCHED_ROWS)]
+    headers = [Header(sheet, row) for row in islice(filled_rows, SEARCHED_ROWS)]
     best = max(headers, key=lambda header: _score(header, names), default=None)
     return best if best and _score(best, names).names else None
 

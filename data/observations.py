@@ -1,11 +1,13 @@
-"""What one row says about one rate or clock: its duration, read together with the cells that qualify it."""
+"""What the rows say about one rate or clock: its durations, read together with the cells that qualify them."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
-from regenpoint.data.cells import Bounds, duration, is_missing, number
+import numpy as np
+
+from regenpoint.data.cells import Bounds, duration, is_missing, number, plain_numbers
 from regenpoint.data.dates import is_date
+from regenpoint.data.durations import Column
 from regenpoint.data.headings import Certainty, Qualifier, spells
 from regenpoint.data.layout import Layout, Place
 from regenpoint.data.options import Options
@@ -13,30 +15,23 @@ from regenpoint.data.statuses import Legend, code
 from regenpoint.data.tables import Cell, Content, complaint
 from regenpoint.data.units import HOURS, conversion
 from regenpoint.dsl.diagnostics import Report, listed
+from regenpoint.numerics.arrays import Array
 
 _MOST_COPIES = 1e15  # Floats count exactly up to a little more than this.
 _TWO_WAY_HEADINGS = ("censor", "censoring", "cen", "csr")  # Under these, some packages write 1 for a failure.
 
 
-class Timed(NamedTuple):
-    """A row's duration in the model's unit of time, before its qualifiers are read."""
+class Times(NamedTuple):
+    """The durations at one place in the model's unit of time, before their qualifiers are read."""
 
-    row: int
-    bounds: Bounds
-    entry: float | None = None
-    """The age at entry, if it has been worked out from a date."""
-
-
-class Observation(NamedTuple):
-    """So many `copies` of a duration lie between `low` and `high`, and were watched from the age `entry` on."""
-
-    low: float
-    high: float
-    entry: float
-    copies: float
+    rows: Array
+    low: Array
+    high: Array
+    entry: Array
+    """The age at entry if it has been worked out from a date, and else NaN."""
 
 
-class RowReader:
+class PlaceReader:
     """Reads the observations at one place of a sheet.
 
     A faulty cell is reported, and the reading goes on so that the user sees all the faults at once. What is returned
@@ -50,10 +45,7 @@ class RowReader:
         self._place = place
         self._options = options
         self._report = report
-        self._count_column = place.qualifiers.get(Qualifier.COUNT)
-        self._entry_column = place.qualifiers.get(Qualifier.ENTRY)
-        self.has_read_hours = False
-        """Whether some cell so far was written as h:mm."""
+        self._has_read_hours = False
         self.missing: list[Cell] = []
         """The durations so far that are marked as missing."""
         self.legends: dict[int, Legend] = {}
@@ -78,24 +70,33 @@ class RowReader:
             hint = f"say `--column 'status={text}'` if 1 or true is a failure, or else `--column 'censored={text}'`"
             self._report.warn(message, self._header.span(column), hint)
 
-    def durations(self) -> Iterator[Timed]:
-        """Yield the duration of each row that has one in the place's own column."""
+    def times(self) -> Times:
+        """Return the durations in the place's own column."""
         column = self._place.column
-        unit = self._place.unit
-        factor = conversion(unit, self._options.unit)
-        mark = self._options.mark
-        for row, content in enumerate(self._header.below(column), self._header.body.start):
-            bounds = duration(content, mark) if content != "" else None
-            if bounds and (factor != 1 or _is_hours(content)):
-                yield Timed(row, self._converted(bounds, Cell(row, column, content), unit))
-            elif bounds:
-                yield Timed(row, bounds)
-            elif content == "":
-                self._refuse_lone_qualifiers(row)
-            elif is_missing(content):
-                self.missing.append(Cell(row, column, content))
-            else:
-                self._refuse_duration(Cell(row, column, content))
+        contents = self._header.below(column)
+        rows = np.array(self._header.body, int)
+        low = plain_numbers(contents, self._options.mark) * conversion(self._place.unit, self._options.unit)
+        high = low.copy()
+        for index in np.flatnonzero(np.isnan(low)).tolist():
+            bounds = self._other_duration(Cell(self._header.body[index], column, contents[index]))
+            if bounds:
+                low[index], high[index] = bounds
+        is_read = ~np.isnan(low)
+        return Times(rows[is_read], low[is_read], high[is_read], entry=np.full(is_read.sum(), math.nan))
+
+    def _other_duration(self, cell: Cell) -> Bounds | None:
+        """Return the duration in a cell that is no plain number, or None if it has none."""
+        if cell.is_empty:
+            self._refuse_lone_qualifiers(cell.row)
+            return None
+        if is_missing(cell.content):
+            self.missing.append(cell)
+            return None
+        bounds = duration(cell.content, self._options.mark)
+        if bounds is None:
+            self._refuse_duration(cell)
+            return None
+        return self._converted(bounds, cell, self._place.unit)
 
     def _refuse_duration(self, cell: Cell) -> None:
         """Report a cell that should hold a duration."""
@@ -105,14 +106,18 @@ class RowReader:
             hint = f"for the time between two columns of dates, say `--column {self._place.name}=END-START`"
         self._refuse(cell, "is not a duration", hint)
 
-    def observation(self, timed: Timed) -> Observation:
-        """Return a duration with what the rest of its row says about it. No interval starts before the entry."""
-        low, high = timed.bounds
-        if self.legends and self._is_running(timed.row, timed.bounds):
-            high = math.inf
-        entry = 0.0 if self._entry_column is None else self._entry(timed, self._entry_column)
-        copies = 1.0 if self._count_column is None else self._copies(self._sheet.cell(timed.row, self._count_column))
-        return Observation(max(low, entry), high, entry, copies)
+    def column(self, times: Times) -> Column:
+        """Return the durations with what the rest of their rows says. No interval starts before its entry."""
+        high = np.where(self._are_running(times), math.inf, times.high)
+        entry = self._entries(times)
+        copies = self._copies(times.rows)
+        span = self._header.span(self._place.column)
+        return Column(self._place.name, span, np.maximum(times.low, entry), high, entry, copies, self._has_read_hours)
+
+    def _contents(self, column: int, rows: Array) -> list[Content]:
+        """Return what a column holds in some rows."""
+        contents = self._sheet.column(column, 0)
+        return [contents[row] for row in rows.tolist()]
 
     def _refuse_lone_qualifiers(self, row: int) -> None:
         """Report what qualifies a duration in a row that has none, unless that is the row of its total."""
@@ -126,62 +131,86 @@ class RowReader:
                 message = f"has no duration of `{self._place.name}` beside it"
                 self._refuse(cell, message, "add the duration, or clear the cell")
 
-    def _is_running(self, row: int, bounds: Bounds) -> bool:
-        """Tell whether a duration was still running. Its own `+` and the columns of codes must not disagree."""
-        said_running = bounds.high == math.inf
-        said_complete = bounds.low < bounds.high < math.inf
+    def _are_running(self, times: Times) -> Array:
+        """Tell which durations were still running. Their own `+` and the columns of codes must not disagree."""
+        said_running = times.high == math.inf
+        said_complete = (times.low < times.high) & ~said_running
         for column, legend in self.legends.items():
-            cell = self._sheet.cell(row, column)
-            is_running = legend.is_running[cell.content]
-            if cell.is_empty and said_running and (is_running is False or self._place.period):
-                continue
-            is_contradiction = said_complete if is_running else said_running
-            if is_running is None:
-                hint = f"{legend.hint}, as 12{self._options.mark}5+ says too"
-                self._refuse(cell, "is not a code that this column can have", hint)
-            elif is_contradiction:
-                self._refuse(cell, "contradicts the duration beside it", "make the two agree")
-            said_running |= is_running is True
-            said_complete |= is_running is False
-        return said_running
+            contents = self._contents(column, times.rows)
+            meanings = np.array([legend.is_running[content] for content in contents], float)  # None becomes NaN.
+            is_running = meanings == 1
+            is_complete = meanings == 0
+            # An empty cell need not repeat what is plain: a `+` in a column that may be empty, or a missing end.
+            is_empty = np.array([content == "" for content in contents], bool)
+            is_excused = is_empty & said_running & (is_complete | (self._place.period is not None))
 
-    def _copies(self, cell: Cell) -> float:
-        """Return how often a row's duration was observed."""
-        count = number(cell.content, self._options.mark)
-        if count is None or count % 1 or count > _MOST_COPIES or _is_hours(cell.content):
-            self._refuse(cell, "is not a count", "write a whole number")
-            return 1.0
+            is_no_code = np.isnan(meanings) & ~is_excused
+            hint = f"{legend.hint}, as 12{self._options.mark}5+ says too"
+            self._refuse_rows(times.rows[is_no_code], column, "is not a code that this column can have", hint)
+            contradicts = (is_running & said_complete) | (is_complete & said_running & ~is_excused)
+            self._refuse_rows(
+                times.rows[contradicts], column, "contradicts the duration beside it", "make the two agree"
+            )
+            said_running |= is_running
+            said_complete |= is_complete & ~is_excused
+        return np.asarray(said_running)
+
+    def _copies(self, rows: Array) -> Array:
+        """Return how often the duration in each of these rows was observed."""
+        column = self._place.qualifiers.get(Qualifier.COUNT)
+        if column is None:
+            return np.ones(len(rows))
+        contents = self._contents(column, rows)
+        counts = {content: self._count(content) for content in set(contents)}
+        copies = np.array([counts[content] for content in contents], float)
+        self._refuse_rows(rows[np.isnan(copies)], column, "is not a count", "write a whole number")
+        return copies
+
+    def _count(self, content: Content) -> float:
+        """Return the whole number in a cell, or NaN if it has none."""
+        count = number(content, self._options.mark)
+        if count is None or count % 1 or count > _MOST_COPIES or _is_hours(content):
+            return math.nan
         return count
 
-    def _entry(self, timed: Timed, column: int) -> float:
-        """Return the age from which a row's duration was watched. It may lie between the duration's two bounds."""
-        cell = self._sheet.cell(timed.row, column)
+    def _entries(self, times: Times) -> Array:
+        """Return the age from which each duration was watched. It may lie between the duration's two bounds."""
+        column = self._place.qualifiers.get(Qualifier.ENTRY)
+        if column is None:
+            return np.zeros(len(times.rows))
+        unit = self._layout.headings[column].unit or self._place.unit
+        contents = self._contents(column, times.rows)
+        written = plain_numbers(contents, self._options.mark) * conversion(unit, self._options.unit)
+        ages = np.where(np.isnan(times.entry), written, times.entry)
+        for index in np.flatnonzero(np.isnan(ages)).tolist():
+            ages[index] = self._other_age(Cell(int(times.rows[index]), column, contents[index]), unit)
+
+        is_valid = (ages <= times.low) | ((ages < times.high) & (times.high < math.inf))
+        hint = "it is at most the duration, which counts from new"
+        self._refuse_rows(times.rows[~is_valid], column, "is not an age at entry", hint)
+        return ages
+
+    def _other_age(self, cell: Cell, unit: str) -> float:
+        """Return the age in a cell that is no plain number: 0 if it is empty, and NaN if it holds something else."""
         if cell.is_empty:
             return 0.0
-        age = self._written_age(cell) if timed.entry is None else timed.entry
-        low, high = timed.bounds
-        if age is None or (age > low and not age < high < math.inf):
-            self._refuse(cell, "is not an age at entry", "it is at most the duration, which counts from new")
-            return 0.0
-        return age
-
-    def _written_age(self, cell: Cell) -> float | None:
-        """Return the age in a cell, if it has one. It is in the unit of the durations, unless its heading has one."""
         age = number(cell.content, self._options.mark)
-        if age is None:
-            return None
-        unit = self._layout.headings[cell.column].unit or self._place.unit
-        return self._converted(Bounds(age, age), cell, unit).low
+        return math.nan if age is None else self._converted(Bounds(age, age), cell, unit).low
 
     def _converted(self, bounds: Bounds, cell: Cell, unit: str) -> Bounds:
         """Return a cell's duration in the model's unit. h:mm is in hours, so its heading must name no other unit."""
         if _is_hours(cell.content):
-            self.has_read_hours = True
+            self._has_read_hours = True
             if unit not in ("", HOURS):
                 self._refuse(cell, f"is read as hours, but the heading says `{unit}`", "write it as a number")
             unit = HOURS
         factor = conversion(unit, self._options.unit)
         return Bounds(bounds.low * factor, bounds.high * factor)
+
+    def _refuse_rows(self, rows: Array, column: int, predicate: str, hint: str) -> None:
+        """Report the same error for a column's cell in each of these rows."""
+        for row in rows.tolist():
+            self._refuse(self._sheet.cell(row, column), predicate, hint)
 
     def _refuse(self, cell: Cell, predicate: str, hint: str) -> None:
         """Report an error whose message has the cell as its subject."""

@@ -7,11 +7,12 @@ A file is read in these steps:
 3. Merged cells are spread over their rows, and summaries.py clears the totals away.
 4. layout.py finds the `Place` of each rate or clock, with contents.py where a heading is not enough. checks.py reports
    the rest of the table.
-5. observations.py reads each row at each place, and timelines.py the time between two columns. cells.py, dates.py,
+5. observations.py reads the rows at each place, and timelines.py the time between two columns. cells.py, dates.py,
    statuses.py and units.py know what one cell means.
 6. The observations of a place make a `Column`, and account.py says where they came from.
 """
 
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,17 +22,17 @@ from regenpoint.data import account
 from regenpoint.data.cells import decimal_mark, is_duration, is_missing
 from regenpoint.data.checks import check_rows, check_units, report_left_out
 from regenpoint.data.code_pages import decoded
-from regenpoint.data.delimited import delimited_sheets
+from regenpoint.data.delimited import all_rows, first_rows
 from regenpoint.data.durations import Column
-from regenpoint.data.header import find_header
+from regenpoint.data.header import SEARCHED_ROWS, find_header
 from regenpoint.data.headings import Names
 from regenpoint.data.layout import Layout, Place
-from regenpoint.data.observations import Observation, RowReader
+from regenpoint.data.observations import PlaceReader, Times
 from regenpoint.data.options import Options
 from regenpoint.data.periods import is_in_period
 from regenpoint.data.statuses import is_code
 from regenpoint.data.summaries import clear_summaries, warn_of_possible_summaries
-from regenpoint.data.tables import Cell, Header, Position, Sheet
+from regenpoint.data.tables import Header, Position
 from regenpoint.data.timelines import Timeline, order_of_dates
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Report, fault, wrong_call
@@ -52,7 +53,7 @@ class Records(NamedTuple):
 
 def read_records(path: Path, names: Names, options: Options, report: Report) -> Records:
     """Return the durations in a file that belong to one of the names. Whatever is passed over is warned of."""
-    header = find_header(_read_sheets(path, names), names, options.sheet, str(path))
+    header = _find_table(path, names, options.sheet)
     clear_summaries(header, report)
     _spread_merged_cells(header)
     layout = Layout(header, names, report)
@@ -63,7 +64,7 @@ def read_records(path: Path, names: Names, options: Options, report: Report) -> 
     if options.until is not None and not any(place.period for place in layout.places):
         raise wrong_call("`--until` is for durations between two columns", "name them with `--column NAME=END-START`")
 
-    mark = options.decimal or decimal_mark(header.sheet, _numeric_cells(layout))
+    mark = options.decimal or decimal_mark(header, _numeric_columns(layout))
     options = options._replace(decimal=mark, dates=order_of_dates(layout, options))
     machines = _machines(layout)
     readings = [_read_place(layout, place, machines, options, report) for place in layout.places]
@@ -78,26 +79,29 @@ def read_records(path: Path, names: Names, options: Options, report: Report) -> 
     return Records([reading.column for reading in readings], account.sentences(layout, readings, options))
 
 
-def _read_sheets(path: Path, names: Names) -> list[Sheet]:
-    """Return the ways to see a file as rows. Its first bytes tell its format, whatever it is called."""
+def _find_table(path: Path, names: Names, title: str | None) -> Header:
+    """Return the headings of a file's table. Its first bytes tell its format, whatever it is called."""
     data = read_bytes(path, limits.DATA_BYTES)
     if data.startswith(_ZIP_SIGNATURE):
         from regenpoint.data.workbooks import worksheets  # openpyxl takes long to import.
 
-        return worksheets(data, str(path))
+        return find_header(worksheets(data, str(path)), names, title, str(path))
     if data.startswith(_COMPOUND_FILE_SIGNATURE):
         raise fault("this is an old Excel file, or a protected one", file_start(str(path)), "save it as xlsx or CSV")
 
-    def has_meaning(text: str) -> bool:
-        """Tell whether a text could be a heading, or a cell of a column that is read."""
-        heading = names.meaning(text)
-        if heading.name or is_in_period(text, names) or names.is_explained(text):
-            return True
-        # One letter is too easily a status or its heading under some code page.
-        is_about_status = len(text) > 1 and (heading.qualifier is not None or is_code(text))
-        return is_about_status or is_duration(text) or is_missing(text)
+    text = decoded(data, str(path), partial(_has_meaning, names))
+    header = find_header(first_rows(text, str(path), SEARCHED_ROWS), names, title, str(path))
+    return header._replace(sheet=all_rows(header.sheet))
 
-    return delimited_sheets(decoded(data, str(path), has_meaning), str(path))
+
+def _has_meaning(names: Names, text: str) -> bool:
+    """Tell whether a text could be a heading, or a cell of a column that is read."""
+    heading = names.meaning(text)
+    if heading.name or is_in_period(text, names) or names.is_explained(text):
+        return True
+    # One letter is too easily a status or its heading under some code page.
+    is_about_status = len(text) > 1 and (heading.qualifier is not None or is_code(text))
+    return is_about_status or is_duration(text) or is_missing(text)
 
 
 def _spread_merged_cells(header: Header) -> None:
@@ -110,13 +114,13 @@ def _spread_merged_cells(header: Header) -> None:
                 sheet.replace(Position(row, merge.column), content)
 
 
-def _numeric_cells(layout: Layout) -> list[Cell]:
-    """Return the cells that may hold numbers: the durations, and their qualifiers other than codes."""
-    columns = set()
+def _numeric_columns(layout: Layout) -> list[int]:
+    """Return the columns that may hold numbers: the durations, and their qualifiers other than codes."""
+    columns: set[int] = set()
     for place in layout.places:
         columns.update(place.columns)
         columns.update(column for qualifier, column in place.qualifiers.items() if not qualifier.is_coded)
-    return [cell for column in sorted(columns) for cell in layout.header.filled_cells(column)]
+    return sorted(columns)
 
 
 def _machines(layout: Layout) -> list[str]:
@@ -134,26 +138,33 @@ def _machines(layout: Layout) -> list[str]:
 def _read_place(layout: Layout, place: Place, machines: list[str], options: Options, report: Report) -> account.Reading:
     """Read every row at one place. Those with a count of 0 are left out."""
     header = layout.header
-    reader = RowReader(layout, place, options, report)
-    timeline = Timeline(header, place, place.period, options, report) if place.period else None
+    reader = PlaceReader(layout, place, options, report)
+    if place.period:
+        timeline = Timeline(header, place, place.period, options, report)
+        times = timeline.times(machines)
+        last_times = timeline.last_times(machines)
+        column = _with_last_times(reader.column(times), last_times)
+        rows = np.append(times.rows, last_times.rows)
+        has_dates = timeline.has_dates
+    else:
+        times = reader.times()
+        column = reader.column(times)
+        rows = times.rows
+        has_dates = False
+        warn_of_possible_summaries(header, place.column, rows.tolist(), times.low, report)
 
-    rows = []
-    observations = []
-    for timed in timeline.durations(machines) if timeline else reader.durations():
-        observation = reader.observation(timed)
-        if observation.copies:
-            rows.append(timed.row)
-            observations.append(observation)
-    if timeline:
-        for timed in timeline.last_durations(machines):
-            rows.append(timed.row)
-            observations.append(Observation(*timed.bounds, entry=0.0, copies=1.0))
-
-    low, high, entry, copies = np.array(observations, float).reshape(-1, len(Observation._fields)).T
-    column = Column(place.name, header.span(place.column), low, high, entry, copies, reader.has_read_hours)
+    rows = rows[column.copies > 0]
+    column = column.with_copies(column.copies)
     if layout.machine_column is not None:
-        column = column._replace(machines=np.array([machines[row - header.body.start] for row in rows]))
-    if not timeline:
-        warn_of_possible_summaries(header, place.column, rows, low, report)
-    has_dates = timeline is not None and timeline.has_dates
-    return account.Reading(place, column, rows, reader.legends, reader.missing, has_dates)
+        column = column._replace(machines=np.array(machines)[rows - header.body.start])
+    return account.Reading(place, column, rows.tolist(), reader.legends, reader.missing, has_dates)
+
+
+def _with_last_times(column: Column, times: Times) -> Column:
+    """Return a column with the durations that follow the last rows of a log, which no cell qualifies."""
+    return column._replace(
+        low=np.append(column.low, times.low),
+        high=np.append(column.high, times.high),
+        entry=np.append(column.entry, np.zeros(len(times.rows))),
+        copies=np.append(column.copies, np.ones(len(times.rows))),
+    )

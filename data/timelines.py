@@ -5,14 +5,16 @@ Timestamps are taken as they stand: only those that name their zone allow for th
 
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from regenpoint.data.cells import Bounds, is_missing, number
+import numpy as np
+
+from regenpoint.data.cells import is_missing, number
 from regenpoint.data.dates import Order, find_order, has_open_order, is_date, moment, refuse_half_converted
 from regenpoint.data.headings import Qualifier
 from regenpoint.data.layout import Layout, Place
-from regenpoint.data.observations import Timed
+from regenpoint.data.observations import Times
 from regenpoint.data.options import Options
 from regenpoint.data.periods import Period, Side
 from regenpoint.data.tables import Cell, Content, Header, complaint, counted
@@ -25,7 +27,7 @@ _SERIAL_DAYS = range(25_569, 73_051)  # What a spreadsheet makes of the dates fr
 
 def order_of_dates(layout: Layout, options: Options) -> Order | None:
     """Return the order of day and month in all the columns of dates, or None if no cell depends on it."""
-    columns = set()
+    columns: set[int] = set()
     for place in layout.places:
         if place.period:
             columns.update(place.period.columns, [place.qualifiers.get(Qualifier.ENTRY, place.column)])
@@ -42,6 +44,21 @@ class _Ends(NamedTuple):
     row: int
     start: Cell
     end: Cell
+
+
+class _Timed(NamedTuple):
+    """One element of `Times`."""
+
+    row: int
+    low: float
+    high: float
+    entry: float
+
+
+def _as_times(durations: Iterable[_Timed]) -> Times:
+    """Return some durations as arrays."""
+    rows, low, high, entry = np.array(list(durations), float).reshape(-1, len(_Timed._fields)).T
+    return Times(rows.astype(int), low, high, entry)
 
 
 class Timeline:
@@ -116,8 +133,9 @@ class Timeline:
         self._zones_named.add(instant.tzinfo is not None)
         return (instant.replace(tzinfo=instant.tzinfo or datetime.UTC) - _EPOCH).total_seconds()
 
-    def durations(self, machines: list[str]) -> Iterator[Timed]:
-        """Yield the duration of each row that has one. `machines` names that of each row of the body."""
+    def times(self, machines: list[str]) -> Times:
+        """Return the duration of each row that has one. `machines` names that of each row of the body."""
+        durations = []
         incomplete = []
         for ends in self._pairs(machines):
             is_open = ends.end.is_empty and not self._period.looks_back
@@ -126,7 +144,7 @@ class Timeline:
                 continue
             timed = self._open_duration(ends.row, ends.start) if is_open else self._closed_duration(ends)
             if timed:
-                yield timed
+                durations.append(timed)
 
         if incomplete:
             rows = counted(len(incomplete), "row")
@@ -135,17 +153,16 @@ class Timeline:
         if len(self._zones_named) > 1:
             message = f"some times of `{self._place.name}` name their zone and others do not"
             self._report.error(message, self._header.span(self._place.column), "write them all alike")
+        return _as_times(durations)
 
-    def last_durations(self, machines: list[str]) -> Iterator[Timed]:
-        """Yield what was still running after each machine's last row, if the end of the records is known."""
+    def last_times(self, machines: list[str]) -> Times:
+        """Return what was still running after each machine's last row, if the end of the records is known."""
         if self._until is None or not self._period.start.is_previous or self._period.end.is_previous:
-            return
+            return _as_times([])
         last_rows = {machines[row - self._header.body.start]: row for row in self._logged_rows()}
-        for row in last_rows.values():
-            start = self._cell(row, self._period.start)
-            timed = None if _is_absent(start) else self._open_duration(row, start)
-            if timed and timed.bounds.low > 0:
-                yield timed
+        starts = [self._cell(row, self._period.start) for row in last_rows.values()]
+        durations = [self._open_duration(start.row, start) for start in starts if not _is_absent(start)]
+        return _as_times(timed for timed in durations if timed and timed.low > 0)
 
     def _logged_rows(self) -> list[int]:
         """Return the rows that have a start or an end."""
@@ -174,7 +191,7 @@ class Timeline:
         time = self._sheet.cell(row, side.columns[1])
         return cell._replace(content=f"{cell.text} {time.text or '?'}")
 
-    def _closed_duration(self, ends: _Ends) -> Timed | None:
+    def _closed_duration(self, ends: _Ends) -> _Timed | None:
         """Return the duration between two cells, or None after reporting a fault."""
         start = self._moment(ends.start)
         end = self._moment(ends.end)
@@ -187,9 +204,9 @@ class Timeline:
             self._refuse(ends.end, f"is before its start, `{ends.start.text}`", hint)
             return None
         length = (end - start) / self._ticks_per_unit
-        return Timed(ends.row, Bounds(length, length), self._entry(ends.row, start))
+        return _Timed(ends.row, length, length, self._entry(ends.row, start))
 
-    def _open_duration(self, row: int, start_cell: Cell) -> Timed | None:
+    def _open_duration(self, row: int, start_cell: Cell) -> _Timed | None:
         """Return a duration that was still running when the records end, or None after reporting a fault."""
         start = self._moment(start_cell)
         if start is None:
@@ -202,15 +219,15 @@ class Timeline:
             self._refuse(start_cell, "is after the end of the records", "correct it, or `--until`")
             return None
         length = (self._until - start) / self._ticks_per_unit
-        return Timed(row, Bounds(length, math.inf), self._entry(row, start))
+        return _Timed(row, length, math.inf, self._entry(row, start))
 
-    def _entry(self, row: int, start: float) -> float | None:
-        """Return a row's age at entry, if it is given as a date. What started after that date was watched from new."""
+    def _entry(self, row: int, start: float) -> float:
+        """Return a row's age at entry if that is a date, and else NaN. What started later was watched from new."""
         column = self._place.qualifiers.get(Qualifier.ENTRY)
         if column is None or not self.has_dates:
-            return None
+            return math.nan
         entry = self._ticks(self._sheet.cell(row, column).content)
-        return None if entry is None else max(entry - start, 0) / self._ticks_per_unit
+        return math.nan if entry is None else max(entry - start, 0) / self._ticks_per_unit
 
     def _moment(self, cell: Cell) -> float | None:
         """Return the moment in a cell, or None after reporting that it has none."""

@@ -97,7 +97,7 @@ class _SheetParser(WorkSheetParser):
         """Return a cell with the value that was last calculated, and note its formula."""
         cell = super().parse_cell(element)
         if element.find(FORMULA_TAG) is not None:
-            formula = self.parse_formula(element)
+            formula = self.parse_formula(element)  # type: ignore[no-untyped-call]  # Its stub has no types.
             text = getattr(formula, "text", formula)  # That of an array formula is wrapped.
             self._formulas[_position(cell)] = text if isinstance(text, str) else "="
         return cell

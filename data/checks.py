@@ -26,7 +26,8 @@ def report_left_out(layout: Layout, column: int, report: Report) -> None:
     correction = _correction(layout, column, contents)
 
     if layout.numbers_rows(column):
-        hint = f"if it has counts, say `--column 'count={text}'`" if heading.qualifier is Qualifier.COUNT else ""
+        could_be_counts = heading.qualifier is not Qualifier.STATUS
+        hint = f"if it has counts, say `--column 'count={text}'`" if could_be_counts else ""
         report.warn(f"the column `{text}` runs 1, 2, 3, …, and is left out as row numbers", span, hint)
     elif heading.name:
         report.warn(f"the column `{text}` is left out: it holds words, and no durations", span)

@@ -23,6 +23,7 @@ class Order(StrEnum):
 
 _MONTHS = "january february march april may june july august september october november december"
 _FIRST_SHORT_YEAR = 69  # A year of two digits lies from 1969 to 2068, as in POSIX.
+_HALF_DAY = 12
 _TOO_LONG = 60  # No date has so many characters.
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
@@ -109,13 +110,13 @@ def _cleaned(content: Content) -> str:
     text = str(content)
     if len(text) >= _TOO_LONG:
         return ""
-    return (text if text.isascii() else normal(text)).lstrip("'")
+    return normal(text).lstrip("'")
 
 
 def _moment(date: _Day, time: re.Match[str]) -> datetime.datetime | None:
     """Return the moment with these parts, or None if the calendar or the clock has none such."""
     year = int(date.year)
-    if year < 100:
+    if len(date.year) <= 2:
         year += 1900 if year >= _FIRST_SHORT_YEAR else 2000
     since_midnight = _time_of_day(time)
     if since_midnight is None:
@@ -141,9 +142,11 @@ def _time_of_day(time: re.Match[str]) -> datetime.timedelta | None:
     """Return the time since midnight, or None if no clock shows it. The end of a day may be written 24:00."""
     hour = int(time["hour"] or 0)
     if time["half"]:
-        if hour > 12:
+        if hour > _HALF_DAY:
             return None
-        hour = hour % 12 + (12 if time["half"] in "pP" else 0)
+        hour %= _HALF_DAY
+        if time["half"] in "pP":
+            hour += _HALF_DAY
     seconds = float((time["second"] or "0").replace(",", "."))
     length = datetime.timedelta(hours=hour, minutes=int(time["minute"] or 0), seconds=seconds)
     return length if length <= datetime.timedelta(days=1) else None

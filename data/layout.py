@@ -77,26 +77,29 @@ class Layout:
         return places
 
     def _add_named_columns(self) -> None:
-        """Add the columns that a rate or clock heads. One of words is passed over, unless there is no other."""
+        """Add the columns that a rate or clock heads. One with other cells is passed over, unless it is alone."""
         in_periods = {column for place in self.places for column in place.columns}
         explained = self.names.renamed.values()
         named = []
         for column, heading in enumerate(self.headings):
             if heading.name and (column not in in_periods or heading.name in explained):
                 named.append(Place(heading.name, heading.unit, column, {}))
-        numeric = [place for place in named if place.name in explained or not self._has_only_words(place.column)]
+        plausible = [place for place in named if place.name in explained or self._could_be_durations(place.column)]
+        if not plausible and not self.places:
+            plausible = named
 
-        for place in numeric if numeric or self.places else named:
+        for place in plausible:
             if any(other.name == place.name for other in self.places):
                 message = f"two columns are headed `{place.name}`"
                 self._report.error(message, self.header.span(place.column), "put the durations in one column")
             self.places.append(place)
         self.places.sort(key=lambda place: place.column)
 
-    def _has_only_words(self, column: int) -> bool:
-        """Tell whether a column has words, and not a single duration."""
+    def _could_be_durations(self, column: int) -> bool:
+        """Tell whether a column is neither row numbers, nor words without a single duration."""
         contents = Contents(self.header, column)
-        return contents.are_words() and contents.have_no_duration()
+        has_only_words = contents.are_words() and contents.have_no_duration()
+        return not has_only_words and not self.numbers_rows(column)
 
     def _machine_column(self) -> int | None:
         """Return the column that names the machines, if the model or a `previous` needs to tell them apart."""
@@ -134,6 +137,10 @@ class Layout:
         contents = Contents(self.header, column)
         if heading.certainty is Certainty.EXPLAINED or not contents.are_row_numbers():
             return False
+        if heading.name:
+            # Many models have a parameter `n`, which could be a rate whose few durations happen to run so.
+            is_unlike_durations = content != heading.name or len(contents) >= _ROWS_TO_REFUSE_COUNTS
+            return spells(content, "n") and is_unlike_durations and not self.names.is_explained(content)
         if heading.qualifier is not Qualifier.STATUS:
             return spells(content, "n")
         # Two rows with 1 and 2 could be a status as R codes it.
@@ -182,7 +189,8 @@ class Layout:
         right = [place for place in self.places if place.column > column]
         comes_first = not left or left[0].qualifiers.get(qualifier, column) < left[0].column
         nearest_first = right if right and comes_first else left
-        return nearest_first[0], nearest_first[1] if len(nearest_first) > 1 else None
+        owner, *others = nearest_first
+        return owner, next(iter(others), None)
 
     def _is_qualified(self, place: Place, column: int) -> bool:
         """Tell whether some durations have a qualifier of their own, or will get one from beyond this column."""

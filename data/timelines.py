@@ -179,9 +179,9 @@ class Timeline:
             latest_rows[machine] = row
             if period.looks_back and previous == row:
                 continue
-            start = self._cell(previous if period.start.is_previous else row, period.start)
-            end = self._cell(previous if period.end.is_previous else row, period.end)
-            yield _Ends(row, start, end)
+            start_row = previous if period.start.is_previous else row
+            end_row = previous if period.end.is_previous else row
+            yield _Ends(row, self._cell(start_row, period.start), self._cell(end_row, period.end))
 
     def _cell(self, row: int, side: Side) -> Cell:
         """Return a row's start or end, with its time of day if that has a column of its own."""

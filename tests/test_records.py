@@ -99,6 +99,12 @@ def test_counts_and_row_numbers(csv):
     assert "looks like row numbers" in csv("N,life\n2,5\n1,7\n3,9\n").warnings
 
 
+@pytest.mark.filterwarnings("ignore::regenpoint.RelWarning")
+def test_row_numbers_are_not_the_models_number_of_units(estimate):
+    model = regenpoint.loads("param n = 2\nparam mu = 1\nstate U up\nstate D down\nU -> D rate n * 0.1\nD -> U rate mu")
+    assert estimate("N,mu\n1,2\n2,4\n3,6\n", model).estimates == close({"mu": 1 / 4})
+
+
 @pytest.mark.parametrize("numbers", ["3 1 4 8 5 2 6 7", "1 2 3 5 6 7 9 10", "0 1 2 3 4 5 6 7", "1 2 3 4 1 2 3 4"])
 def test_disturbed_row_numbers_are_asked_about(csv, numbers):
     data = "N,life\n" + "".join(f"{number},5\n" for number in numbers.split())

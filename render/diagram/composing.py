@@ -16,6 +16,7 @@ START = "start"
 
 _BESIDE = 0.7  # An arrow is beside a label if it is nearest beyond this share of its half width.
 _SLACK_KEPT = 1.0  # In points.
+_EQUALLY_NEAR = 0.3  # In points. All of an arrow that runs along a label is nearest to it.
 
 
 def picture_of(content: Content) -> Picture:
@@ -58,7 +59,7 @@ def _beside_arrow(drawing: Drawing, edge: int, text: Block) -> Caption:
     half = drawing.sketch.label_halves[edge]
     trace = drawing.arrows[edge].trace
     gaps = length(np.maximum(np.abs(trace - centre) - half, 0))
-    nearest = trace[gaps < gaps.min() + 0.3].mean(axis=0)
+    nearest = trace[gaps < gaps.min() + _EQUALLY_NEAR].mean(axis=0)
     pull = (nearest[0] - centre[0]) / half[0]
     if abs(pull) < _BESIDE:
         return Caption(text, centre)

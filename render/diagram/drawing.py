@@ -53,9 +53,10 @@ def diagram(structure: Structure, image_format: str) -> bytes:
     """
     picture = _picture(structure)
     match image_format:
-        case "tikz" | "tex":
-            text = tikz_picture(picture, _printed_scale(picture))
-            return (tikz_document(text) if image_format == "tex" else text).encode()
+        case "tikz":
+            return tikz_picture(picture, _printed_scale(picture)).encode()
+        case "tex":
+            return tikz_document(tikz_picture(picture, _printed_scale(picture))).encode()
         case "dot":
             return editable_source(picture).encode()
         case "svg":

@@ -1,5 +1,6 @@
 """The legend: a key for each shape and kind of arrow that the diagram uses, and its notes, in rows within a frame."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ def _rows(groups: list[list[_Entry]], room: float) -> list[list[_Entry]]:
             rows[-1] += group
             continue
         for count in range(1, len(group) + 1):
-            per_row = -(-len(group) // count)
+            per_row = math.ceil(len(group) / count)
             parts = [group[first : first + per_row] for first in range(0, len(group), per_row)]
             if max(map(_width, parts)) <= room:
                 break

@@ -11,7 +11,7 @@ from regenpoint.compiler.values.arithmetic import inexact
 from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.dsl.syntax import STATUSES, Definition, DefinitionKind, Status
-from regenpoint.render.diagram import PRINT_SCALE, check_drawable, diagram
+from regenpoint.render.diagram import PRINT_SCALE, check_drawable, diagram, diagram_cautions
 from regenpoint.render.document import Block, Caption, Cell, Figure, Grid, Paragraph, Reference, Setting, Words, prose
 from regenpoint.render.manuscript.assumptions import STATUS_WORDS
 from regenpoint.render.manuscript.paper import Paper
@@ -201,4 +201,5 @@ def diagram_blocks(paper: Paper) -> list[Block]:
     if (paper.structure.layout.trigger != RATE).any():
         carried = "its rate, or the density of the time that ends with it"
     lead = prose(f"{{}} shows the transitions between the states. Each arrow carries {carried}.", Reference("diagram"))
-    return [lead, Figure("diagram", "State transition diagram.", partial(diagram, paper.structure), PRINT_SCALE)]
+    figure = Figure("diagram", "State transition diagram.", partial(diagram, paper.structure), PRINT_SCALE)
+    return [lead, figure, *(Paragraph(f"Warning: {caution}.") for caution in diagram_cautions(paper.structure))]

@@ -22,6 +22,9 @@ _BESIDE_GRID = np.array([34.0, 30.0])  # For the arrow to the initial state, and
 _CELLS_PER_STATE = 1.45  # With fewer, the states have no room to get out of each other's way.
 _CELLS_AROUND_PINS = 90  # A rough work limit, since the tables grow with the cube of the number of cells.
 _CLEARANCE = 5
+_SQUARENESS = 1.1  # A state is taken for an ellipse so much larger, since boxes and hexagons have corners.
+_ROUNDING = 0.01
+_PAGE_GROWTH = 1.05  # The steps in which a page is enlarged until it holds the states.
 
 # See `Board.shadows`. The centre is irregular, so that no row or diagonal of the grid runs through it.
 _WARP = 1e-4
@@ -46,7 +49,7 @@ def grid_shape(sketch: Sketch, *, squeezed: bool = False) -> tuple[int, int]:
     """Return the columns and rows that fit the page; or those of the least larger page that holds the states."""
     steps = room_for_centres(sketch) / (usual_step(sketch) - (SQUEEZE if squeezed else 0))
     while np.prod(np.floor(steps) + 1) < _CELLS_PER_STATE * sketch.size:
-        steps *= 1.05
+        steps *= _PAGE_GROWTH
     useful = 3 + sketch.size // 2  # A few states cannot make use of a whole page.
     columns, rows = np.floor(steps).astype(int) + 1
     return min(columns, max(useful, max(sketch.depths) + 1)), min(rows, useful)
@@ -99,9 +102,9 @@ class Board:
         across = moves[..., ::-1] * np.array([1, -1], np.float32)
         to_state = moves.transpose(0, 2, 1)
         reach = np.hypot(*(np.abs(across) * self._state_half.astype(np.float32)).transpose(2, 0, 1))
-        is_near = np.abs(across @ to_state) < 1.1 * reach[..., None]
+        is_near = np.abs(across @ to_state) < _SQUARENESS * reach[..., None]
         along = moves @ to_state
-        is_between = (along > 0.01) & (along < length(moves)[..., None] ** 2 - 0.01)
+        is_between = (along > _ROUNDING) & (along < length(moves)[..., None] ** 2 - _ROUNDING)
         return np.asarray(is_near & is_between).view(np.uint8)
 
     @cached_property

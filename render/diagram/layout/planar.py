@@ -18,6 +18,7 @@ from regenpoint.render.diagram.layout.starts import facing_right
 
 _REWEIGHTINGS = 8
 _SWEEPS = 8
+_WITH_START = 1.5  # A face that has the initial state counts as so many times as long.
 _RINGS = np.array([0.06, 0.2, 0.5])  # The distances at which new spots are tried.
 _DIRECTIONS = np.radians(np.arange(0, 360, 45))
 _LATTICE = np.array(list(itertools.product(np.arange(-1, 1.5, 0.5), repeat=2)))
@@ -34,7 +35,7 @@ def planar_positions(sketch: Sketch, most: int) -> list[Array]:
     They differ in the outer face. Long faces come first, and the more so if they have the initial state.
     """
     faces = _faces(sketch)
-    faces.sort(key=lambda face: -len(face) * (1.5 if sketch.initial in face else 1))
+    faces.sort(key=lambda face: -len(face) * (_WITH_START if sketch.initial in face else 1))
     return [facing_right(sketch, _by_tutte(sketch, faces, outer)) for outer in range(min(most, len(faces)))]
 
 

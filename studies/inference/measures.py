@@ -30,7 +30,7 @@ _TINY = 1e-300
 _HUGE = 1e300
 
 # A measure has no limit but 0 or infinity if so long a step, in units, still changes it by this factor.
-_STEP_TO_LIMIT = 10
+STEP_TO_LIMIT = 10
 _UNSETTLED_FACTOR = 2
 
 
@@ -127,7 +127,7 @@ class Measures:
 
         The direction is about one unit long.
         """
-        near, far = self.at_points(np.array([free, free + _STEP_TO_LIMIT * direction]))
+        near, far = self.at_points(np.array([free, free + STEP_TO_LIMIT * direction]))
         with np.errstate(all="ignore"):
             grows = np.abs(far) > _UNSETTLED_FACTOR * np.abs(near)
             shrinks = np.abs(far) < np.abs(near) / _UNSETTLED_FACTOR

@@ -20,13 +20,16 @@ from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import Notes
 from regenpoint.studies.inference.fitting import Fit
 from regenpoint.studies.inference.likelihood import Likelihood
-from regenpoint.studies.inference.measures import Ends, Measures
+from regenpoint.studies.inference.measures import STEP_TO_LIMIT, Ends, Measures
 from regenpoint.studies.inference.regions import LEAST_ROOM, Region
 
-_STEP = 1e-6  # Of the forward differences, in standard errors.
-_SLSQP_TOLERANCE = 1e-9  # As a share of the measure's spread over the contour.
-_SLSQP_STEPS = 40  # Rough limits on the work. Each search has new axes.
+# Of the differences, in standard errors. A measure costs a solution, and gets one step; the room gets two longer ones.
+_STEP = 1e-5
+_STEP_OF_ROOM = 5e-4
+_SLSQP_TOLERANCE = 1e-7  # As a share of the measure's spread over the contour.
+_SLSQP_STEPS = 20  # Rough limits on the work. Each search has new axes.
 _MOST_SEARCHES = 8
+_MOST_SOLUTIONS_PER_UNKNOWN = 100
 _OVERSHOOT = 1e-6  # A point may lie so far outside the contour, as a share of the fall.
 
 # The neighbours are so many standard errors away, or less where the contour bends too sharply to find them there.
@@ -118,11 +121,15 @@ class _Profile:
         ends = [_Search(goal, region, self._landmarks_of(region)).end() for region in regions]
         end = min(ends, key=lambda end: goal.cost(end.point))
 
-        if end.doubt:
-            text = self._measures.exprs[measure].span.text
-            notes.warn(f"the {'lower' if side < 0 else 'upper'} limit of `{text}` may lie further out: {end.doubt}")
         direction = end.region.open_direction(end.point)
-        if direction.any():
+        goes_on = direction.any() and end.region.room(end.point + STEP_TO_LIMIT * direction) > -1
+        doubt = end.doubt
+        if direction.any() and not goes_on:
+            doubt = "the data do not bound some parameter"
+        if doubt:
+            text = self._measures.exprs[measure].span.text
+            notes.warn(f"the {'lower' if side < 0 else 'upper'} limit of `{text}` may lie further out: {doubt}")
+        if goes_on:
             return self._measures.limits(end.point, direction)[measure]
         return float(inexact(self._solutions.at(end.point)[measure]))
 
@@ -147,6 +154,8 @@ class _Search:
     def __init__(self, goal: _Goal, region: Region, landmarks: Array) -> None:
         self._cost = goal.cost
         self._region = region
+        self._visited: list[Array] = []
+        """The points at which SLSQP has asked for the cost."""
         self._landmarks = [self._solvable_towards(point) for point in landmarks]
         costs = [self._cost(point) for point in self._landmarks]
         is_stretched = math.isfinite(min(map(abs, goal.solutions.measures.scales[goal.measure])))
@@ -170,13 +179,19 @@ class _Search:
             axes = region.axes_at(best)
             neighbours = self._neighbours(best, axes)
             challenger = min([best, *neighbours], key=self._cost)
-            if self._cost(challenger) < self._cost(best) - _LEAST_GAIN * self._spread:
-                best = self._improved(challenger, axes)
-            elif any(self._cost(point) == _UNDEFINED_COST for point in neighbours):
-                return _End(region, best, "the model cannot be solved at some likely values")
-            else:
-                return _End(region, best)
-        return _End(region, best, "the search along the likelihood's contour did not settle")
+            if self._cost(challenger) >= self._cost(best) - _LEAST_GAIN * self._spread:
+                return _End(region, best, self._why_blocked(neighbours))
+            best = challenger
+            if len(self._visited) > _MOST_SOLUTIONS_PER_UNKNOWN * len(axes):
+                break
+            best = self._improved(best, axes)
+        doubt = self._why_blocked(self._visited) or "the search along the likelihood's contour did not settle"
+        return _End(region, best, doubt)
+
+    def _why_blocked(self, points: list[Array]) -> str:
+        """Return a doubt if the measure has no value at one of these points that is likely, and else an empty text."""
+        is_blocked = any(self._cost(point) == _UNDEFINED_COST and self._region.room(point) > -1 for point in points)
+        return "the model cannot be solved at some likely values" if is_blocked else ""
 
     def _solvable_towards(self, point: Array) -> Array:
         """Return a point, or if the measure has no value there, the last on the way from the centre that gives one."""
@@ -228,6 +243,7 @@ class _Search:
                 constraints={"type": "ineq", "fun": margins, "jac": margin_slopes},
                 options={"ftol": _SLSQP_TOLERANCE, "eps": _STEP, "maxiter": _SLSQP_STEPS},
             ).x
+        self._visited += visited
         last = point_at(steps)
         if region.room(last) > -_OVERSHOOT and self._cost(last) <= first_cost:
             return last
@@ -240,8 +256,10 @@ class _Search:
 
     def _room_slopes(self, point: Array, axes: Array) -> Array:
         """Return the slopes of the room along some axes. At an edge they point inward, and the differences too."""
-        rooms = self._region.rooms(np.vstack([point, point + _STEP * axes]))
-        return np.asarray((rooms[1:] - rooms[0]) / _STEP)
+        steps = _STEP_OF_ROOM * axes
+        rooms = self._region.rooms(np.vstack([point, point + steps, point + 2 * steps]))
+        near, far = np.split(rooms[1:] - rooms[0], 2)
+        return np.asarray((4 * near - far) / (2 * _STEP_OF_ROOM))
 
     def _neighbours(self, point: Array, axes: Array) -> list[Array]:
         """Return likely points close to one: all around it, or if it is on the contour, along that and inward."""

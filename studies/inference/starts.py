@@ -11,6 +11,7 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.stdlib.law import WHOLE
 from regenpoint.studies.inference.blocks import Block
 from regenpoint.studies.inference.leverage import stretched
+from regenpoint.studies.inference.scales import Scale
 from regenpoint.studies.inference.sources import Source
 
 _Guess = tuple[float, ...]
@@ -43,9 +44,17 @@ def starts_from_data(block: Block) -> list[Array]:
         wanted = []
         for source, own in guesses:
             wanted += _wanted_arguments(source, own[turn % len(own)] if own else None)
-        starts.append(_closest_to(block, np.array(wanted)))
+        starts += [_closest_to(block, np.array(wanted), start) for start in _either_sign(block)]
     centre = starts[0] if starts else block.start
     return [*starts, _best_of_scatter(block, centre)]
+
+
+def _either_sign(block: Block) -> list[Array]:
+    """Return the block's start; and its mirror, if it has coefficients, since n in (c/S)^n cannot pass through 0."""
+    is_plain = np.array([unknown.scale is Scale.PLAIN for unknown in block.unknowns])
+    if len(block.sources) == 1 or not is_plain.any():
+        return [block.start]
+    return [block.start, np.where(is_plain, -block.start, block.start)]
 
 
 def _guesses(source: Source, column: Column) -> list[_Guess]:
@@ -77,7 +86,7 @@ def _wanted_arguments(source: Source, guess: _Guess | None) -> list[float]:
     return [np.nan if argument.domain is WHOLE else float(value) for argument, value in pairs]
 
 
-def _closest_to(block: Block, wanted: Array) -> Array:
+def _closest_to(block: Block, wanted: Array, start: Array) -> Array:
     """Return the point at which the stretched arguments are closest to these, by the Gauss–Newton method."""
     is_wanted = np.isfinite(wanted)
 
@@ -86,7 +95,7 @@ def _closest_to(block: Block, wanted: Array) -> Array:
         distances = block.leverage.arguments(points)[:, is_wanted] - wanted[is_wanted]
         return np.asarray(np.nan_to_num(distances, nan=_WORST_MISS, posinf=_WORST_MISS, neginf=-_WORST_MISS))
 
-    point = block.start
+    point = start
     [miss] = misses(point[None])
     for _ in range(_MOST_MATCHING_STEPS):
         units = block.leverage.units(point)

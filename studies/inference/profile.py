@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from regenpoint.compiler.values.arithmetic import Number, inexact
 from regenpoint.dsl.diagnostics import RelError
@@ -28,8 +28,9 @@ _STEP = 1e-5
 _STEP_OF_ROOM = 5e-4
 _SLSQP_TOLERANCE = 1e-7  # As a share of the measure's spread over the contour.
 _SLSQP_STEPS = 20  # Rough limits on the work. Each search has new axes.
-_MOST_SEARCHES = 8
-_MOST_SOLUTIONS_PER_UNKNOWN = 100
+_MOST_SEARCHES = 16
+_MOST_SOLUTIONS_PER_UNKNOWN = 200
+_SLSQP_REACH = 1.5  # In standard errors. Beyond, a curved ridge needs new axes, and a measure may outrun its penalty.
 _OVERSHOOT = 1e-6  # A point may lie so far outside the contour, as a share of the fall.
 
 # The neighbours are so many standard errors away, or less where the contour bends too sharply to find them there.
@@ -240,6 +241,7 @@ class _Search:
                 scaled_cost,
                 np.zeros(len(axes)),
                 method="SLSQP",
+                bounds=Bounds(-_SLSQP_REACH, _SLSQP_REACH),
                 constraints={"type": "ineq", "fun": margins, "jac": margin_slopes},
                 options={"ftol": _SLSQP_TOLERANCE, "eps": _STEP, "maxiter": _SLSQP_STEPS},
             ).x

@@ -1,5 +1,6 @@
 """The workbench as a user meets it, in headless Chromium. See also test_kept_text.py."""
 
+import base64
 import math
 import zipfile
 
@@ -195,6 +196,32 @@ def test_a_model_from_the_gallery_and_a_dropped_data_file(page, bench):
         document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
     }""")
     expect(page.locator("#panel-estimate tr", has_text="lambda").first).to_contain_text("0.25")
+
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download as Whole report").click()
+    with zipfile.ZipFile(download.value.path()) as document:
+        assert b"Estimation from data" in document.read("word/document.xml")
+
+
+def test_a_fit_under_minimal_repair_is_ranked_and_plotted_on_paper(page, bench, tmp_path):
+    open_new(page, bench, "kept.rel", "clock life ~ weibull(2, 10)\nstate Up up\nUp -> Up on life keep life count fix")
+    page.click("#tab-estimate")
+    ages = [30, 52, 61, 75, 90]
+    (tmp_path / "ages.csv").write_text("\n".join(map(str, ["life", *ages])))
+    page.set_input_files("#panel-estimate [name=data]", tmp_path / "ages.csv")
+    page.fill("#panel-estimate [name=measures]", "mean(life)")
+    page.click("#panel-estimate .main")
+    answer = page.locator("#panel-estimate .answer")
+    expect(answer).to_contain_text("“Under minimal repair”")
+
+    page.select_option("#panel-estimate [name=times]", "ages")
+    page.fill("#panel-estimate [name=rank]", "life")
+    page.click("#panel-estimate .main")
+    shape = len(ages) / sum(math.log(90 / age) for age in ages)
+    expect(answer.locator("tr", has_text="life.shape").first).to_contain_text(f"{shape:.6g}")
+    expect(answer.locator("tr", has_text="weibull(")).to_contain_text(f"{shape:.6g}")
+    expect(answer.locator(".command")).to_contain_text("--times ages --rank life")
+    assert b"Logarithmic paper" in base64.b64decode(answer.locator("img").get_attribute("src").partition(",")[2])
 
 
 def test_a_log_of_dates_is_explained_in_the_estimates_own_fields(page, bench):

@@ -15,6 +15,9 @@ _LABELS = {
     "decimal": "Decimal mark",
     "sheet": "Sheet",
     "interval": "Intervals",
+    "times": "Under minimal repair",
+    "fix": "Hold",
+    "rank": "Rank the laws for",
 }
 _OPTION = re.compile(r"""`--(?P<name>[a-z-]+)(?: (?P<quote>['"]?)(?P<value>[^`]*)(?P=quote))?`""")
 

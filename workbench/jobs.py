@@ -129,9 +129,14 @@ class Job:
         cautions = [str(warning.message) for warning in caught if warning.category is RelWarning]
         return {"file": name, "data": base64.b64encode(data).decode(), "problems": _as_warnings(cautions)}
 
-    def answer(self, result: Shown, command: str) -> Message:
-        """Return a result as HTML with its plot, or as a download if the request asks for one of its formats."""
+    def answer(self, result: Shown, command: str, other_plot: _Writer | None = None) -> Message:
+        """Return a result as HTML with its plot, or as a download if the request asks for one of its formats.
+
+        `other_plot` writes a plot in place of the result's usual one.
+        """
         writers = _writers(result)
+        if other_plot:
+            writers |= dict.fromkeys(IMAGE_FORMATS, other_plot)
         if self.format in writers:
             return self.download(self.format, writers[self.format])
 
@@ -145,7 +150,7 @@ class Job:
         if isinstance(result, Result):
             message["problems"] += _as_warnings(result.warnings)
         if isinstance(result, Plottable):
-            plot = self.download("svg", result.plot)
+            plot = self.download("svg", writers["svg"])
             message["plot"] = plot["data"]
             message["problems"] += plot["problems"]
         return message

@@ -30,7 +30,7 @@ _PAPERS = ("two_repairmen", "two_phase_repair", "semi_up", "two_server_maintenan
 # How much of a data file's name its copy keeps, as a margin below what file systems allow.
 _MOST_NAME_CHARACTERS = 100
 # The fields that say how to read a data file. Each has the name of its option.
-_READING_OPTIONS = ("unit", "dates", "until", "decimal", "sheet")
+_READING_OPTIONS = ("unit", "dates", "until", "decimal", "sheet", "times")
 
 
 def prepare(root: Path, scratch: Path) -> None:
@@ -198,6 +198,9 @@ def _estimate(job: Job) -> Message:
             until=reading.get("until"),
             decimal=reading.get("decimal"),
             sheet=reading.get("sheet"),
+            times=reading.get("times"),
+            fix=job.listed("fix"),
+            rank=job.listed("rank"),
         )
     estimate = dataclasses.replace(estimate, warnings=tuple(map(with_controls, estimate.warnings)))
 
@@ -205,7 +208,17 @@ def _estimate(job: Job) -> Message:
     flags += options("--column", [f"{own}={heading}" for own, heading in columns.items()])
     for option, text in reading.items():
         flags += options(f"--{option}", [text])
-    return job.answer(estimate, job.command("estimate", name, *flags))
+    flags += [*options("--fix", job.listed("fix")), *options("--rank", job.listed("rank"))]
+    if job.format == "report":
+        return job.download("docx", lambda path: model.report(path, estimate=estimate))
+
+    is_on_paper = job.fields.get("plot") == "paper" and estimate._has_failures
+    if is_on_paper:
+        flags += ["--probability-plot", f"{job.stem}.svg"]
+    plot = estimate.probability_plot if is_on_paper else None
+    message = job.answer(estimate, job.command("estimate", name, *flags), plot)
+    message.get("formats", []).append("report")
+    return message
 
 
 def _column_headings(job: Job) -> dict[str, str]:

@@ -151,6 +151,25 @@ export const FORMS = {
       { name: "interval", label: "Intervals", options: ["transformed", "profile", "bootstrap", "bayes", "wald"] },
       measuresField({ placeholder: "the usual ones" }),
       ...READING_FIELDS,
+      {
+        name: "times",
+        label: "Under minimal repair",
+        options: [
+          ["", "not given"],
+          ["gaps", "gaps: times between failures"],
+          ["ages", "ages at the failures"],
+        ],
+      },
+      { name: "fix", label: "Hold, with ; between", placeholder: "life.shape" },
+      { name: "rank", label: "Rank the laws for", placeholder: "life; repair" },
+      {
+        name: "plot",
+        label: "Plot",
+        options: [
+          ["paper", "on probability paper"],
+          ["survival", "the survival"],
+        ],
+      },
     ],
   },
   report: {

@@ -16,6 +16,7 @@ const FORMAT_NAMES = {
   png: "PNG",
   pdf: "PDF",
   tikz: "TikZ",
+  report: "Whole report",
 };
 
 /**

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from regenpoint._arguments import Measures, Names, as_list, parsed_measures
+from regenpoint._arguments import Measures, Names, Values, as_list, parsed_measures
 from regenpoint._results import Interval, Named, RelWarning, grid_with_intervals
 from regenpoint._saving import Plottable
 from regenpoint.compiler.driver import Compiled
@@ -83,6 +83,10 @@ class Estimate(Plottable, Named[float]):
     _request: "Request"
     """With the kind of interval that was given."""
     _fitted: list["FittedLaw"]
+    _warnings_of_fit: tuple[str, ...]
+    """Those that are not about reading the file."""
+    _given: Values | None = None
+    """The values that the call gave in place of the model's own."""
 
     def probability_plot(self, path: str | os.PathLike[str]) -> None:
         """Write the failures and the fitted laws on probability paper, on which a law that fits follows the points.
@@ -91,6 +95,17 @@ class Estimate(Plottable, Named[float]):
         """
         for message in self._write_probability_plot(Path(path)):
             warnings.warn(message, RelWarning, stacklevel=2)
+
+    @property
+    def _has_failures(self) -> bool:
+        """Whether probability paper would have anything to show."""
+        return any(law.has_points for law in self._fitted)
+
+    def _as_parameters(self) -> dict[str, float]:
+        """Return the estimates as values for the model; or none, unless all are parameters within their ranges."""
+        unknowns = self._fitted[0].unknowns
+        are_inside = all(math.isfinite(own.scale.to_free(self.estimates[own.label])) for own in unknowns.all)
+        return dict(self.estimates) if unknowns.are_parameters and are_inside else {}
 
     def _write_probability_plot(self, path: Path) -> list[str]:
         """Write the plot on probability paper, and return its warnings for the caller to show."""
@@ -214,6 +229,7 @@ def estimate(
         _how=" ".join(sentences),
         _request=request._replace(interval=fit.interval),
         _fitted=fitted,
+        _warnings_of_fit=tuple(notes.warnings),
     )
 
 

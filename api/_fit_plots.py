@@ -71,7 +71,7 @@ def paper_plot(fits: list[FittedLaw], level: float, image_format: str) -> tuple[
     left_out = []
     for fit in fits:
         paper = Paper.GROWTH if fit.is_history else _PAPER_OF_LAW.get(fit.law_name, Paper.WEIBULL)
-        if has_points(fit):
+        if fit.has_points:
             companies.setdefault(_Company(paper, fit.positions), []).append(fit)
         else:
             left_out.append(fit.column.name)
@@ -83,11 +83,6 @@ def paper_plot(fits: list[FittedLaw], level: float, image_format: str) -> tuple[
     if left_out:
         cautions.append(f"{listed(left_out)} has no failure to plot on probability paper")
     return image, cautions
-
-
-def has_points(fit: FittedLaw) -> bool:
-    """Tell whether a column has a failure that probability paper can show, which is one after the time 0."""
-    return bool((fit.column.has_ended & (fit.column.high > 0)).any())
 
 
 def _sheet(paper: Paper, fits: list[FittedLaw], level: float) -> Sheet:

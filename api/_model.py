@@ -511,7 +511,8 @@ class Model:
         request = _estimating.requested(interval, level, resamples, seed)
         end = None if until is None else str(until)
         data_file = DataFile(Path(data), sheet, decimal, columns or {}, times=times, unit=unit, dates=dates, until=end)
-        return warned(_estimating.estimate(self._with(values), data_file, measures, request, fix, rank))
+        result = _estimating.estimate(self._with(values), data_file, measures, request, fix, rank)
+        return warned(dataclasses.replace(result, _given=values))
 
     def study(
         self,
@@ -751,6 +752,7 @@ class Model:
         cases: Sequence[Clocks] = (),
         beside: Sequence["Model"] = (),
         digits: int = 6,
+        estimate: Estimate | None = None,
         executor: Executor | None = None,
     ) -> None:
         """Write the model as a manuscript.
@@ -769,6 +771,9 @@ class Model:
             Other models to compare this one with.
         digits : int, optional
             The most significant digits of a number, up to 10.
+        estimate : Estimate, optional
+            A result of this model's `estimate`, which gets a section. If all that it fitted are parameters, the other
+            sections use the estimates too.
         executor : concurrent.futures.Executor, optional
             Workers that draw the figures while the algebra is done.
 
@@ -780,9 +785,11 @@ class Model:
         """
         from regenpoint._report import Wishes, write_report
 
-        particular_cases = [self._with(None, laws) for laws in cases]
-        wishes = Wishes(sections, figures, tables, particular_cases, [other._compiled for other in beside], digits)
-        write_report(self._compiled, Path(path), wishes, executor)
+        values = None if estimate is None else {**(estimate._given or {}), **estimate._as_parameters()}
+        particular_cases = [self._with(values, laws) for laws in cases]
+        others = [other._compiled for other in beside]
+        wishes = Wishes(sections, figures, tables, particular_cases, others, digits, estimate)
+        write_report(self._with(values), Path(path), wishes, executor)
 
     def __repr__(self) -> str:
         layout = self._compiled.structure.written.layout

@@ -14,6 +14,7 @@ import numpy as np
 from regenpoint import _solving
 from regenpoint._arguments import as_list
 from regenpoint._curves import Table
+from regenpoint._estimating import Estimate
 from regenpoint._verdicts import verdicts
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl.diagnostics import wrong_call
@@ -58,6 +59,7 @@ class Wishes(NamedTuple):
     cases: Sequence[Compiled]
     beside: Sequence[Compiled]
     digits: int
+    estimate: Estimate | None = None
 
 
 def write_report(compiled: Compiled, path: Path, wishes: Wishes, executor: Executor | None) -> None:
@@ -90,9 +92,22 @@ def report_blocks(compiled: Compiled, wishes: Wishes, start_drawing: Callable[[F
         tables=[chart for table in wishes.tables for chart in _charts_of(table, table._varied[0])],
         cases=[Case(case, _solver_of(case)) for case in wishes.cases],
         rivals=[Rival(_title_of(other), other, _solver_of(other)) for other in wishes.beside],
+        fit_blocks=_fit_writer(compiled, wishes.estimate),
     )
     sections = chosen_sections(as_list(wishes.sections or []), material)
     return Manuscript(Paper(compiled, sections, int(wishes.digits)), material, start_drawing).blocks()
+
+
+def _fit_writer(compiled: Compiled, estimate: Estimate | None) -> Callable[[Paper], list[Block]] | None:
+    """Return what writes the section on an estimate, if there is one. Only then is the code for fits loaded."""
+    if estimate is None:
+        return None
+    from regenpoint._fit_report import as_fitted
+    from regenpoint.render.manuscript.fits import fit_blocks
+
+    if estimate._fitted[0].unknowns.compiled.program.source.text != compiled.program.source.text:
+        raise wrong_call("the estimate is of another model", "call `estimate` and `report` on the same one")
+    return partial(fit_blocks, fitted=as_fitted(estimate))
 
 
 def _title_of(compiled: Compiled) -> str:

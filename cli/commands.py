@@ -184,6 +184,8 @@ def _estimate(options: Namespace) -> None:
     output.check_plot_name(options)
     if options.probability_plot:
         format_of(Path(options.probability_plot), IMAGE_FORMATS)
+    if options.report:
+        format_of(Path(options.report), REPORT_FORMATS)
     columns = _column_headings(options.column)
     model = load_model(options)
     reading = {name: getattr(options, name) for name in ("times", "unit", "dates", "until")}
@@ -194,6 +196,8 @@ def _estimate(options: Namespace) -> None:
     if options.probability_plot:
         for message in estimate._write_probability_plot(Path(options.probability_plot)):
             output.warn(message)
+    if options.report:
+        model.report(options.report, estimate=estimate)
 
     fields: output.Fields = {
         "measures": dict(estimate),

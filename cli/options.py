@@ -195,6 +195,7 @@ _COMMANDS = {
             _repeatable("--rank", "NAME", "rank the candidate laws for this column"),
             _Option("--plot", metavar="OUT", help="write the fitted survival over Kaplan–Meier, as .svg, .png or .pdf"),
             _Option("--probability-plot", metavar="OUT", help="write the failures and the fit on probability paper"),
+            _Option("--report", metavar="OUT", help="write the model's report with this fit, as .docx, .html or .tex"),
             _Option("--times", choices=["gaps", "ages"], help="under minimal repair: times between failures, or ages"),
             _Option("--sheet", metavar="NAME", help="the worksheet to read"),
             _Option("--decimal", choices=["point", "comma"], help="the decimal mark, where the data leave it open"),

@@ -54,6 +54,7 @@ SECTIONS = {
     "exponentials": Section("Reliability and availability as functions of time", is_usual=False),
     "profit": Section("Profit analysis"),
     "cases": Section("Particular cases"),
+    "estimation": Section("Estimation from data"),
     "results": Section("Numerical results"),
     "curves": Section("Behaviour over time", has_figures=True),
     "study": Section("Graphical study", has_figures=True),
@@ -81,6 +82,8 @@ class Material(NamedTuple):
     tables: Sequence[Chart] = ()
     cases: Sequence[Case] = ()
     rivals: Sequence[Rival] = ()
+    fit_blocks: Callable[[Paper], list[Block]] | None = None
+    """It writes the section on a fit to data."""
 
 
 def chosen_sections(asked: Sequence[str], material: Material) -> list[str]:
@@ -95,7 +98,12 @@ def chosen_sections(asked: Sequence[str], material: Material) -> list[str]:
     if not asked or _USUAL in asked:
         further_ones = set(asked).difference(_WITHIN_USUAL)
         asked = [name for name, section in SECTIONS.items() if section.is_usual or name in further_ones]
-    added = {"cases": material.cases, "sweeps": material.figures or material.tables, "comparison": material.rivals}
+    added = {
+        "cases": material.cases,
+        "sweeps": material.figures or material.tables,
+        "comparison": material.rivals,
+        "estimation": material.fit_blocks,
+    }
     return list(dict.fromkeys([*asked, *(name for name, content in added.items() if content)]))
 
 
@@ -176,6 +184,7 @@ class Manuscript:
             "exponentials": partial(further.exponential_blocks, paper),
             "profit": partial(profit_blocks, paper),
             "cases": partial(case_blocks, paper, Case(paper.compiled, material.solve), material.cases),
+            "estimation": lambda: material.fit_blocks(paper) if material.fit_blocks else [],
             "results": self._results,
             "curves": self._curves,
             "study": lambda: study_blocks(paper, self._studies),

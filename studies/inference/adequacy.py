@@ -35,6 +35,11 @@ class Candidate(NamedTuple):
     aic: float
     remark: str = ""
 
+    @property
+    def family(self) -> str:
+        """The law's name, without its arguments."""
+        return self.law.partition("(")[0]
+
 
 def ranked(column: Column) -> list[Candidate]:
     """Fit every law with a density and free arguments to the column alone, and return them with the best first."""
@@ -95,6 +100,11 @@ class FittedLaw(NamedTuple):
     def positions(self) -> tuple[int, ...]:
         """The positions of the unknowns that the law depends on."""
         return tuple(self.unknowns.of_source[self.number])
+
+    @property
+    def has_points(self) -> bool:
+        """Whether the column has a failure that probability paper can show, which is one after the time 0."""
+        return bool((self.column.has_ended & (self.column.high > 0)).any())
 
     def hazards(self, times: Array, move: Array | float = 0) -> Array:
         """Return the law's cumulative hazard, at the estimates or a little off them."""

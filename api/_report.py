@@ -1,5 +1,6 @@
 """The report: solving what a manuscript needs, drawing its figures, and writing its files."""
 
+import importlib
 import math
 import pickle
 import re
@@ -65,6 +66,8 @@ class Wishes(NamedTuple):
 def write_report(compiled: Compiled, path: Path, wishes: Wishes, executor: Executor | None) -> None:
     """Write the report in the format that the path's ending names. An executor draws while the algebra is done."""
     file_format = format_of(path, REPORT_FORMATS)
+    if executor:
+        executor.submit(_load_plotting)
     blocks = report_blocks(compiled, wishes, partial(_started, executor, _IMAGE_FORMATS.get(file_format, "svg")))
     if file_format == "docx":
         from regenpoint.render.word import as_word
@@ -138,6 +141,11 @@ def _started(executor: Executor | None, image_format: str, figure: Figure) -> Fi
     # Packed now: an executor would do it in another thread, while this one fills the model's caches.
     picture = executor.submit(_drawn, pickle.dumps(figure.image), image_format)
     return figure._replace(image=partial(_awaited, picture))
+
+
+def _load_plotting() -> None:
+    """Import matplotlib, which takes longer than drawing does, while the numbers for the plots are found."""
+    importlib.import_module("regenpoint.render.plots")
 
 
 def _drawn(packed_image: bytes, image_format: str) -> bytes:

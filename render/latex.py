@@ -198,8 +198,9 @@ def _reference(target: Target) -> str:
 
 
 def _in_place(caption_type: str, content: str) -> str:
-    """Return a `figure` or a `table` that does not float, so that it stays after the sentence that leads into it."""
-    opening = rf"\par\medskip\begin{{minipage}}{{\linewidth}}\centering\captionsetup{{type={caption_type}}}"
+    """Return a `figure` or a `table` that does not float, so that it stays where the text speaks of it."""
+    keep = r"\nopagebreak" if caption_type == "table" else ""
+    opening = rf"\par{keep}\medskip\begin{{minipage}}{{\linewidth}}\centering\captionsetup{{type={caption_type}}}"
     return "\n".join([opening, content, r"\end{minipage}\par\medskip"])
 
 

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 import regenpoint
+from regenpoint._report import Wishes, report_blocks
 
 # Text that would be markup in HTML, DOT or LaTeX; a model that has it wherever text can stand; and how it must read.
 NASTY = r"<script>&\N \input{x} $50% #1_^~ [é] λ→中 \" ok"
@@ -24,6 +25,12 @@ HOSTILE = regenpoint.loads(f"""
 SHOWN = NASTY.replace(r"\"", '"')
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+
+
+def blocks_of(model, sections=None, beside=(), digits=6):
+    """Return a model's report as blocks, with no figure drawn."""
+    wishes = Wishes(sections, (), (), (), [other._compiled for other in beside], digits)
+    return report_blocks(model._compiled, wishes, lambda figure: figure)
 
 
 def svg_text(svg):

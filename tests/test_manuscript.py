@@ -10,20 +10,13 @@ import docx
 import pytest
 import sympy
 from helpers import EXAMPLES, UNIT, example
-from render_helpers import HOSTILE, SHOWN, compile_latex, needs_latex, svg_text
+from render_helpers import HOSTILE, SHOWN, blocks_of, compile_latex, needs_latex, svg_text
 
-from regenpoint._report import Wishes, report_blocks
 from regenpoint.render.document import Figure, Maths
 from regenpoint.render.mathematics.omml import omml
 
 MATH = "{http://schemas.openxmlformats.org/officeDocument/2006/math}"
 STANDBY = EXAMPLES / "cold_standby.rel"
-
-
-def blocks_of(model, sections=None, beside=(), digits=6):
-    """Return a model's report as blocks, with no figure drawn."""
-    wishes = Wishes(sections, (), (), (), [other._compiled for other in beside], digits)
-    return report_blocks(model._compiled, wishes, lambda figure: figure)
 
 
 class Page(html.parser.HTMLParser):
@@ -61,7 +54,6 @@ def test_the_report_is_one_offline_page_in_a_papers_order(tmp_path):
         "Expected number of events",
         "Particular case",
         "Numerical results",
-        "Behaviour over time",
         "Graphical study",
         "Claims",
         "Conclusion",
@@ -150,7 +142,7 @@ def test_word_has_its_own_equations_tables_and_numbers(tmp_path):
 
     document = docx.Document(path)
     assert ["Availability", "", "0.663411"] in cell_texts(document.tables[-1])
-    assert len(document.inline_shapes) == 6
+    assert len(document.inline_shapes) == 4
     for picture in document.inline_shapes:
         assert picture.width.mm <= 166.1
         assert picture.height.mm < 135

@@ -16,7 +16,7 @@ from regenpoint.dsl.syntax import STATUSES, MarkingKind, Status
 from regenpoint.numerics.arrays import Array, among
 from regenpoint.render.document import Block, Inline, Items, Paragraph, Words, prose
 from regenpoint.render.manuscript.paper import Paper
-from regenpoint.render.manuscript.words import in_brackets, in_readers_words, joined, listed, time_in_words
+from regenpoint.render.manuscript.words import in_brackets, in_readers_words, joined, listed, name_in_words, time_in_words
 
 STATUS_WORDS = {
     Status.UP: "operative",
@@ -68,12 +68,13 @@ class _Assumptions:
         write = self._paper.writer.value
         phrases = []
         for variable in variables:
-            name: Inline = self._paper.symbol(variable.name)
+            name = prose("“{}”", name_in_words(variable.name))
             if variable.indices:
                 first, last = map(write, variable.indices)
                 name = prose("{} for each index from {} to {}", name, first, last)
             phrases.append(prose("{} (with values from {} to {})", name, write(variable.low), write(variable.high)))
-        yield prose("The state of the system is given by {}.", listed(phrases))
+        noun = "variables" if len(variables) > 1 or variables[0].indices else "variable"
+        yield prose(f"The state of the system is given by the {noun} {{}}.", listed(phrases))
 
     def _start(self) -> Paragraph:
         """Return where the system starts."""
@@ -81,7 +82,7 @@ class _Assumptions:
         if not self._paper.lists_states:
             variables = self._paper.program.variables.values()
             starts = [
-                prose("{} at {}", self._paper.symbol(variable.name), self._paper.writer.value(variable.start))
+                prose("“{}” at {}", name_in_words(variable.name), self._paper.writer.value(variable.start))
                 for variable in variables
             ]
             if starts:
@@ -184,7 +185,12 @@ class _Assumptions:
         ends = zip(self._layout.source[transitions].tolist(), self._layout.target[transitions].tolist(), strict=True)
         moves = list(dict.fromkeys(ends)) if self._paper.lists_states else []
         if not 0 < len(moves) <= _MOST_NAMED_MOVES:
-            return prose("at {} of the transitions between states", f"{len(transitions):,}")
+            if self._paper.lists_states:
+                targets = np.unique(self._layout.target[transitions]).tolist()
+                is_every_entry = np.isin(self._layout.target, targets).sum() == len(transitions)
+                entries = "on entering" if is_every_entry else "on some of the transitions into"
+                return prose(f"{entries} {{}}", self._paper.states(targets))
+            return prose("at {} of the transitions", f"{len(transitions):,}")
         state = self._paper.state
         phrases = [prose("from {} to {}", state(source), state(target)) for source, target in moves]
         return prose("when the system passes {}", listed(phrases, "or"))

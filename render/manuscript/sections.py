@@ -56,7 +56,7 @@ SECTIONS = {
     "cases": Section("Particular cases"),
     "estimation": Section("Estimation from data"),
     "results": Section("Numerical results"),
-    "curves": Section("Behaviour over time", has_figures=True),
+    "curves": Section("Behaviour over time", is_usual=False, has_figures=True),
     "study": Section("Graphical study", has_figures=True),
     "sweeps": Section("Effects of the parameters", has_figures=True, joins="study"),
     "comparison": Section("Comparison of the models", has_figures=True),

@@ -15,6 +15,7 @@ from regenpoint.render.mathematics.terms import exponent_of, name_parts, ordered
 
 # What maths mode sets well by itself: a letter, the indices ij, a state such as S12, or numbers with brackets.
 _ITALIC = re.compile(r"[A-Za-z]|ij|[A-Z][0-9]+|[0-9,.()\[\]]*")
+_TIMES = (t, sympy.Symbol("u"))
 
 
 @lru_cache(maxsize=4096)  # Breaking an equation into lines asks for the same parts many times.
@@ -73,16 +74,19 @@ class _Printer(LatexPrinter):
         return f"[{text}]^{{{exp}}}" if exp else text
 
     def _print_ExpBase(self, expr: sympy.exp, exp: str | None = None) -> str:
-        text = f"e^{{{self._exponent(exponent_of(expr))}}}"
+        exponent = self._exponent(exponent_of(expr))
+        is_too_tall = r"\frac" in exponent or r"\sqrt" in exponent
+        text = rf"\exp\left({exponent}\right)" if is_too_tall else f"e^{{{exponent}}}"
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
     def _exponent(self, exponent: sympy.Expr) -> str:
         """Print the argument of exp, with the time after a sum of rates, as in −(α + λ)·t."""
         factors = list(sympy.Mul.make_args(exponent))
         sums = [factor for factor in factors if factor.is_Add]
-        if len(sums) != 1 or set(factors) != {sympy.S.NegativeOne, t, sums[0]}:
+        times = [factor for factor in factors if factor in _TIMES]
+        if len(sums) != 1 or len(times) != 1 or set(factors) != {sympy.S.NegativeOne, *times, *sums}:
             return str(self._print(exponent))
-        return rf"- \left({self._print(sums[0])}\right)\,{self._print(t)}"
+        return rf"- \left({self._print(sums[0])}\right)\,{self._print(times[0])}"
 
     def _print_Integral(self, expr: sympy.Integral) -> str:
         """Print an integral with its limits beside the sign."""

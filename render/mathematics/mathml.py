@@ -1,6 +1,7 @@
 """LaTeX as MathML, for browsers and as the way to Word's equations."""
 
 import re
+from functools import lru_cache
 from html import escape
 
 from latex2mathml.converter import convert
@@ -24,6 +25,7 @@ _PLACEHOLDER = re.compile(r"@(\d+)@")
 _SIZE_OF_BRACKET = re.compile(r"\\big[lr]?(?=[(/)])")
 
 
+@lru_cache(maxsize=1024)  # Running text names the same few symbols again and again.
 def mathml(latex: str) -> str:
     r"""Return the LaTeX of a formula as one `math` element, in display style.
 

@@ -177,6 +177,7 @@ export const FORMS = {
     action: "Download",
     sections: {
       usual: "the usual sections",
+      curves: "curves over time",
       transforms: "Laplace transforms",
       kolmogorov: "forward equations",
       balance: "balance equations",

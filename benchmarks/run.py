@@ -18,6 +18,7 @@ from typing import NamedTuple
 from timing import EXAMPLES, FOLDER, HERE, Command, Run, alternating, once, print_header, print_row, rel, storm_command
 
 SOLVE = rel("solve", "two_repairmen.rel")
+IMPORTS = [sys.executable, "-c", "import numpy, scipy.sparse.linalg, networkx, lark"]
 SOLVE_SMALLEST = rel("solve", "cold_standby.rel")
 
 FLEET_20 = {"unavailability": 0.041990235567156, "mtsf": 97.758612279135}
@@ -49,9 +50,8 @@ def compared(what: str, command: Command, base: Command, goal: float, repeats: i
 
 def start_up() -> Iterator[Row]:
     """Time a small model against the imports that no program of this kind can avoid."""
-    imports = [sys.executable, "-c", "import numpy, scipy.sparse.linalg, networkx, lark"]
     what = "`rel solve two_repairmen.rel` / importing numpy, scipy, networkx and lark"
-    yield compared(what, SOLVE, imports, goal=1.3, repeats=15)
+    yield compared(what, SOLVE, IMPORTS, goal=1.3, repeats=15)
 
 
 def formula() -> Iterator[Row]:
@@ -65,8 +65,8 @@ def report() -> Iterator[Row]:
     """Time a report in each format."""
     for ending in ("docx", "html", "tex"):
         command = rel("report", "two_repairmen.rel", f"-o a.{ending}")
-        what = f"`.{ending}` report of `two_repairmen.rel` / its `rel solve`"
-        yield compared(what, command, SOLVE, goal=4, repeats=5)
+        what = f"`.{ending}` report of `two_repairmen.rel` / importing numpy, scipy, networkx and lark"
+        yield compared(what, command, IMPORTS, goal=5, repeats=5)
 
 
 def diagram() -> Iterator[Row]:

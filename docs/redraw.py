@@ -1,8 +1,12 @@
-"""Draw the manual's diagrams and take its screenshot again. papers.md has the commands for its four plots."""
+"""Draw the manual's diagrams and its page of a report, and take its screenshot again.
+
+papers.md has the commands for its four plots.
+"""
 
 import shutil
 import signal
 import subprocess
+import tempfile
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
@@ -14,6 +18,17 @@ models = {name: ROOT / "examples" / f"{name}.rel" for name in ("cold_standby", *
 models |= {f"library_{path.stem}": path for path in (ROOT / "stdlib" / "models").glob("*.rel")}
 for name, path in models.items():
     subprocess.run(["rel", "draw", path, "-o", ROOT / "docs" / "images" / f"{name}.svg"], check=True)
+
+with tempfile.TemporaryDirectory() as folder:
+    subprocess.run(["rel", "report", models["two_repairmen"], "-o", "report.tex"], cwd=folder, check=True)
+    for _ in range(2):  # The second run fills in the references.
+        subprocess.run(["pdflatex", "-interaction=batchmode", "report.tex"], cwd=folder, check=True)
+    page_image = ROOT / "docs" / "images" / "report"
+    subprocess.run(
+        ["pdftoppm", "-f", "6", "-singlefile", "-r", "90", "-gray", "-png", "report.pdf", page_image],
+        cwd=folder,
+        check=True,
+    )
 
 command = ["rel", "open", str(models["two_repairmen"]), "--no-browser", "--port", "0"]
 with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as playwright:

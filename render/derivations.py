@@ -1,6 +1,6 @@
 """Equation systems and closed forms as blocks of a document, each complete in itself.
 
-A report, whose sections share their symbols, is composed in `manuscript.py`.
+A report, whose sections share their symbols, is composed in `manuscript/`.
 """
 
 from collections.abc import Sequence
@@ -11,8 +11,13 @@ from regenpoint.algebra.closed_forms.formulas import ClosedForm
 from regenpoint.algebra.kernels.renewal import EquationSet
 from regenpoint.algebra.state_equations import StateSet
 from regenpoint.render.document import SLOT, Block, Equation, Grid, Heading, Maths, Paragraph
-from regenpoint.render.wording import wording_for
 
+_SYSTEM_TITLES = {
+    "mtsf": "Reliability and MTSF",
+    "availability": "Availability",
+    "busy": "Busy period: {}",
+    "frequency": "Events: {}",
+}
 _STATE_EQUATION_LEADS = {
     "kolmogorov": f"With {SLOT} the probability of the state i at the time t, the forward equations are",
     "balance": f"In the long run as much flows out of each state as into it, and the shares {SLOT} add up to one:",
@@ -73,12 +78,18 @@ def system_blocks(equations: EquationSet) -> list[Block]:
     blocks: list[Block] = []
     for measure, system in equations.systems.items():
         blocks += [
-            Heading(wording_for(measure).title),
+            Heading(_system_title(measure)),
             Maths([*system.convolution, *system.terms]),
             Paragraph("In Laplace form:"),
             Maths([*system.laplace, *system.term_transforms, system.result]),
         ]
     return blocks
+
+
+def _system_title(measure: str) -> str:
+    """Return the heading for the system of `mtsf`, `availability`, `busy(TAG)` or `frequency(COUNT)`."""
+    function, _, subject = measure.removesuffix(")").partition("(")
+    return _SYSTEM_TITLES[function].format(subject)
 
 
 def formula_blocks(measure: str, form: ClosedForm) -> list[Block]:

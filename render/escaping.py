@@ -52,7 +52,7 @@ SIGNS = {letter: "\\" + name for name, letter in GREEK.items()} | {
 """The command in maths mode for each Greek letter and sign."""
 
 # pylatexenc has commands for these, but not ones that LaTeX, amsmath or amssymb have. A test compiles the rest.
-_BEYOND_STANDARD_LATEX = set("ŉƕƞəɛɸʔʞΐϒℋℐℒℛℬℰℱℳ↜↝⇅⇵∟∯∰∱∻∾≆≋≌≙≛≸≹⊧⊨⊫⊶⊷⊹⊾⋘⋙⋨⋰⌆⌕♩♭♮♯⨏⨖")
+_BEYOND_STANDARD_LATEX = set("ŉƕƞəɛɸʔʞΐϒ⁄ℋℐℒℛℬℰℱℳ↜↝⇅⇵∟∯∰∱∻∾≆≋≌≙≛≸≹⊧⊨⊫⊶⊷⊹⊾⋘⋙⋨⋰⌆⌕♩♭♮♯⨏⨖")
 _CYRILLIC = range(0x400, 0x530)
 _BASIC_PLANE = range(0x10000)  # Beyond it lie the mathematical alphabets, several of which need further packages.
 

@@ -31,9 +31,11 @@ from regenpoint.render.typesetting import Formula, Numbering, Piece, Series, Tar
 _NOTEBOOK_ROWS = 400  # A longer table is cut short in a notebook, which stores all that it shows.
 _EQUATION_LETTERS = 72  # About what a line of the page holds beside an equation's number.
 _BARRED = re.compile(r"<mover>((?:(?!<mover>).)*?)<mo[^>]*>&#x000AF;</mo></mover>")
+_PRIME = re.compile(r"<m[io]>&#x02032;</m[io]>")
 
 # These styles are given in place, because a notebook does not have the page's style sheet.
 _BAR_STYLE = "border-top:1px solid;padding-top:.12em"
+_PRIME_STYLE = "font-size:1.5em;position:relative;top:.25em"
 _EQUATIONS_STYLE = (
     "display:grid;grid-template-columns:1fr max-content;gap:.6em 1em;align-items:center;padding:.5em 0 .5em 1.5em"
 )
@@ -182,7 +184,9 @@ def _mathml(latex: str) -> str:
     """Return LaTeX as MathML, with each overbar drawn as a border.
 
     A survival function's bar is all that tells it from the distribution function, and browsers draw MathML's faintly.
+    A prime is enlarged for the same reason.
     """
     from regenpoint.render.mathematics.mathml import mathml
 
-    return _BARRED.sub(rf'<mrow style="{_BAR_STYLE}">\1</mrow>', mathml(latex))
+    markup = _BARRED.sub(rf'<mrow style="{_BAR_STYLE}">\1</mrow>', mathml(latex))
+    return _PRIME.sub(f'<mi style="{_PRIME_STYLE}">′</mi>', markup)

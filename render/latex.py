@@ -23,7 +23,7 @@ from regenpoint.render.typesetting import Formula, Numbering, Piece, Series, Tar
 _CLASS = r"\documentclass[a4paper,fleqn]{article}"
 _LATIN_FONTS = r"""\usepackage[T1]{fontenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}"""
-_FONTS_FOR_OTHER_ALPHABETS = r"""% The text has letters of other alphabets. pdflatex shows those that it lacks by their codes.
+_FONTS_FOR_OTHER_ALPHABETS = r"""% pdflatex shows the letters that it lacks by their codes.
 % To see them all, run lualatex or xelatex, and name a font that has them after \setmainfont.
 \usepackage{iftex}
 \ifPDFTeX
@@ -54,9 +54,7 @@ _LAYOUT = r"""\usepackage[margin=22mm]{geometry}
   \includegraphics[width=\ifdim\wd\picturebox>\linewidth\linewidth\else\wd\picturebox\fi,
     height=0.8\textheight,keepaspectratio]{#2}}
 \begin{document}"""
-_IN_T2A = range(
-    0x400, 0x460
-)  # Today's Slavic letters, which pdflatex has if its Cyrillic fonts are installed.
+_IN_T2A = range(0x400, 0x460)  # Today's Slavic letters, which pdflatex has if its Cyrillic fonts are installed.
 
 _EQUATION_LETTERS = 76  # A line of 10 points, without its number.
 _LINES_AT_ONCE = 40  # TeX holds a whole `align` in memory, so a long one is cut into several.

@@ -14,10 +14,10 @@ _NAME = re.compile(
     (?P<call>\()?""",
     re.VERBOSE,
 )
+_CASES = re.compile(r"\\begin\{cases\}(.*) & \\text\{for\}\\: (.*) \\text\{ and \} (.*) \\\\0 & .*")
 _TO_PYTHON = {
-    r"\\begin\{cases\}(.*) & \\text\{for\}\\: (.*) \\text\{ and \} (.*) \\\\0 .*": r"where((\2) & (\3), \1, 0)",
-    r"\\int_\{0\}\^\{(\\infty|t)\} ?(.*)\\, ?d([tu])": r"integral(lambda \3: \2, \1)",
-    r"\\infty": "None",
+    r"\\int_\{0\}\^\{(!|t)\} ?(.*)\\, ?d([tu])": r"integral(lambda \3: \2, \1)",
+    "!": "None",
     r"\\geq": ">=",
     r"\\left|\\right|\\big[lr]?|\\times|\\,|\\qquad \{\}": " ",
     r"\\Gamma ?": "gamma",
@@ -44,6 +44,9 @@ def integral(function, end):
     return (function(nodes) * halves * _WEIGHTS).sum(axis=(-1, -2))
 
 
+_FUNCTIONS = {"integral": integral, "gamma": gamma, "exp": np.exp, "sqrt": np.sqrt, "pi": np.pi, "where": np.where}
+
+
 class Printed:
     """The equations and the numbers of a report. A name is its LaTeX, without the braces round its stem."""
 
@@ -52,8 +55,9 @@ class Printed:
         self._survivals = survivals
         self.equations = []
         """The sides of each displayed equation."""
-        for body in re.findall(r"\\begin\{align\}\n(.*?)\n\\end\{align\}", latex.replace("\\nonumber\n\\end{align}\n\\begin{align}\n&", ""), re.S):
-            lines = re.sub(r"\\label\{.*?\}| \\nonumber\\\\\n&", "", body).split("\\\\\n")
+        unbroken = re.sub(r"\\label\{.*?\}| \\nonumber(\\\\|\n\\end\{align\}\n\\begin\{align\})\n&", "", latex)
+        for body in re.findall(r"\\begin\{align\}\n(.*?)\n\\end\{align\}", unbroken, re.S):
+            lines = body.split("\\\\\n")
             for line in lines:
                 self.equations += [equation.split(" = ") for equation in line.lstrip("&").split(",\\qquad ")]
 
@@ -76,10 +80,9 @@ class Printed:
 
     def evaluate(self, latex, **variables):
         """Return the value of a printed expression."""
-        names = {"v": self._value, "f": self._call, "integral": integral, "gamma": gamma, "s": self.s}
-        numpy_names = {name: getattr(np, name) for name in ("exp", "sqrt", "pi", "where")}
         code, used = _compiled(latex)
-        return eval(code, names | numpy_names | variables | {"v": lambda k: self._value(used[k]), "f": lambda k, x: self._call(used[k], x)})
+        names = {"v": lambda k: self._value(used[k]), "f": lambda k, x: self._call(used[k], x), "s": self.s}
+        return eval(code, _FUNCTIONS | names | variables)
 
     def _value(self, name):
         """Return the value of a symbol. One with a star and no definition is a transform at s."""
@@ -87,7 +90,9 @@ class Printed:
             return self.evaluate(self._definitions[name, False][0])
         if "*" in name:
             return self._call(name, self.s)
-        return self.evaluate(next(value for symbol, value in self.parameters.items() if _key(_NAME.match(symbol)) == name))
+        return self.evaluate(
+            next(value for symbol, value in self.parameters.items() if _key(_NAME.match(symbol)) == name)
+        )
 
     def _call(self, name, x):
         """Return the value of a function. A transform, and any derivative of it, is found by integrating."""
@@ -120,7 +125,9 @@ def _compiled(latex):
         used.append(_key(name))
         return f"f({len(used) - 1}," if name["call"] else f"v({len(used) - 1})"
 
-    code = _NAME.sub(numbered, re.sub(r"_\{\\mathrm\{(\w+)\}\}", r"_{\1}", latex))
+    plain = _CASES.sub(r"where((\2) & (\3), \1, 0)", latex)
+    plain = plain.replace(r"{\infty}", "{!}").replace(r"\sqrt{", r"\sqrt{ ").replace(r"{\pi}", r"{ \pi}")
+    code = _NAME.sub(numbered, plain)
     for pattern, replacement in _TO_PYTHON.items():
         code = re.sub(pattern, replacement, code)
     return compile(code.strip(), code, "eval"), used

@@ -2,6 +2,7 @@
 
 import base64
 import html.parser
+import io
 import re
 import zipfile
 from xml.etree import ElementTree
@@ -12,10 +13,13 @@ import sympy
 from helpers import EXAMPLES, UNIT, example
 from render_helpers import HOSTILE, SHOWN, blocks_of, compile_latex, needs_latex, svg_text
 
-from regenpoint.render.document import Figure, Maths
+from regenpoint.render.document import Figure, Grid, Maths, Paragraph, Words, prose
+from regenpoint.render.latex import as_latex
 from regenpoint.render.mathematics.omml import omml
+from regenpoint.render.word import as_word
 
 MATH = "{http://schemas.openxmlformats.org/officeDocument/2006/math}"
+WORD = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 STANDBY = EXAMPLES / "cold_standby.rel"
 
 
@@ -231,3 +235,44 @@ def test_a_wrong_wish_writes_nothing(rel, tmp_path, option, text, cause):
     assert done.status == 2
     assert cause in done.err
     assert list(tmp_path.iterdir()) == []
+
+
+@needs_latex
+def test_every_character_that_is_encoded_compiles(tmp_path):
+    characters = [chr(code) for code in [*range(0xA0, 0x530), *range(0x1E00, 0x2B00), 0x4E2D]]
+    lines = [Paragraph(" ".join(characters[first : first + 5])) for first in range(0, len(characters), 5)]
+    (tmp_path / "a.tex").write_text(as_latex(lines), encoding="utf-8")
+    compile_latex(tmp_path / "a.tex")
+
+
+def test_latex_keeps_the_meaning_of_a_character():
+    document = as_latex([prose("{} and {}", "10⁶ hours", Words("N_{pm}, насос"))])
+    assert r"10{\ensuremath{^6}} hours and ${N}_{\mathrm{pm}}$, насос" in document
+
+
+def test_word_has_references_as_fields_and_no_compatibility_mode(tmp_path):
+    path = tmp_path / "a.docx"
+    UNIT.report(path, sections=["notation", "kernels", "reliability", "results"])
+    tree = word_xml(path)
+    bookmarks = {mark.get(f"{WORD}name") for mark in tree.iter(f"{WORD}bookmarkStart")}
+    fields = [field.get(f"{WORD}instr").split() for field in tree.iter(f"{WORD}fldSimple")]
+    referred_to = {words[1] for words in fields if words[0] == "REF"}
+    assert len(referred_to) >= 4
+    assert referred_to <= bookmarks
+
+    settings = docx.Document(path).settings.element
+    assert settings.xpath("//w:compatSetting[@w:name='compatibilityMode']/@w:val") == ["15"]
+
+
+def test_a_wide_table_is_cut_into_parts_that_word_allows():
+    grid = Grid([str(column) for column in range(70)], [list(range(70))])
+    tables = docx.Document(io.BytesIO(as_word([grid]))).tables
+    assert max(len(table.columns) for table in tables) <= 63
+    assert [text for table in tables for text in cell_texts(table)[1][1:]] == [str(number) for number in range(1, 70)]
+
+
+def test_cases_keep_their_brace_and_their_space_in_word():
+    equation = omml(r"\begin{cases} 1 & \text{for}\: t < 2 \\0 & \text{otherwise} \end{cases}")
+    [brackets] = equation.findall(f"{MATH}d/{MATH}dPr")
+    assert [side.get(f"{MATH}val") for side in brackets] == ["{", ""]
+    assert "for\u2005t" in "".join(text.text for text in equation.iter(f"{MATH}t"))

@@ -14,19 +14,38 @@ from regenpoint.render.latex import as_latex
 from regenpoint.render.mathematics.latex import latex
 
 S = 0.3
-SECTIONS = ["notation", "kernels", "sojourn", "reliability", "availability", "busy", "counts", "profit", "cases", "results"]
+SECTIONS = [
+    "notation",
+    "kernels",
+    "sojourn",
+    "reliability",
+    "availability",
+    "busy",
+    "counts",
+    "profit",
+    "cases",
+    "results",
+]
 CONVOLUTION = r" \circledast "
 
 each_model = pytest.mark.parametrize(
     "name",
-    ["diagrams/inspected", "two_repairmen", "two_phase_repair", "semi_up", "two_server_maintenance", "intermittent_use", "spares"],
+    [
+        "diagrams/inspected",
+        "two_repairmen",
+        "two_phase_repair",
+        "semi_up",
+        "two_server_maintenance",
+        "intermittent_use",
+        "spares",
+    ],
 )
 
 
 @cache
 def report_of(name):
     """Return a model and its report. Only the survival functions, which are not printed, come from the model."""
-    model = example(name, clocks={"repair": "gamma(2.5, 1.5)"}) if name == "spares" else example(name)
+    model = example(name, repair="gamma(2.5, 1.5)") if name == "spares" else example(name)
     compiled = model._compiled
     notation = PaperNotation(compiled.structure)
     survivals = {}
@@ -105,7 +124,7 @@ def test_each_recursion_and_its_transform_agree_with_the_solver(name):
             MeasureKind.COUNT: f"events({measure.subject}, t) / {S}",
         }
         if measure.kind in totals:
-            [discounted] = model.solve(f"discounted({totals[measure.kind]}, {S})").values()
+            [discounted] = model.solve(measures=f"discounted({totals[measure.kind]}, {S})").values()
             assert value == pytest.approx(discounted, rel=1e-6), unknown
 
 

@@ -124,6 +124,12 @@ class TrailingSymbol(Symbol):
     """A symbol that is printed after its coefficients, since sympy orders factors by the names of their classes."""
 
 
+def trailing(name: str) -> Symbol:
+    """Return the symbol of this name that is printed after its coefficients."""
+    symbol: Symbol = Symbol.__new__(TrailingSymbol, name)
+    return symbol
+
+
 class NameParts(NamedTuple):
     """The parts of a symbol's name. Those that it lacks are empty."""
 

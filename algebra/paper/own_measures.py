@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr
 
 from regenpoint.algebra.kernels.expressions import Symbolic
-from regenpoint.algebra.kernels.notation import Role, TrailingSymbol, compose, t
+from regenpoint.algebra.kernels.notation import Role, TrailingSymbol, compose, t, trailing
 from regenpoint.algebra.paper.symbols import Measure, MeasureKind, PaperNotation
 from regenpoint.algebra.sympy_types import as_expr, branches_of, function_named, terms_of
 from regenpoint.compiler.names.vocabulary import BUILTINS, Needs, Takes
@@ -104,7 +104,7 @@ class MeasureWriter(Symbolic):
         for made_up, meaning in self.mentions.items():
             if meaning == mention:
                 return made_up
-        made_up = TrailingSymbol(self.notation.named(Role.RATIO, str(len(self.mentions) + 1)).name)
+        made_up = trailing(self.notation.named(Role.RATIO, str(len(self.mentions) + 1)).name)
         self.mentions[made_up] = mention
         return made_up
 
@@ -115,9 +115,9 @@ class MeasureWriter(Symbolic):
                 opposite = self._usual_symbol(_COMPLEMENTS[name], arguments)
                 return None if opposite is None else as_expr(1 - opposite)
             case "mtsf" | "availability", ():
-                return TrailingSymbol(self._usual[name].symbol.name)
+                return trailing(self._usual[name].symbol.name)
             case "busy" | "frequency", (str(subject),) if f"{name}({subject})" in self._usual:
-                return TrailingSymbol(self._usual[f"{name}({subject})"].symbol.name)
+                return trailing(self._usual[f"{name}({subject})"].symbol.name)
             case "availability" | "reliability", (Expr() as time,):
                 return function_named(compose(self.notation.letter[_OVER_TIME[name]], "0"))(time)
             case "uptime", (Expr() as time,):
@@ -160,7 +160,7 @@ class MeasureWriter(Symbolic):
         """Return the terms of a sum that are a constant times one of the usual measures, in the order of those."""
         prices = []
         for measure in self._usual.values():
-            symbol = TrailingSymbol(measure.symbol.name)
+            symbol = trailing(measure.symbol.name)
             for term in terms_of(value):
                 coefficient, rest = term.as_independent(TrailingSymbol, as_Add=False)
                 if rest == symbol:

@@ -11,7 +11,7 @@ from regenpoint.algebra.closed_forms.nesting import Counts, Nested, shortest
 from regenpoint.algebra.closed_forms.outline import Outline, Quotient
 from regenpoint.algebra.closed_forms.systems import ByState, Visits
 from regenpoint.algebra.kernels.derivation import Derivation
-from regenpoint.algebra.kernels.notation import Role, TrailingSymbol, t
+from regenpoint.algebra.kernels.notation import Role, t, trailing
 from regenpoint.algebra.sympy_types import ONE, Definitions, Equation, equal, factors_of, names_in, replaced, terms_of
 from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 
@@ -104,7 +104,7 @@ class Solver:
         factors = tuple(self._notation.letter[role] + "_" for role in _FACTOR_ROLES)
         printed: Definitions = {}
         for name in names_in(expr):
-            printed[name] = sympy.Symbol(name.name) if name.name.startswith(factors) else TrailingSymbol(name.name)
+            printed[name] = sympy.Symbol(name.name) if name.name.startswith(factors) else trailing(name.name)
         if quantity.times:
             printed[self._notation.s] = ONE
         expr = replaced(expr, printed)

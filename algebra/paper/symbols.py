@@ -81,8 +81,12 @@ class PaperNotation(Notation):
 
     def argument_name(self, clock: int, argument: str) -> str:
         """Return a free name for an argument of a clock's law, such as `beta_G` for the rate of G."""
-        name = compose(_ARGUMENT_LETTERS.get(argument, argument), self.as_subscript(clock))
-        while name in self._users_names:
+        return self.free_name(compose(_ARGUMENT_LETTERS.get(argument, argument), self.as_subscript(clock)))
+
+    def free_name(self, name: str) -> str:
+        """Return a name, with zeros after it if the model has one that prints alike."""
+        taken = set(map(split_name, [*self._users_names, *self.structure.scope.program.variables]))
+        while split_name(name) in taken:
             name += "0"
         return name
 

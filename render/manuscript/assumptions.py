@@ -16,7 +16,14 @@ from regenpoint.dsl.syntax import STATUSES, MarkingKind, Status
 from regenpoint.numerics.arrays import Array, among
 from regenpoint.render.document import Block, Inline, Items, Paragraph, Words, prose
 from regenpoint.render.manuscript.paper import Paper
-from regenpoint.render.manuscript.words import in_brackets, in_readers_words, joined, listed, name_in_words, time_in_words
+from regenpoint.render.manuscript.words import (
+    in_brackets,
+    in_readers_words,
+    joined,
+    listed,
+    name_in_words,
+    time_in_words,
+)
 
 STATUS_WORDS = {
     Status.UP: "operative",

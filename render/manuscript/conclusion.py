@@ -26,9 +26,10 @@ def conclusion_blocks(
 
 def _what_was_done(paper: Paper) -> Paragraph:
     """Return the sentence on the model and the technique."""
-    size = number_word(paper.structure.written.layout.size)
+    count = paper.structure.written.layout.size
+    size = f"{number_word(count)} states" if count > 1 else "one state"
     if paper.refusal:
-        return Paragraph(f"A stochastic model of the system, with {size} states, has been formulated.")
+        return Paragraph(f"A stochastic model of the system, with {size}, has been formulated.")
     measures = ["the MTSF", "the availability"]
     if paper.structure.tags:
         measures.append("the busy periods" if len(paper.structure.tags) > 1 else "the busy period")
@@ -36,7 +37,7 @@ def _what_was_done(paper: Paper) -> Paragraph:
         measures.append("the expected numbers of events")
     if paper.profit:
         measures.append("the profit")
-    template = f"A model with {size} states has been analysed by the regenerative point technique, which gives {{}}."
+    template = f"A model with {size} has been analysed by the regenerative point technique, which gives {{}}."
     return prose(template, listed(measures))
 
 
@@ -58,7 +59,7 @@ def _lessons(paper: Paper, study: Plotted) -> Iterator[Paragraph]:
     variation = study.variation
     along = {chart.measure: shared_trend(chart) for chart in study.charts}
     for effects in _effects(paper, along):
-        yield prose("Over the range studied, {} as {} increases.", effects, parameter_in_prose(paper, variation.name))
+        yield prose("As {} increases over the range studied, {}.", parameter_in_prose(paper, variation.name), effects)
     between = {chart.measure: order_of([curve.points for curve in chart.curves]) for chart in study.charts}
     for effects in _effects(paper, between):
         yield prose("With a larger {}, {}.", parameter_in_prose(paper, variation.other), effects)

@@ -110,7 +110,10 @@ def _technique_rows(paper: Paper) -> list[list[Cell]]:
             prose("contribution of the transition to state {} to the mean time in {}", j, i),
         ],
         [Paragraph("©"), "symbol for a convolution"],
-        [sympy.Symbol("∗"), prose("symbol for a Laplace transform, with the argument {}", notation.s)],
+        [
+            sympy.Symbol("∗"),
+            prose("symbol for a Laplace transform in {}; a prime on it marks its derivative", notation.s),
+        ],
     ]
     return rows
 
@@ -155,11 +158,13 @@ def _state_row(paper: Paper, state: int) -> list[Cell]:
 
 
 def _how_regenerative(layout: Layout, state: int) -> str:
-    """Say whether all, some or none of the entries into a state are regenerative. The start counts as one that is."""
+    """Say whether all, some or none of the entries into a state are regenerative."""
     is_regenerative = layout.regenerative[layout.target == state]
-    if not is_regenerative.any() and state != layout.initial:
-        return "no"
-    return "yes" if is_regenerative.all() else "on some entries"
+    if is_regenerative.all():
+        return "yes"
+    if is_regenerative.any():
+        return "on some entries"
+    return "at the start only" if state == layout.initial else "no"
 
 
 def _regenerative_states(paper: Paper) -> Paragraph:
@@ -177,7 +182,8 @@ def _regenerative_states(paper: Paper) -> Paragraph:
 
     names = joined([paper.state(state) for state in members], ", ")
     sentences.append(prose("The set of regenerative states is {} = {{}}.", paper.notation.symbol("E"), names))
-    entered_otherwise = sorted(set(layout.target[~layout.regenerative].tolist()).intersection(members))
+    entered_afresh = set(layout.target[layout.regenerative].tolist())
+    entered_otherwise = sorted(entered_afresh.intersection(layout.target[~layout.regenerative].tolist()))
     if entered_otherwise:
         template = "Some of the entries into {} are not regeneration points."
         sentences.append(prose(template, listed([paper.state(state) for state in entered_otherwise])))

@@ -148,8 +148,11 @@ class Findings:
         if (signs == -1).all():
             return [Paragraph("The system runs at a loss at every point shown, so no break-even point appears.")]
 
-        crosses_once = all(len(curve.crossings) == 1 and curve.crossings[0].value is not None for curve in curves)
-        if crosses_once and self._chart.second and len(set(signs[:, 0])) == 1 and signs[0, 0]:
+        crosses_once = all(
+            len(curve.crossings) == 1 and _are_all_changes_known(curve.points.signs(), curve.crossings)
+            for curve in curves
+        )
+        if crosses_once and self._chart.second and len(set(signs[:, 0])) == 1:
             side = "less" if signs[0, 0] == 1 else "greater"
             points = listed([self.place(curve.crossings[0]) for curve in curves])
             levels = listed([self._paper.number(float(curve.choices[0].value)) for curve in curves])
@@ -177,7 +180,7 @@ class Findings:
             return []
         if (signs == signs[0]).all():
             return [(int(signs[0]), prose("at every {} shown", self._across))]
-        if not signs.all() or not crossings or any(crossing.value is None for crossing in crossings):
+        if not _are_all_changes_known(signs, crossings):
             return self._sure_stretches(signs)
 
         places = [self.place(crossing) for crossing in crossings]
@@ -203,6 +206,14 @@ class Findings:
         """Return the value at which a curve crosses zero."""
         assert crossing.value is not None
         return self._paper.number(crossing.value, crossing.error)
+
+
+def _are_all_changes_known(signs: Array, crossings: Sequence[Crossing]) -> bool:
+    """Tell whether every crossing has its value, and the only points without a sure sign lie on a crossing."""
+    if not crossings or any(crossing.value is None for crossing in crossings) or not (signs[0] and signs[-1]):
+        return False
+    unsure = np.flatnonzero(signs == 0)
+    return bool((signs[unsure - 1] * signs[unsure + 1] == -1).all())
 
 
 def parameter_in_prose(paper: Paper, name: str) -> Paragraph:

@@ -11,7 +11,7 @@ from regenpoint.algebra.paper.symbols import Measure, MeasureKind
 from regenpoint.algebra.sympy_types import Equation
 from regenpoint.compiler.states.layout import DOWN
 from regenpoint.dsl.diagnostics import RelError
-from regenpoint.render.document import Block, Heading, Maths, Paragraph, Reference, prose
+from regenpoint.render.document import Block, Heading, Maths, Paragraph, Reference, Setting, prose
 from regenpoint.render.manuscript.paper import Paper
 from regenpoint.render.manuscript.words import capitalised, joined, left_out, name_in_words
 
@@ -169,7 +169,11 @@ class MeasureAnalysis:
         if "availability" not in self._paper.sections:
             return []
         at_zero = self._paper.notation.function(Role.DENOMINATOR, str(self._number), "", sympy.S.Zero)
-        return [prose("Since {} = 0, the limit of {} follows by L’Hôpital’s rule.", at_zero, self._scaled_transform())]
+        return [
+            prose(
+                "Since {}, the limit of {} follows by L’Hôpital’s rule.", Setting(at_zero, 0), self._scaled_transform()
+            )
+        ]
 
     def _scaled_transform(self) -> sympy.Expr:
         """Return s·A_0*(s)."""

@@ -38,6 +38,8 @@ class Paper:
         self.notation = PaperNotation(self.structure)
         self.measures = self.notation.measures()
         self.writer = MeasureWriter(self.notation)
+        self.new_parameters: dict[str, str] = {}
+        """The meaning of each parameter that the graphical study has made up."""
         self._shown: dict[Relational, str] = {}
 
     @cached_property
@@ -133,9 +135,11 @@ class Paper:
             return definition.description
         for law in self.laws:
             for argument in law.arguments:
+                if argument.symbol == self.symbol(name) and law.name == "deterministic":
+                    return f"{argument_in_words(argument.name)} of the {time_in_words(law.clock.name)}"
                 if argument.symbol == self.symbol(name):
                     return f"{argument_in_words(argument.name)} of the {time_in_words(law.clock.name)} distribution"
-        return ""
+        return self.new_parameters.get(name, "")
 
 
 def laws_to_show(laws: list[ParticularLaw]) -> list[ParticularLaw]:

@@ -1,5 +1,7 @@
 """The section on the profit, and on the model's other measures of its own."""
 
+import sympy
+
 from regenpoint.algebra.paper.own_measures import OwnMeasure, Price
 from regenpoint.algebra.paper.symbols import MeasureKind
 from regenpoint.render.document import SLOT, Block, Inline, Maths, Paragraph, Reference, Words, prose
@@ -33,7 +35,7 @@ def _lead_for_profit(profit: OwnMeasure) -> Paragraph:
 
 def _explanation(paper: Paper, profit: OwnMeasure) -> list[Block]:
     """Return what each coefficient and each measure in the profit is."""
-    descriptions = {
+    descriptions: dict[sympy.Expr, str] = {
         paper.symbol(name): definition.description for name, definition in paper.program.definitions.items()
     }
     phrases: list[Inline] = []

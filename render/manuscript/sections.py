@@ -89,7 +89,7 @@ class Material(NamedTuple):
 def chosen_sections(asked: Sequence[str], material: Material) -> list[str]:
     """Return the sections to write. With `usual` among those asked for, all stand in the usual order.
 
-    What the author has added is never left out.
+    What the author has added is never left out, and goes before a conclusion at the end.
     """
     for name in asked:
         if name not in SECTIONS and name != _USUAL:
@@ -104,7 +104,9 @@ def chosen_sections(asked: Sequence[str], material: Material) -> list[str]:
         "comparison": material.rivals,
         "estimation": material.fit_blocks,
     }
-    return list(dict.fromkeys([*asked, *(name for name, content in added.items() if content)]))
+    missing = [name for name, content in added.items() if content and name not in asked]
+    end = len(asked) - 1 if asked[-1] == "conclusion" else len(asked)
+    return list(dict.fromkeys([*asked[:end], *missing, *asked[end:]]))
 
 
 class Manuscript:

@@ -16,6 +16,17 @@ from regenpoint.studies.graphical.families import Effort, Family, Study, usual_v
 from regenpoint.studies.graphical.trends import Trend, trend_of
 
 
+class _Factor(NamedTuple):
+    """A parameter that is made up for rates which are plain numbers."""
+
+    name: str
+    meaning: str
+
+
+_ON_FAILURES = _Factor("phi", "factor on the rates that lead towards failure")
+_ON_REPAIRS = _Factor("rho", "factor on the rates that lead away from failure")
+
+
 class Plotted(NamedTuple):
     """The charts of one pair of parameters."""
 
@@ -50,10 +61,14 @@ def usual_measures(paper: Paper, compiled: Compiled) -> dict[str, Expr]:
 def _usual_study(paper: Paper, effort: Effort) -> list[Plotted]:
     """Compute the usual measures against the failure parameter, for three values of the repair parameter."""
     leading = leading_paces(paper.compiled)
-    paces = [*leading.failure[:1], *leading.repair[:1]]
-    if not paces:
+    compiled = paper.compiled
+    names = []
+    for paces, factor in ((leading.failure, _ON_FAILURES), (leading.repair, _ON_REPAIRS)):
+        if paces:
+            names.append(_name_of(paper, paces[0], factor))
+            compiled = compiled if paces[0].parameter else with_parameter(compiled, paces[0], names[-1])
+    if not names:
         return []
-    compiled, names = _with_parameters(paper, paces)
     variation = usual_variation(compiled, names[0], names[1] if len(names) > 1 else "")
     if not variation:
         return []
@@ -68,14 +83,15 @@ def _usual_study(paper: Paper, effort: Effort) -> list[Plotted]:
     return [Plotted(variation, charts)] if charts else []
 
 
-def _with_parameters(paper: Paper, paces: Sequence[Pace]) -> tuple[Compiled, list[str]]:
-    """Return the model in which these paces are parameters, and their names."""
-    compiled = paper.compiled
-    names = []
-    for pace in paces:
-        compiled, name = with_parameter(compiled, pace, paper.notation.argument_name)
-        names.append(name)
-    return compiled, names
+def _name_of(paper: Paper, pace: Pace, factor: _Factor) -> str:
+    """Return the name of the parameter that sets a pace. If that is a new factor, the paper learns its meaning."""
+    if pace.parameter:
+        return pace.parameter
+    if not pace.statements:
+        return paper.notation.argument_name(pace.clock, pace.argument)
+    name = paper.notation.free_name(factor.name)
+    paper.new_parameters[name] = factor.meaning
+    return name
 
 
 def _is_worth_a_figure(family: Family) -> bool:

@@ -1,7 +1,6 @@
 """The sections on the transition probabilities and the mean sojourn times."""
 
 import sympy
-from sympy.core.function import AppliedUndef
 
 from regenpoint.algebra.kernels.derivation import AS_RATES, IN_PHASES
 from regenpoint.algebra.kernels.notation import Role, integral_over_time, t
@@ -84,22 +83,18 @@ def sojourn_blocks(paper: Paper) -> list[Block]:
 
     template = (
         "The mean sojourn time {} is the expected time that the system spends in state {} "
-        "before it moves to any other state. For the regenerative states,"
+        "before its next transition. For the regenerative states,"
     )
     blocks = paper.show(prose(template, notation.named(Role.SOJOURN, "i"), _I), stays, "sojourn")
     blocks += paper.define_names_in(stays)
 
     first_moment = integral_over_time(t * notation.function(Role.KERNEL, "ij", "", t))
-    sentences = [
-        prose(
-            "The unconditional mean time that the system takes from a regeneration in state {} to the next one, "
-            "in state {}, is {}.",
-            *(_I, _J, Setting(notation.named(Role.DELAY, "ij"), first_moment)),
-        )
-    ]
-    if any("*'" in function.name for delay in analysis.delays for function in delay.rhs.atoms(AppliedUndef)):
-        sentences.append(Paragraph("A prime on a transform denotes its derivative."))
-    blocks += paper.show(joined([*sentences, "Thus"]), analysis.delays, "delays")
+    template = (
+        "The unconditional mean time that the system takes from a regeneration in state {} to the next one, "
+        "in state {}, is {}. Thus"
+    )
+    lead = prose(template, _I, _J, Setting(notation.named(Role.DELAY, "ij"), first_moment))
+    blocks += paper.show(lead, analysis.delays, "delays")
     blocks += paper.define_names_in(analysis.delays)
 
     blocks += paper.show(Paragraph("Summed over the transitions out of each state, they give"), analysis.delay_sums)

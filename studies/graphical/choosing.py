@@ -2,14 +2,16 @@
 
 A transition *harms* if it leads nearer to a down state, and *mends* if it leads further away. The failure parameter is
 the one that sets the pace of most harming transitions, and the repair parameter that of most mending ones. The author's
-own words for a parameter or its clock come first, where they say "failure" or "repair".
+own words for a parameter or its clock come first, where they say "failure" or "repair". Where the rates are plain
+numbers, a factor on all the harming ones, or on all the mending ones, serves instead.
 """
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from fractions import Fraction
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,10 +19,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from regenpoint.compiler.driver import Compiled, compile_program
 from regenpoint.compiler.names.law_calls import law_arguments
-from regenpoint.compiler.states.layout import DOWN, Layout
+from regenpoint.compiler.states.layout import DOWN, RATE, Layout
 from regenpoint.compiler.states.structure import Group
-from regenpoint.dsl.diagnostics import Report
-from regenpoint.dsl.syntax import Definition, DefinitionKind, Expr, Op
+from regenpoint.dsl.diagnostics import Report, Span
+from regenpoint.dsl.syntax import Definition, DefinitionKind, Expr, Op, Rule, Transition
 from regenpoint.numerics.arrays import Array
 from regenpoint.stdlib.laws import LAWS
 
@@ -29,13 +31,18 @@ _OF_REPAIR = re.compile("repair|mend|restor|recover", re.IGNORECASE)
 _PACE_ARGUMENTS = ("rate", "scale", "value", "mean", "theta", "rate1", "high", "mu", "sigma")
 """The arguments that make a law slower or quicker. Of those that a law has, the first is taken."""
 
+_Statement = TypeVar("_Statement", Transition, Rule)
+
 
 class Pace(NamedTuple):
-    """What sets the pace of some transitions: a parameter, or else a number among the arguments of a clock's law."""
+    """What sets the pace of some transitions. It has the fields of one of three kinds."""
 
     parameter: str = ""
     clock: int = -1
     argument: str = ""
+    """An argument of that clock's law, which is a number."""
+    statements: frozenset[Span] = frozenset()
+    """Transitions or rules whose rates are numbers, which get a common factor."""
 
 
 class Leading(NamedTuple):
@@ -54,33 +61,57 @@ def leading_paces(compiled: Compiled) -> Leading:
     harms: Counter[Pace] = Counter()
     mends: Counter[Pace] = Counter()
     words: dict[Pace, set[str]] = {}
+    harm_of_numbers: Counter[Span] = Counter()
     for number, group in enumerate(structure.groups):
         own = slice(structure.offsets[number], structure.offsets[number + 1])
-        for pace, wording in _paces_of(compiled, group):
-            harms[pace] += int((after[own] < before[own]).sum())
-            mends[pace] += int((after[own] > before[own]).sum())
+        harming = int((after[own] < before[own]).sum())
+        mending = int((after[own] > before[own]).sum())
+        paces = list(_paces_of(compiled, group))
+        for pace, wording in paces:
+            harms[pace] += harming
+            mends[pace] += mending
             words.setdefault(pace, set()).add(wording)
+        if group.trigger == RATE and not paces:
+            harm_of_numbers[group.span] += harming - mending
+
+    for counts, statements in ((harms, +harm_of_numbers), (mends, -harm_of_numbers)):
+        counts[Pace(statements=frozenset(statements))] = statements.total()
 
     def ranked(lead: Counter[Pace], named: re.Pattern[str]) -> list[Pace]:
-        return sorted(lead, key=lambda pace: (not any(map(named.search, words[pace])), not pace.parameter, -lead[pace]))
+        is_named = {pace: any(map(named.search, words.get(pace, ()))) for pace in lead}
+        return sorted(lead, key=lambda pace: (not is_named[pace], not pace.parameter, -lead[pace]))
 
     return Leading(ranked(harms - mends, _OF_FAILURE), ranked(mends - harms, _OF_REPAIR))
 
 
-def with_parameter(compiled: Compiled, pace: Pace, name_for: Callable[[int, str], str]) -> tuple[Compiled, str]:
-    """Return a model in which a pace is a parameter, and that parameter's name, which `name_for` gives if it is new."""
-    if pace.parameter:
-        return compiled, pace.parameter
-    clock = compiled.structure.clocks[pace.clock]
-    call = clock.declaration.law
-    number = _arguments_by_name(compiled, pace.clock)[pace.argument]
-    name = name_for(pace.clock, pace.argument)
-    reference = Expr(Op.NAME, number.span, name=name)
-    arguments = [given._replace(value=reference) if given.value is number else given for given in call.arguments]
+def with_parameter(compiled: Compiled, pace: Pace, name: str) -> Compiled:
+    """Return the model in which a pace that is no parameter has become one, under a name that is free."""
+    program = compiled.program
+    reference = Expr(Op.NAME, program.start, name=name)
+    if pace.statements:
+        value = Expr(Op.NUMBER, program.start, value=Fraction(1))
+        transitions = [_scaled(line, reference, pace) for line in program.transitions]
+        program = replace(
+            program, transitions=transitions, rules=[_scaled(line, reference, pace) for line in program.rules]
+        )
+    else:
+        clock = compiled.structure.clocks[pace.clock]
+        call = clock.declaration.law
+        value = _arguments_by_name(compiled, pace.clock)[pace.argument]
+        arguments = [given._replace(value=reference) if given.value is value else given for given in call.arguments]
+        program = program.overridden({}, {clock.name: call._replace(arguments=tuple(arguments))})
 
-    program = compiled.program.overridden({}, {clock.name: call._replace(arguments=tuple(arguments))})
-    definitions = program.definitions | {name: Definition(number.span, DefinitionKind.PARAM, name, number)}
-    return compile_program(replace(program, definitions=definitions), compiled.most_states, Report()), name
+    definitions = program.definitions | {name: Definition(program.start, DefinitionKind.PARAM, name, value)}
+    return compile_program(replace(program, definitions=definitions), compiled.most_states, Report())
+
+
+def _scaled(statement: _Statement, factor: Expr, pace: Pace) -> _Statement:
+    """Return a transition or a rule, with a factor on its rate if it is one of those of the pace."""
+    if statement.span not in pace.statements:
+        return statement
+    rate = statement.trigger.weight
+    scaled = Expr(Op.MULTIPLY, rate.span, (factor, rate))
+    return statement._replace(trigger=statement.trigger._replace(weight=scaled))
 
 
 def _distances_to_failure(layout: Layout) -> Array:

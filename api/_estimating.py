@@ -101,6 +101,12 @@ class Estimate(Plottable, Named[float]):
         """Whether probability paper would have anything to show."""
         return any(law.has_points for law in self._fitted)
 
+    def _values_for(self, compiled: Compiled) -> Values:
+        """Return the values that a report of this model should have: those that were given, and the estimates."""
+        if self._fitted[0].unknowns.compiled.program.source.text != compiled.program.source.text:
+            raise wrong_call("the estimate is of another model", "call `estimate` and `report` on the same one")
+        return {**(self._given or {}), **self._as_parameters()}
+
     def _as_parameters(self) -> dict[str, float]:
         """Return the estimates as values for the model; or none, unless all are parameters within their ranges."""
         unknowns = self._fitted[0].unknowns

@@ -785,7 +785,7 @@ class Model:
         """
         from regenpoint._report import Wishes, write_report
 
-        values = None if estimate is None else {**(estimate._given or {}), **estimate._as_parameters()}
+        values = None if estimate is None else estimate._values_for(self._compiled)
         particular_cases = [self._with(values, laws) for laws in cases]
         others = [other._compiled for other in beside]
         wishes = Wishes(sections, figures, tables, particular_cases, others, digits, estimate)

@@ -95,21 +95,19 @@ def report_blocks(compiled: Compiled, wishes: Wishes, start_drawing: Callable[[F
         tables=[chart for table in wishes.tables for chart in _charts_of(table, table._varied[0])],
         cases=[Case(case, _solver_of(case)) for case in wishes.cases],
         rivals=[Rival(_title_of(other), other, _solver_of(other)) for other in wishes.beside],
-        fit_blocks=_fit_writer(compiled, wishes.estimate),
+        fit_blocks=_fit_writer(wishes.estimate),
     )
     sections = chosen_sections(as_list(wishes.sections or []), material)
     return Manuscript(Paper(compiled, sections, int(wishes.digits)), material, start_drawing).blocks()
 
 
-def _fit_writer(compiled: Compiled, estimate: Estimate | None) -> Callable[[Paper], list[Block]] | None:
+def _fit_writer(estimate: Estimate | None) -> Callable[[Paper], list[Block]] | None:
     """Return what writes the section on an estimate, if there is one. Only then is the code for fits loaded."""
     if estimate is None:
         return None
     from regenpoint._fit_report import as_fitted
     from regenpoint.render.manuscript.fits import fit_blocks
 
-    if estimate._fitted[0].unknowns.compiled.program.source.text != compiled.program.source.text:
-        raise wrong_call("the estimate is of another model", "call `estimate` and `report` on the same one")
     return partial(fit_blocks, fitted=as_fitted(estimate))
 
 

@@ -128,8 +128,11 @@ class Selector:
         A negative value shows that those were misjudged, as they are for two negative factors.
         """
         scale = self._scales.get(name, Scale.LOG)
-        declared = self._declared_parameter(name, otherwise=0 if scale is Scale.PLAIN else _STAND_IN)
-        return Unknown(name, Scale.PLAIN if declared < 0 else scale, declared, is_parameter=True)
+        stand_in = 0 if scale is Scale.PLAIN else _STAND_IN  # A coefficient of 0 cannot overflow an exponent.
+        declared = self._declared_parameter(name, otherwise=stand_in)
+        if declared < 0:
+            scale = Scale.PLAIN
+        return Unknown(name, scale, declared, is_parameter=True)
 
     def _of_priors(self, from_data: dict[str, Unknown]) -> dict[str, Unknown]:
         """Return the parameters that have a prior as unknowns, some of which may be among those `from_data`."""

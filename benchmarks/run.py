@@ -7,6 +7,7 @@ Times are wall-clock for the whole process: the median of runs that alternate be
 """
 
 import os
+import random
 import re
 import statistics
 import sys
@@ -131,6 +132,23 @@ def study() -> Iterator[Row]:
     command = rel("study", "two_phase_repair.rel", "--sizes 30 --replicates 1000")
     what = "1,000 replicates of `two_phase_repair.rel` / its `rel solve`"
     yield compared(what, command, rel("solve", "two_phase_repair.rel"), goal=20, repeats=5)
+
+
+def fit_to_rows(count: int) -> Command:
+    """Write so many Weibull lives, censored at 1,500, and return the command that fits a unit to them."""
+    model = FOLDER / "fitted.rel"
+    model.write_text("clock life ~ weibull(1, 1)\nstate U up\nstate D down\nU -> D on life\nD -> U rate 0.1")
+    draws = random.Random(1)
+    lives = [draws.weibullvariate(1000, 2) for _ in range(count)]
+    rows = [f"{min(life, 1500):.4f},{int(life < 1500)}" for life in lives]
+    data = FOLDER / f"{count}.csv"
+    data.write_text("\n".join(["life,status", *rows]))
+    return [*rel("estimate", model), str(data)]
+
+
+def fit() -> Iterator[Row]:
+    """Time a fit to long records."""
+    yield compared("`rel estimate`, 100,000 rows / 100 rows", fit_to_rows(100_000), fit_to_rows(100), goal=3, repeats=5)
 
 
 @contextmanager
@@ -268,6 +286,7 @@ BENCHMARKS = (
     queue,
     ages,
     study,
+    fit,
     measures,
     storm,
     growth,

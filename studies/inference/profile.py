@@ -237,7 +237,7 @@ class _Search:
             return np.vstack([self._room_slopes(point_at(steps), axes), of_shares, -of_shares])
 
         with np.errstate(all="ignore"):
-            steps = minimize(
+            steps = minimize(  # type: ignore[call-overload]  # The stubs allow a constraint only one value.
                 scaled_cost,
                 np.zeros(len(axes)),
                 method="SLSQP",

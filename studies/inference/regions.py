@@ -100,8 +100,12 @@ class Region:
         distances = outside
         if not is_open.all():
             bracket = (inside[~is_open], outside[~is_open])
-            tolerances = {"xrtol": _CONTOUR_TOLERANCE, "fatol": _CONTOUR_TOLERANCE}
-            root = find_root(excess, bracket, args=(rays[~is_open],), tolerances=tolerances)
+            root = find_root(
+                excess,
+                bracket,
+                args=(rays[~is_open],),
+                tolerances={"xrtol": _CONTOUR_TOLERANCE, "fatol": _CONTOUR_TOLERANCE},
+            )
             # Where the likelihood ends before it has fallen, only the inner end of the last bracket is valid.
             distances[~is_open] = np.where(root.f_x <= _CONTOUR_TOLERANCE, root.x, root.bracket[0])
         return self.within_bounds(self.centre + distances[:, None] * directions)

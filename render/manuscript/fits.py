@@ -22,6 +22,7 @@ from regenpoint.studies.inference.estimation import Interval, Request
 _ERROR_DIGITS = 3
 _LIMIT_DIGITS = 4  # More would claim an accuracy that no interval has.
 _SCORE_DECIMALS = 2
+_SHEETS_ON_A_PAGE = 2  # Of probability paper, at their own size.
 _WRITTEN_LAW = "as specified"
 
 _ORIGIN_OF_INTERVALS = {
@@ -163,7 +164,9 @@ def _figure_blocks(fitted: Fitted) -> list[Block]:
         sentences.append(Paragraph("Failures are plotted at their median ranks, adjusted for censoring."))
     if any(law.is_history for law in fitted.laws):
         sentences.append(Paragraph("Under minimal repair, the points are the Nelson–Aalen estimate."))
-    return [joined(sentences), Figure("fit", "The observations and the fitted distributions.", fitted.image)]
+    sheets = {(law.law_name, law.positions) for law in fitted.laws}
+    scale = min(1, _SHEETS_ON_A_PAGE / len(sheets))
+    return [joined(sentences), Figure("fit", "The observations and the fitted distributions.", fitted.image, scale)]
 
 
 def _ranking_blocks(law: FittedLaw, candidates: Sequence[Candidate], key: str) -> list[Block]:

@@ -85,10 +85,20 @@ class Solver:
             totals |= {above: numerator, below: denominator}
             weights |= {name: self._as_printed(value, quantity) for name, value in solution.definitions.items()}
 
+        if quantity.subject is None:
+            self._write_out_single_uses(totals, weights)
         if quantity.times:
             used.clear()
         amounts = {name: value for name, value in self.outline.definitions.items() if name in used}
         return Solved(expr, _equations(totals), _equations(weights), _equations(amounts))
+
+    def _write_out_single_uses(self, totals: Definitions, weights: Definitions) -> None:
+        """Put each weight that stands only once in its place. No later measure needs those of the reliability."""
+        for name in [name for name in weights if str(name).startswith(self._notation.letter[Role.JUMPS])]:
+            lines = [(group, left) for group in (totals, weights) for left, right in group.items() if right.has(name)]
+            if sum(group[left].count(name) for group, left in lines) == 1:
+                [(group, left)] = lines
+                group[left] = _collected(replaced(group[left], {name: weights.pop(name)}))
 
     def _total_name(self, role: Role, number: int, superscript: str, quantity: Quantity) -> Expr:
         """Return N_k or D_k, which for a transform is a function of s."""

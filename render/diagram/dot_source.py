@@ -210,7 +210,8 @@ class _ForPrint(_Writer):
         if not connection.is_regenerative:
             dashes = [self._points(dash) for dash in _dashes(connection.arrow)]
             dashes[-1] = f"e,{self._points(connection.arrow.tip)} {dashes[-1]}"
-            attributes.update(pos=";".join(dashes), style="solid")
+            # Graphviz reads no more than 16 kB of a string on one line.
+            attributes.update(pos=";\\\n".join(dashes), style="solid")
         return attributes
 
 

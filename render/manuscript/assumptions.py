@@ -177,7 +177,9 @@ class _Assumptions:
         running_on = kept[~np.isin(layout.source[kept], holding) & ~np.isin(layout.target[kept], holding)]
         restarted = rows_of(layout.surviving[among(layout.surviving, layout.resets)])
 
-        if len(running_on):
+        if len(running_on) > _MOST_NAMED_MOVES and not len(restarted):
+            yield Paragraph("Once begun, it runs on when the system passes between states in which it is in progress.")
+        elif len(running_on):
             yield prose("Once begun, it runs on without interruption {}.", self._during(running_on))
         if len(holding):
             where = self._paper.states(holding.tolist())

@@ -123,8 +123,11 @@ def left_out(what: str, error: RelError) -> Paragraph:
 
 
 def cautions(warnings: Sequence[str]) -> list[Paragraph]:
-    """Return a paragraph for each warning about some numbers."""
-    return [prose("Note that {}.", in_readers_words(warning)) for warning in dict.fromkeys(warnings)]
+    """Return a paragraph for each warning about some numbers. Of those that differ only in figures, the first will do."""
+    first_of_kind: dict[str, str] = {}
+    for warning in warnings:
+        first_of_kind.setdefault(re.sub(r"[\d.]+", "", warning), warning)
+    return [prose("Note that {}.", in_readers_words(warning)) for warning in first_of_kind.values()]
 
 
 def in_brackets(symbol: Inline, meaning: str) -> Paragraph:

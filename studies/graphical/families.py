@@ -39,7 +39,7 @@ class Effort(NamedTuple):
 
 
 FULL = Effort(17, Settings(budget=2, judges=False), searches=True)
-SPARING = Effort(5, Settings(precision=0.02, budget=2, goal=Goal(aim=1e-4), judges=False), searches=False)
+SPARING = Effort(5, Settings(precision=0.02, budget=6, goal=Goal(aim=1e-4), judges=False), searches=False)
 """For a model that takes seconds to solve, or is simulated."""
 
 

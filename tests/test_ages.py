@@ -370,7 +370,7 @@ def test_a_sensitivity_and_a_sweep():
 
 
 def test_the_report_says_what_it_leaves_out(tmp_path):
-    example("ages/three_cold").report(tmp_path / "a.html")
+    example("ages/three_cold").report(tmp_path / "a.html", sections=["kernels", "results"])
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
     assert "not given, since the random times do not share one age" in page
     assert "without simulation" in page

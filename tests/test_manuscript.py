@@ -84,7 +84,7 @@ def test_text_stays_text_in_a_page(tmp_path):
     ("name", "reason"), [("independent_pair", "do not share one age"), ("fleet", "too many to draw")]
 )
 def test_a_report_says_what_it_leaves_out(tmp_path, name, reason):
-    page = Page(example(name), tmp_path)
+    page = Page(example(name), tmp_path, sections=["diagram", "kernels", "results"])
     assert reason in page.text
     assert "The values were" in page.text
 

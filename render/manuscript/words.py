@@ -123,7 +123,7 @@ def left_out(what: str, error: RelError) -> Paragraph:
 
 
 def cautions(warnings: Sequence[str]) -> list[Paragraph]:
-    """Return a paragraph for each warning about some numbers. Of those that differ only in figures, the first will do."""
+    """Return a paragraph for each warning about some numbers. Of those that differ only in figures, one will do."""
     first_of_kind: dict[str, str] = {}
     for warning in warnings:
         first_of_kind.setdefault(re.sub(r"[\d.]+", "", warning), warning)

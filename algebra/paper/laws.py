@@ -13,6 +13,7 @@ from sympy import Expr
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.laws import symbolic_law
 from regenpoint.algebra.kernels.notation import t
+from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.kernels.transforms import Transforms
 from regenpoint.algebra.paper.symbols import PaperNotation
 from regenpoint.algebra.sympy_types import Definitions, Equation, as_expr, branches_of, equal, names_in, replaced
@@ -90,6 +91,11 @@ class ParticularLaw:
         return Argument(name, sympy.Symbol(self._notation.argument_name(self.clock.number, name)), value)
 
 
+def _simplified(result: Expr) -> Expr:
+    """Return a ratio of polynomials as one fraction. Anything else keeps the transforms in it recognisable."""
+    return tidy(result) if result.is_rational_function() else result
+
+
 def _on_its_support(density: Expr) -> Expr:
     """Return a density that is zero before one time and after another as two cases, the first with both bounds."""
     if not isinstance(density, sympy.Piecewise) or len(density.args) != 3:
@@ -121,7 +127,7 @@ def under_laws(results: list[Equation], transforms: Transforms, laws: list[Parti
                 closed[name] = (for_races if transforms.is_race(name) else in_letters).closed(name)
     closed = {name: value for name, value in closed.items() if not value.has(sympy.Integral)}
 
-    changed = [equal(line.lhs, replaced(line.rhs, closed)) for line in results if line.rhs.has(*closed)]
+    changed = [equal(line.lhs, _simplified(replaced(line.rhs, closed))) for line in results if line.rhs.has(*closed)]
     if all(sympy.count_ops(line.rhs) <= _LONGEST_RESULT for line in changed):
         return changed
     return [equal(name, closed[name]) for name in sorted(closed, key=str)]

@@ -160,7 +160,7 @@ def _symbol_text(name: str) -> str:
     stem, subscript = split_name(name)
     if subscript and not subscript.isdigit() and _IN_MATHTEXT.fullmatch(stem + subscript):
         return rf"$\mathregular{{{stem}_{{{subscript}}}}}$"
-    return _plain(pretty_name(name))
+    return pretty_name(name).replace("_", " ")
 
 
 def _axis_label(paper: Paper, chart: Chart) -> str:

@@ -134,11 +134,14 @@ class Paper:
         if definition and definition.description:
             return definition.description
         for law in self.laws:
+            time = time_in_words(law.clock.name)
+            owner = time if law.name == "deterministic" else f"{time} distribution"
             for argument in law.arguments:
-                if argument.symbol == self.symbol(name) and law.name == "deterministic":
-                    return f"{argument_in_words(argument.name)} of the {time_in_words(law.clock.name)}"
                 if argument.symbol == self.symbol(name):
-                    return f"{argument_in_words(argument.name)} of the {time_in_words(law.clock.name)} distribution"
+                    return f"{argument_in_words(argument.name)} of the {owner}"
+        users = [law for law in self.laws if any(given.value.has(self.symbol(name)) for given in law.arguments)]
+        if len(users) == 1:
+            return f"parameter of the {time_in_words(users[0].clock.name)} distribution"
         return self.new_parameters.get(name, "")
 
 

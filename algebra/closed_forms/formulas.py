@@ -20,7 +20,7 @@ from regenpoint.algebra.closed_forms.outline import Outline
 from regenpoint.algebra.closed_forms.polynomials import Factored
 from regenpoint.algebra.closed_forms.readable import Readable
 from regenpoint.algebra.closed_forms.substitution import substituted_form
-from regenpoint.algebra.kernels.derivation import Derivation, derivations, symbolic_values, with_names
+from regenpoint.algebra.kernels.derivation import derivations, symbolic_values, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import t
 from regenpoint.algebra.kernels.tidying import tidy
@@ -93,14 +93,13 @@ def with_fixed(structure: Structure, parameters: Iterable[str]) -> Structure:
 
 
 class Formulas:
-    """Closed forms of one model. Given a derivation, they all use it, and a name has one meaning in them all."""
+    """Closed forms of one model. A name has one meaning in them all."""
 
-    def __init__(self, values: Symbolic, general: bool, derivation: Derivation | None = None) -> None:
+    def __init__(self, values: Symbolic, general: bool) -> None:
         self._values = values
         self._general = general
         self._transforms = values.transforms
-        self._shared_outline = Outline(derivation) if derivation else None
-        self._readable = Readable(values.notation, is_numbered=derivation is not None)
+        self._readable = Readable(values.notation)
         self._closed_integrals: Definitions = {}
 
     def of(self, measure: syntax.Expr, substituted: bool = False) -> ClosedForm:
@@ -148,7 +147,7 @@ class Formulas:
                 cycle = outline.unclosed_cycle()
                 continue
             outlined = _Outlined(replaced(expr, quantities), outline)
-            if self._general or self._shared_outline or self._is_elementary(outline):
+            if self._general or self._is_elementary(outline):
                 return outlined
             fallback = fallback or outlined
         if fallback is None:
@@ -157,8 +156,6 @@ class Formulas:
 
     def _outlines_for(self, measured: Measured, substituted: bool) -> Iterable[Outline]:
         """Return an outline for each derivation that may be used. Each is made only when it is needed."""
-        if self._shared_outline:
-            return [self._shared_outline]
         candidates = derivations(
             self._values,
             until_failure=all(quantity.kind in UNTIL_FAILURE for quantity in measured.quantities),

@@ -93,7 +93,7 @@ def _nested(first: int, rates: Rates, labels: list[str], notation: Notation) -> 
             chances[name] = tidy(rate / leaving[source])
             moves[source][target] = name
 
-    readable = Readable(notation, is_numbered=False, visits_role=Role.JUMPS, step_role=Role.JUMP_STEP)
+    readable = Readable(notation, visits_role=Role.JUMPS, step_role=Role.JUMP_STEP)
     visits = readable.solved(Visits(first, moves, labels, is_closed=True)).visits
     ratios = {state: visits[state] * leaving[first] / (visits[first] * leaving[state]) for state in rates}
 

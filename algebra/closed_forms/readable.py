@@ -30,14 +30,11 @@ _MOST_STEPS = 5000
 class Readable:
     """Writes sums over visits in short formulas. It may write several measures; a name has one meaning in them all.
 
-    With `is_numbered`, even the first N and D have a subscript. The two roles give the letters of the other names.
+    The two roles give the letters of the names other than N and D.
     """
 
-    def __init__(
-        self, notation: Notation, is_numbered: bool, visits_role: Role = Role.VISITS, step_role: Role = Role.STEP
-    ) -> None:
+    def __init__(self, notation: Notation, visits_role: Role = Role.VISITS, step_role: Role = Role.STEP) -> None:
         self._notation = notation
-        self._is_numbered = is_numbered
         self._visits_role = visits_role
         self._step_role = step_role
         self._names_of_totals: dict[Role, dict[Expr, Expr]] = {Role.NUMERATOR: {}, Role.DENOMINATOR: {}}
@@ -57,7 +54,7 @@ class Readable:
     def of(self, expr: Expr, quotients: dict[Expr, Quotient]) -> Expr:
         """Return the expression with a ratio of two names, N/D, for the placeholder of each quotient."""
         used = [placeholder for placeholder in quotients if expr.has(placeholder)]
-        is_numbered = self._is_numbered or len(used) > 1
+        is_numbered = len(used) > 1
         ratios = {}
         for placeholder in used:
             visits, above, below = quotients[placeholder]

@@ -70,10 +70,11 @@ def load_solvers():
 class Opinions:
     """Checks the model with one seed. `counts` says how often each thing happened, and `faults` what went wrong."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, cpu_seconds=CPU_SECONDS):
         load_solvers()
         mixed = mixed_model(seed)
         self.model = regenpoint.loads(mixed.text)
+        self.cpu_seconds = cpu_seconds
         self.counts = Counter()
         self.faults = []
         solutions = self._exact_solutions(mixed.measure)
@@ -88,8 +89,11 @@ class Opinions:
             return ask(question, methods, notes)
 
         try:
-            with mock.patch.object(findings, "ask", ask_only_these), warnings.catch_warnings(), cpu_limit(CPU_SECONDS):
-                warnings.simplefilter("ignore", regenpoint.RelWarning)
+            with (
+                mock.patch.object(findings, "ask", ask_only_these),
+                warnings.catch_warnings(action="ignore", category=regenpoint.RelWarning),
+                cpu_limit(self.cpu_seconds),
+            ):
                 return self.model.solve(measures=measure, **options)
         except regenpoint.RelError:
             return None

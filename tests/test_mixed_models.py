@@ -17,3 +17,9 @@ def test_mixed_models(first_seed):
         counts += opinions.counts
     assert counts["pairs of methods compared"] > 0
     assert counts["exact answers that a simulation bears out"] > 0
+
+
+def test_two_meshes_that_agree_by_chance_do_not_hide_their_error():
+    opinions = Opinions(seed=247, cpu_seconds=60)
+    assert opinions.faults == []
+    assert opinions.counts["pairs of methods compared"] > 0

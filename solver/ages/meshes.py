@@ -122,14 +122,28 @@ def error_left(results: list[Array]) -> Array:
     """Estimate the error of the last of the results on successive meshes.
 
     While the meshes gain steadily, the last change is several times the error, and half of it is taken; otherwise twice
-    it. But the error changes its sign now and then, and two meshes can then agree by chance. The change before guards
-    against that.
+    it. But the error changes its sign now and then, and two meshes can then agree by chance. So the error is never
+    taken to have fallen from the change before by more than is credible.
     """
     if len(results) < FEWEST_LEVELS:
         return np.full(np.shape(results[-1]), np.inf)
     with np.errstate(invalid="ignore"):  # Two infinite results agree.
-        last_change = np.nan_to_num(np.abs(results[-1] - results[-2]))
-        change_before = np.nan_to_num(np.abs(results[-2] - results[-3]))
+        changes = np.nan_to_num(np.abs(np.diff(results, axis=0)))
+    last_change = changes[-1]
+    change_before = changes[-2]
     gains_steadily = last_change < change_before / _LEAST_STEADY_GAIN
     error = np.where(gains_steadily, last_change / 2, 2 * last_change)
-    return np.asarray(np.maximum(error, change_before / _MOST_CREDIBLE_GAIN))
+    return np.asarray(np.maximum(error, change_before / _credible_gain(changes)))
+
+
+def _credible_gain(changes: Array) -> Array | float:
+    """Return by how much the error may be taken to have fallen from the last change but one.
+
+    Under a steady gain g, half of the last change is the change before over 2g. So the gain that was seen one mesh
+    earlier allows twice itself.
+    """
+    if len(changes) < FEWEST_LEVELS:
+        return _MOST_CREDIBLE_GAIN
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        earlier_gain = np.nan_to_num(changes[-3] / changes[-2], nan=_MOST_CREDIBLE_GAIN)
+        return np.asarray(np.clip(2 * earlier_gain, _LEAST_STEADY_GAIN, _MOST_CREDIBLE_GAIN))

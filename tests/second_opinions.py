@@ -31,7 +31,7 @@ ROUNDING = 1e-9
 HALF_WIDTHS_APART = 2.5  # Five standard errors, which chance passes once in two million times.
 PRECISION = 0.1
 UNSEEN = 1e-4  # Events too rare to turn up in a simulation may move a value by this share, beyond its interval.
-CPU_SECONDS = 0.7
+CPU_SECONDS = 0.5
 """For one solution. A method that needs more is left out, so that many models can be tried."""
 
 

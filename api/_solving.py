@@ -10,7 +10,7 @@ from regenpoint._arguments import Measures, Variations, grid_axis, parsed_measur
 from regenpoint._curves import Table
 from regenpoint._results import Interval, Solution
 from regenpoint.compiler.driver import Compiled
-from regenpoint.compiler.values.arithmetic import Number, inexact
+from regenpoint.compiler.values.arithmetic import Computed, inexact
 from regenpoint.dsl.diagnostics import listed, wrong_call
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
@@ -94,7 +94,7 @@ def curves(compiled: Compiled, at: Iterable[float], measures: Measures | None, s
     evaluation = evaluate(compiled.instance(), list(wanted.values()), settings, times)
     outcomes = dict(zip(wanted, evaluation.measures, strict=True))
 
-    def as_column(values: Number) -> Array:
+    def as_column(values: Computed) -> Array:
         """Return a value for each time, also of a measure that does not depend on the time."""
         return np.asarray(np.ravel(inexact(values)) + np.zeros_like(times))
 

@@ -97,7 +97,7 @@ def _replace_patiently(temporary: Path, target: Path, shown: Path) -> None:
         raise fault(f"cannot write {shown}: {cause}", None, hint) from None
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     """Return a table as CSV, with its numbers at full precision and an undefined one as an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -116,7 +116,7 @@ def _csv_cell(value: object) -> str:
     return text
 
 
-def xlsx_bytes(header: Sequence[str], rows: Sequence[Sequence[object]]) -> bytes:
+def xlsx_bytes(header: Sequence[object], rows: Sequence[Sequence[object]]) -> bytes:
     """Return a table as an Excel workbook of one sheet, in which text stays text whatever it starts with."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell

@@ -95,7 +95,8 @@ def _draw(axes: Axes, sheet: Sheet, level: float) -> None:
     keys: list[Line2D | Patch] = []
     for number, (_, observed, fitted, band) in enumerate(sheet.series):
         if band:
-            axes.fill_between(fitted.times, *map(paper.heights, band), color=_BAND_COLOUR, linewidth=0)
+            low, high = band
+            axes.fill_between(fitted.times, paper.heights(low), paper.heights(high), color=_BAND_COLOUR, linewidth=0)
         axes.plot(fitted.times, paper.heights(fitted.values), color="black", linewidth=1.1)
         keys += axes.plot(
             observed.times,

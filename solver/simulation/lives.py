@@ -114,7 +114,8 @@ def _variance(lives: Array) -> Estimate:
     replicas = variances[:, None]
 
     # Where a fixed time ends nearly every life, the whole variance lies in the few that differ.
-    unusual_lives = np.count_nonzero(~np.isclose(lives, np.median(lives), rtol=_SAME_TIME, atol=0))
+    is_usual = np.isclose(lives, np.median(lives), rtol=_SAME_TIME, atol=0)
+    unusual_lives = int(np.count_nonzero(~is_usual))
     if unusual_lives < ENOUGH_HITS:
         return Estimate(replicas, np.zeros(1), np.full(1, np.inf), unusual_lives)
     return Estimate(replicas, replicas[0], replicas[0])

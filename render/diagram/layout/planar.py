@@ -62,7 +62,11 @@ def _faces(sketch: Sketch) -> list[list[int]]:
     if not is_planar or not isinstance(embedding, nx.PlanarEmbedding):
         return []
     walked: set[tuple[int, int]] = set()
-    return [embedding.traverse_face(*side, walked) for side in sorted(embedding.edges) if side not in walked]
+    faces = []
+    for tail, head in sorted(embedding.edges()):
+        if (tail, head) not in walked:
+            faces.append(embedding.traverse_face(tail, head, walked))
+    return faces
 
 
 def _by_tutte(sketch: Sketch, faces: list[list[int]], outer: int) -> Array:

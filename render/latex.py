@@ -44,6 +44,7 @@ _LAYOUT = r"""\usepackage[margin=22mm]{geometry}
 \allowdisplaybreaks
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5em}
+\renewcommand{\arraystretch}{1.15}
 \sloppy
 \clubpenalty=10000
 \widowpenalty=10000

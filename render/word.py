@@ -42,6 +42,7 @@ from regenpoint.render.word_template import (
 )
 
 _LONGEST_TITLE = 255  # In characters. A document's properties take no more.
+_ABOVE_FIGURE = Pt(12)  # About one line of text.
 _TALLEST_FIGURE = Mm(205)  # It leaves room on the page for a heading, a sentence and the caption.
 _EQUATION_NUMBER_WIDTH = Mm(12)
 _EQUATION_LETTERS = 66  # Fewer than in LaTeX, since Cambria Math is wider than TeX's font.
@@ -76,8 +77,11 @@ class _Writer:
         """The last block, if that was running text."""
 
     def add(self, block: Block, position: int) -> None:
-        """Add a block. A table, a figure or an equation stays on the page of the text that leads into it."""
-        if self._lead is not None and isinstance(block, Caption | Figure | Maths | Items):
+        """Add a block. A table or an equation stays on the page of the text that leads into it.
+
+        A figure does not: the text before it is often about the previous figure, and belongs with that.
+        """
+        if self._lead is not None and isinstance(block, Caption | Maths | Items):
             self._lead.paragraph_format.keep_with_next = True
         self._lead = None
 
@@ -209,12 +213,15 @@ class _Writer:
         paragraph = self.document.add_paragraph()
         paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
         paragraph.paragraph_format.keep_with_next = True
+        paragraph.paragraph_format.space_before = _ABOVE_FIGURE
 
         picture = paragraph.add_run().add_picture(io.BytesIO(figure.image("png")))
         scale = min(figure.scale, TEXT_WIDTH / picture.width, _TALLEST_FIGURE / picture.height)
         picture.width = Emu(int(scale * picture.width))
         picture.height = Emu(int(scale * picture.height))
         picture._inline.docPr.set("descr", cell_text(figure.caption))  # For screen readers.
+        for side in ("distL", "distR"):  # Without them, LibreOffice pushes a wide picture into the right margin.
+            picture._inline.set(side, "0")
         self._add_caption(figure.caption, position)
 
 

@@ -67,7 +67,9 @@ def diagram(structure: Structure, image_format: str) -> bytes:
             viewport = _viewport(picture, MAGNIFICATION, shrinking)
             return _with_resolution(_drawn(print_source(picture), "png", viewport=viewport, dpi=str(_DPI)))
         case _:
-            return _drawn(print_source(picture), image_format, viewport=_viewport(picture, MAGNIFICATION))
+            # Graphviz would put half an inch around a PDF, which shrinks a wide diagram on the page.
+            viewport = _viewport(picture, MAGNIFICATION)
+            return _drawn(print_source(picture), image_format, viewport=viewport, margin="0")
 
 
 def diagram_cautions(structure: Structure) -> list[str]:

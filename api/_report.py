@@ -27,7 +27,7 @@ from regenpoint.render.manuscript.comparison import Rival
 from regenpoint.render.manuscript.paper import Paper
 from regenpoint.render.manuscript.results import Numbers
 from regenpoint.render.manuscript.sections import Manuscript, Material, chosen_sections
-from regenpoint.render.manuscript.words import name_in_words
+from regenpoint.render.names import name_in_words
 from regenpoint.solver.accuracy import Goal
 from regenpoint.solver.evaluation import SIMULATION
 from regenpoint.solver.settings import Settings

@@ -87,6 +87,22 @@ def test_the_diagram_has_rates_densities_descriptions_and_a_legend():
         assert part in lines
 
 
+def test_a_diagram_names_a_clock_in_words():
+    lines = lines_of(
+        regenpoint.loads("""
+            clock repair_a ~ erlang(2, 1) as G
+            state A up
+            state B up
+            state C down
+            A -> B rate 1 restart repair_a
+            A -> C on repair_a
+            B -> C on repair_a
+        """)
+    )
+    assert "g(t): repair (a)" in lines
+    assert "restart repair (a)" in lines
+
+
 @pytest.mark.parametrize(("rate", "shown"), [("2 * y", "2y"), ("x^2 * y", "x2·y"), ("k2a2 * y", "k2a2·y")])
 def test_only_a_coefficient_loses_its_dot_in_a_label(rate, shown):
     text = f"param x = 2\nparam y = 3\nparam k2a2 = 4\nstate A up\nstate B down\nA -> B rate {rate}"

@@ -37,7 +37,7 @@ def test_the_usual_study_finds_its_parameters_and_the_break_even_points():
     text = text_of(regenpoint.loads(PRICED), ["study"])
     assert "as λ (failure rate) varies, with μ (repair rate) set to 0.5, 1 and 2 in turn" in text
     assert "The MTSF decreases as λ increases. For μ = 1 it goes from 20 at λ = 0.05 to 4 at λ = 0.25." in text
-    assert "At no λ shown does it change with μ" in text
+    assert "At every λ shown, the curves for all values of μ coincide" in text
     assert "At every λ shown, it is higher for a larger μ." in text
     assert "less than the break-even point, which is 0.125, 0.25 and 0.5 for μ = 0.5, 1 and 2 respectively" in text
 
@@ -74,6 +74,19 @@ def test_rates_that_are_numbers_get_a_factor():
 def test_a_number_in_a_law_can_be_the_repair_parameter():
     text = text_of(example("diagrams/inspected"), ["study"])
     assert "(rate of the repair time distribution) set to 0.25, 0.5 and 1 in turn" in text
+
+
+def test_a_break_even_point_outside_the_usual_range_names_its_own():
+    text = text_of(example("diagrams/inspected"), ["study", "conclusion"])
+    assert "The profit is plotted over a wider range" in text
+    assert text.count("For λ between 0.005 and 0.8, the system is profitable only if") == 2
+
+
+def test_the_words_agree_with_what_they_introduce():
+    text = text_of(example("diagrams/inspected"), ["busy", "cases"])
+    assert "is in a state marked “inspecting”" in text
+    assert text.count("The only non-zero one is") == text.count("The non-zero ones are") == 1
+    assert "= 2 phases and rate" in text
 
 
 def test_a_comparison_says_where_each_model_is_better():

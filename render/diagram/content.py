@@ -12,6 +12,7 @@ from regenpoint.dsl.diagnostics import Report
 from regenpoint.dsl.syntax import STATUSES, Status
 from regenpoint.render.diagram.formulas import formula_label, transition_formula
 from regenpoint.render.labels import Label, Text, joined, label_length, label_text, name_label, parse_label
+from regenpoint.render.names import clock_in_words
 
 # The letters on one line. Longer lines would push the columns apart.
 _DESCRIPTION_LETTERS = 11
@@ -114,8 +115,8 @@ def _transition(structure: Structure, values: Symbolic, transition: int) -> Tran
     group = structure.group(transition)
     remarks = []
     if group.keeps:
-        remarks += [f"keep {name}" for name in structure.clock_names([group.trigger])]
-    remarks += [f"restart {name}" for name in structure.clock_names(group.restarts)]
+        remarks += [f"keep {clock_in_words(name)}" for name in structure.clock_names([group.trigger])]
+    remarks += [f"restart {clock_in_words(name)}" for name in structure.clock_names(group.restarts)]
 
     is_on_a_clock = group.trigger >= 0
     density = values.notation.density(group.trigger)(t) if is_on_a_clock else None
@@ -142,7 +143,7 @@ def _clock_notes(structure: Structure, values: Symbolic) -> list[Label]:
     """Return a note for each clock whose density stands on some arrow."""
     firing = set(structure.layout.trigger.tolist())
     return [
-        joined([*formula_label(values.notation.density(clock.number)(t)), Text(f": {clock.name}")])
+        joined([*formula_label(values.notation.density(clock.number)(t)), Text(f": {clock_in_words(clock.name)}")])
         for clock in structure.clocks
         if clock.number in firing
     ]

@@ -16,14 +16,8 @@ from regenpoint.dsl.syntax import STATUSES, MarkingKind, Status
 from regenpoint.numerics.arrays import Array, among
 from regenpoint.render.document import Block, Inline, Items, Paragraph, Words, prose
 from regenpoint.render.manuscript.paper import Paper
-from regenpoint.render.manuscript.words import (
-    in_brackets,
-    in_readers_words,
-    joined,
-    listed,
-    name_in_words,
-    time_in_words,
-)
+from regenpoint.render.manuscript.words import in_brackets, in_readers_words, joined, listed
+from regenpoint.render.names import name_in_words, time_in_words
 
 STATUS_WORDS = {
     Status.UP: "operative",
@@ -140,7 +134,8 @@ class _Assumptions:
         if law.name == "exponential" and len(law.arguments) == 1:
             return prose("The {} is exponentially distributed, with density {}.", time, functions.density)
         if law.name == "deterministic":
-            return prose("The {} is fixed, with distribution function {}.", time, functions.distribution)
+            template = "The {} is fixed, so that its density {} is a Dirac delta function."
+            return prose(template, time, functions.density)
         return prose("The {} has a general distribution, with density {}.", time, functions.density)
 
     def _outcomes(self, law: ParticularLaw) -> Iterator[Paragraph]:

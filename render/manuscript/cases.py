@@ -31,9 +31,9 @@ from regenpoint.render.manuscript.words import (
     law_in_words,
     left_out,
     listed,
-    time_in_words,
     with_article,
 )
+from regenpoint.render.names import time_in_words
 
 
 class Case(NamedTuple):
@@ -97,10 +97,17 @@ def _law_in_words(paper: Paper, law: ParticularLaw) -> Paragraph:
         return prose("Let the {} have the density that is given below.", time)
     if law.name == "deterministic" and len(law.arguments) == 1:
         return prose("Let the {} be constant, with the value {}.", time, _with_value(paper, law.arguments[0]))
-    arguments = [prose("{} {}", argument_in_words(given.name), _with_value(paper, given)) for given in law.arguments]
+    arguments = [_argument_phrase(paper, given) for given in law.arguments]
     return prose(
         "Let the {} follow {} distribution with {}.", time, with_article(law_in_words(law.name)), listed(arguments)
     )
+
+
+def _argument_phrase(paper: Paper, argument: Argument) -> Paragraph:
+    """Return a law's argument with its name, as "rate β" or "k = 2 phases"."""
+    if argument.name == "phases":
+        return prose("{} {}", _with_value(paper, argument), "phase" if argument.value == 1 else "phases")
+    return prose("{} {}", argument_in_words(argument.name), _with_value(paper, argument))
 
 
 def _with_value(paper: Paper, argument: Argument) -> Inline:

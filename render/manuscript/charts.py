@@ -16,15 +16,8 @@ from regenpoint.render.document import Block, Figure, Inline, Paragraph, Setting
 from regenpoint.render.labels import label_text, parse_label
 from regenpoint.render.manuscript.naming import naming
 from regenpoint.render.manuscript.paper import Paper
-from regenpoint.render.manuscript.words import (
-    argument_in_words,
-    capitalised,
-    cautions,
-    joined,
-    law_in_words,
-    listed,
-    name_in_words,
-)
+from regenpoint.render.manuscript.words import argument_in_words, capitalised, cautions, joined, law_in_words, listed
+from regenpoint.render.names import name_in_words
 from regenpoint.stdlib.laws import LAWS
 from regenpoint.studies.graphical.families import Crossing, Family
 from regenpoint.studies.graphical.trends import Bounded

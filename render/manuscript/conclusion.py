@@ -34,7 +34,8 @@ def _what_was_done(paper: Paper) -> Paragraph:
     if paper.structure.tags:
         measures.append("the busy periods" if len(paper.structure.tags) > 1 else "the busy period")
     if paper.structure.counts:
-        measures.append("the expected numbers of events")
+        numbers = "numbers" if len(paper.structure.counts) > 1 else "number"
+        measures.append(f"the expected {numbers} of events")
     if paper.profit:
         measures.append("the profit")
     template = f"A model with {size} has been analysed by the regenerative point technique, which gives {{}}."

@@ -16,7 +16,8 @@ from regenpoint.render.document import Block, Caption, Cell, Figure, Grid, Parag
 from regenpoint.render.manuscript.assumptions import STATUS_WORDS
 from regenpoint.render.manuscript.paper import Paper
 from regenpoint.render.manuscript.profit import price_in_words
-from regenpoint.render.manuscript.words import joined, left_out, listed, name_in_words, number_word, time_in_words
+from regenpoint.render.manuscript.words import joined, left_out, listed, number_word
+from regenpoint.render.names import name_in_words, time_in_words
 
 _WITH_FORMULAS = {"kernels", "sojourn", "reliability", "availability", "busy", "counts", "systems", "formulas"}
 

@@ -27,7 +27,7 @@ _TREND_WORDS = {
 _ORDER_WORDS = {
     Trend.RISES: "At every {} shown, it is higher for a larger {}.",
     Trend.FALLS: "At every {} shown, it is lower for a larger {}.",
-    Trend.FLAT: "At no {} shown does it change with {} beyond the accuracy of the computation.",
+    Trend.FLAT: "At every {} shown, the curves for all values of {} coincide within the accuracy of the computation.",
     Trend.MIXED: "The curves cross, so it depends on {} whether a larger {} raises or lowers it.",
 }
 _MOST_CURVES_DESCRIBED = 4
@@ -54,6 +54,9 @@ class Findings:
         profit = self._paper.profit
         if profit and profit.key == self._chart.measure and self._chart.is_numeric:
             sentences += self.break_even()
+            crossings = [crossing for curve in self._chart.curves for crossing in curve.crossings]
+            if any(crossing.value is not None for crossing in crossings):
+                sentences.append(Paragraph("A filled dot marks each break-even point."))
         return joined(sentences)
 
     def opening(self, figure: str) -> Paragraph:
@@ -157,10 +160,11 @@ class Findings:
             points = listed([self.place(curve.crossings[0]) for curve in curves])
             levels = listed([self._paper.number(float(curve.choices[0].value)) for curve in curves])
             template = (
-                f"Within this range the system is profitable only if {{}} is {side} than the break-even point, "
+                f"{{}}, the system is profitable only if {{}} is {side} than the break-even point, "
                 "which is {} for {} = {} respectively."
             )
-            return [prose(template, self._across, points, self._paper.symbol(self._chart.second), levels)]
+            second = self._paper.symbol(self._chart.second)
+            return [prose(template, self._over_the_range(), self._across, points, second, levels)]
 
         sentences = []
         for curve in curves[:_MOST_CURVES_DESCRIBED]:
@@ -169,6 +173,12 @@ class Findings:
             if verdicts:
                 sentences.append(prose("{} is {}.", self._for(curve), joined(verdicts, ", and ")))
         return sentences
+
+    def _over_the_range(self) -> Paragraph:
+        """Return "For λ between 0.1 and 2". The profit's range may be wider than that of the other charts."""
+        low = self._paper.number(self._chart.x.min())
+        high = self._paper.number(self._chart.x.max())
+        return prose("For {} between {} and {}", self._across, low, high)
 
     def stretches(self, points: Bounded, crossings: Sequence[Crossing]) -> list[tuple[int, Paragraph]]:
         """Return each stretch over which a curve keeps its sign: that sign, and words such as "for λ below 0.2".

@@ -7,15 +7,8 @@ from typing import NamedTuple
 from regenpoint.render.document import Block, Caption, Cell, Figure, Grid, Paragraph, Reference, Words, prose, rounded
 from regenpoint.render.manuscript.paper import Paper
 from regenpoint.render.manuscript.results import measure_cells
-from regenpoint.render.manuscript.words import (
-    argument_in_words,
-    capitalised,
-    cautions,
-    joined,
-    law_in_words,
-    name_in_words,
-    time_in_words,
-)
+from regenpoint.render.manuscript.words import argument_in_words, capitalised, cautions, joined, law_in_words
+from regenpoint.render.names import name_in_words, time_in_words
 from regenpoint.studies.inference.adequacy import Candidate, FittedLaw
 from regenpoint.studies.inference.estimation import Interval, Request
 

@@ -13,7 +13,8 @@ from regenpoint.compiler.states.layout import DOWN
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.render.document import Block, Heading, Maths, Paragraph, Reference, Setting, prose
 from regenpoint.render.manuscript.paper import Paper
-from regenpoint.render.manuscript.words import capitalised, joined, left_out, name_in_words
+from regenpoint.render.manuscript.words import capitalised, joined, left_out
+from regenpoint.render.names import name_in_words
 
 _I = sympy.Symbol("i")
 _LONGEST_REPEATED_SYSTEM = 12  # A longer one is printed for the availability only, and is then referred to.
@@ -136,7 +137,8 @@ class MeasureAnalysis:
             blocks = [joined(sentences), Maths(system.convolution, self._key("recursion"))]
 
         meaning = prose(_TERM_MEANINGS[self.measure.kind], t)
-        blocks += paper.show(prose("where {} is {}. The non-zero ones are", term, meaning), system.terms)
+        non_zero = "The only non-zero one is" if len(system.terms) == 1 else "The non-zero ones are"
+        blocks += paper.show(prose("where {} is {}. {}", term, meaning, non_zero), system.terms)
         return blocks + paper.define_names_in(system.terms)
 
     def transform(self) -> list[Block]:
@@ -185,7 +187,8 @@ class MeasureAnalysis:
         paper = self._paper
         is_new = not any(map(paper.has_shown, solved.totals))
         blocks = paper.show(lead, solved.totals, self._key(f"{step}-totals"))
-        weights = paper.show(Paragraph("with the weights"), solved.weights, self._key(f"{step}-weights"))
+        noun = "weight" if len(solved.weights) == 1 else "weights"
+        weights = paper.show(Paragraph(f"with the {noun}"), solved.weights, self._key(f"{step}-weights"))
         if solved.totals and not is_new and not weights:
             blocks += self._as_before(solved)
         return blocks + weights
@@ -197,7 +200,8 @@ class MeasureAnalysis:
         if not solved.weights:
             return [prose("and {} is given by {}.", denominator.lhs, place)]
         of_weights = Reference(self._paper.key_of(solved.weights[0]))
-        return [prose("with {} as in {} and the weights as in {}.", denominator.lhs, place, of_weights)]
+        noun = "weight" if len(solved.weights) == 1 else "weights"
+        return [prose("with {} as in {} and the {} as in {}.", denominator.lhs, place, noun, of_weights)]
 
     def _is_defined_elsewhere(self, amount: Equation) -> bool:
         """Tell whether another section of the report defines a p_ij or a mean time, whether before or after."""
@@ -231,7 +235,10 @@ class MeasureAnalysis:
             case MeasureKind.BUSY:
                 states = paper.states(paper.structure.tags[self.measure.subject].tolist(), "or")
                 return prose(
-                    "the probability that at time {} the system is in a “{}” state ({})", t, self._subject, states
+                    "the probability that at time {} the system is in a state marked “{}” ({})",
+                    t,
+                    self._subject,
+                    states,
                 )
             case MeasureKind.COUNT:
                 return prose(

@@ -9,7 +9,8 @@ from regenpoint.algebra.paper.symbols import Measure, MeasureKind
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.render.document import Inline, Paragraph, Words, prose
 from regenpoint.render.manuscript.paper import Paper
-from regenpoint.render.manuscript.words import capitalised, in_readers_words, listed, name_in_words
+from regenpoint.render.manuscript.words import capitalised, in_readers_words, listed
+from regenpoint.render.names import name_in_words
 from regenpoint.render.text import cell_text
 
 _BUILT_IN = {

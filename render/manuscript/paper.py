@@ -16,7 +16,8 @@ from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl.diagnostics import RelError, fault
 from regenpoint.dsl.names import split_name
 from regenpoint.render.document import Block, Inline, Maths, Paragraph, prose, supported
-from regenpoint.render.manuscript.words import argument_in_words, listed, name_in_words, time_in_words
+from regenpoint.render.manuscript.words import argument_in_words, listed
+from regenpoint.render.names import name_in_words, time_in_words
 
 MOST_STATES = 40
 """For algebra: a rough limit on the work, and on the pages that the equations would fill."""
@@ -135,14 +136,19 @@ class Paper:
             return definition.description
         for law in self.laws:
             time = time_in_words(law.clock.name)
-            owner = time if law.name == "deterministic" else f"{time} distribution"
+            owner = time if law.name == "deterministic" else _distribution_of(time)
             for argument in law.arguments:
                 if argument.symbol == self.symbol(name):
                     return f"{argument_in_words(argument.name)} of the {owner}"
         users = [law for law in self.laws if any(given.value.has(self.symbol(name)) for given in law.arguments)]
         if len(users) == 1:
-            return f"parameter of the {time_in_words(users[0].clock.name)} distribution"
+            return f"parameter of the {_distribution_of(time_in_words(users[0].clock.name))}"
         return self.new_parameters.get(name, "")
+
+
+def _distribution_of(time: str) -> str:
+    """Return "repair time distribution" or, for a time with a mark, "distribution of the repair time (a)"."""
+    return f"distribution of the {time}" if time.endswith(")") else f"{time} distribution"
 
 
 def laws_to_show(laws: list[ParticularLaw]) -> list[ParticularLaw]:

@@ -7,7 +7,8 @@ from regenpoint.algebra.paper.symbols import MeasureKind
 from regenpoint.render.document import SLOT, Block, Inline, Maths, Paragraph, Reference, Words, prose
 from regenpoint.render.manuscript.naming import glosses, naming
 from regenpoint.render.manuscript.paper import Paper
-from regenpoint.render.manuscript.words import joined, listed, name_in_words
+from regenpoint.render.manuscript.words import joined, listed
+from regenpoint.render.names import name_in_words
 
 
 def profit_blocks(paper: Paper) -> list[Block]:

@@ -112,7 +112,7 @@ def study_blocks(paper: Paper, studies: Sequence[Plotted]) -> list[Block]:
     blocks: list[Block] = []
     number = 0
     for variation, charts in studies:
-        blocks.append(_lead(paper, variation))
+        blocks.append(_lead(paper, variation, charts))
         for chart in charts:
             number += 1
             blocks += chart_blocks(paper, chart, f"study{number}")
@@ -120,7 +120,7 @@ def study_blocks(paper: Paper, studies: Sequence[Plotted]) -> list[Block]:
     return blocks
 
 
-def _lead(paper: Paper, variation: Varied) -> Paragraph:
+def _lead(paper: Paper, variation: Varied, charts: Sequence[Chart]) -> Paragraph:
     """Return the paragraph that says what is varied."""
     second = Paragraph("")
     if variation.other:
@@ -129,9 +129,11 @@ def _lead(paper: Paper, variation: Varied) -> Paragraph:
     varies = prose(
         "The behaviour of the system is now studied as {} varies{}.", parameter_in_prose(paper, variation.name), second
     )
-    return joined(
-        [varies, prose("The other parameters keep their values{}.", prose(" in {}", Reference("parameters")))]
-    )
+    others = prose("The other parameters keep their values{}.", prose(", as given in {}", Reference("parameters")))
+    sentences = [varies, others]
+    if len({(chart.x[0], chart.x[-1]) for chart in charts}) > 1:
+        sentences.append(Paragraph("The profit is plotted over a wider range, to show where the system breaks even."))
+    return joined(sentences)
 
 
 def chart_blocks(paper: Paper, chart: Chart, name: str) -> list[Block]:

@@ -1,10 +1,11 @@
-"""Phrases that many sections need, and the model's own names and our messages in a reader's words."""
+"""Phrases that many sections need, and the names of laws and our messages in a reader's words."""
 
 import re
 from collections.abc import Sequence
 
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.render.document import Inline, Paragraph, Words, prose
+from regenpoint.render.names import name_in_words
 
 _SMALL_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
@@ -72,32 +73,6 @@ def with_article(phrase: str) -> str:
     """Return a phrase after "a" or "an"."""
     starts_with_vowel = phrase[0].lower() in "aeio"
     return f"an {phrase}" if starts_with_vowel else f"a {phrase}"
-
-
-def name_in_words(name: str) -> str:
-    """Return one of the model's names as words.
-
-    >>> name_in_words("minor_repair"), name_in_words("phase1"), name_in_words("crew[2]")
-    ('minor repair', 'phase 1', 'crew 2')
-    """
-    spaced = re.sub(r"[_\[\]]|(?<=[a-z]{2})(?=[0-9])", " ", name)
-    return " ".join(spaced.split()) or name
-
-
-def time_in_words(clock_name: str) -> str:
-    """Return what a paper calls the duration that a clock measures.
-
-    >>> time_in_words("repair"), time_in_words("life_a"), time_in_words("lead_time[2]")
-    ('repair time', 'lifetime (a)', 'lead time (2)')
-    """
-    words = name_in_words(clock_name).split()
-    marks: list[str] = []
-    while len(words) > 1 and (len(words[-1]) == 1 or words[-1].isdigit()):
-        marks.insert(0, words.pop())
-    phrase = " ".join(words)
-    if not phrase.endswith("time"):
-        phrase += "time" if phrase.endswith("life") else " time"
-    return f"{phrase} ({', '.join(marks)})" if marks else phrase
 
 
 def law_in_words(name: str) -> str:

@@ -1,0 +1,45 @@
+"""A model's own names as words, which a report and its diagram share."""
+
+import re
+
+
+def name_in_words(name: str) -> str:
+    """Return one of the model's names as words.
+
+    >>> name_in_words("minor_repair"), name_in_words("phase1"), name_in_words("crew[2]")
+    ('minor repair', 'phase 1', 'crew 2')
+    """
+    spaced = re.sub(r"[_\[\]]|(?<=[a-z]{2})(?=[0-9])", " ", name)
+    return " ".join(spaced.split()) or name
+
+
+def clock_in_words(clock_name: str) -> str:
+    """Return the short name that a diagram has for a clock.
+
+    >>> clock_in_words("minor_repair"), clock_in_words("repair_a"), clock_in_words("life[2]")
+    ('minor repair', 'repair (a)', 'life (2)')
+    """
+    phrase, marks = _phrase_and_marks(clock_name)
+    return phrase + marks
+
+
+def time_in_words(clock_name: str) -> str:
+    """Return what a paper calls the duration that a clock measures.
+
+    >>> time_in_words("repair"), time_in_words("life_a"), time_in_words("lead_time[2]")
+    ('repair time', 'lifetime (a)', 'lead time (2)')
+    """
+    phrase, marks = _phrase_and_marks(clock_name)
+    if not phrase.endswith("time"):
+        phrase += "time" if phrase.endswith("life") else " time"
+    return phrase + marks
+
+
+def _phrase_and_marks(clock_name: str) -> tuple[str, str]:
+    """Return the words of a clock's name, and any single letters and numbers at its end, as in " (a, 2)"."""
+    words = name_in_words(clock_name).split()
+    marks: list[str] = []
+    while len(words) > 1 and (len(words[-1]) == 1 or words[-1].isdigit()):
+        marks.insert(0, words.pop())
+    bracketed = f" ({', '.join(marks)})" if marks else ""
+    return " ".join(words), bracketed

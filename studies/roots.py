@@ -55,6 +55,10 @@ def crossings(
     x = scan_axis(low, high, _SCANNED_POINTS)
     y = scan(compiled, measure, [name], x[:, None], notes)
     function = Function(compiled, measure, [name], notes)
+    for end in (0, -1):
+        # At an end of the range no change of sign can show a root, so one that the error allows is taken.
+        if _is_nearest_zero_nearby(y, end) and abs(y[end]) <= function.error(x[end]):
+            y[end] = 0
 
     roots = _scanned_zeros(x, y, notes)
     brackets = _changes_of_sign(x, y)
@@ -71,6 +75,12 @@ def crossings(
 
     in_order = sorted(set(map(float, roots)))
     return {root: margin_of(function, root, function.error(root), high - low) for root in in_order}
+
+
+def _is_nearest_zero_nearby(y: Array, end: int) -> bool:
+    """Tell whether the scan is closer to zero at one end than beside it, as it must be if that end is a root."""
+    neighbour = 1 if end == 0 else -2
+    return bool(abs(y[end]) < abs(y[neighbour]) / 2)
 
 
 def _scanned_zeros(x: Array, y: Array, notes: Notes) -> list[float]:

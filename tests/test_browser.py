@@ -157,6 +157,7 @@ def test_typing_outlives_a_reload_and_a_stopped_server(page, browser, tmp_path):
         append(page, "# one")
         page.reload()
         expect(page.locator("#banner")).to_contain_text("unsaved changes are back")
+        wait_for(lambda: [draft["closed"] for draft in first.call("open", name="a.rel")["drafts"]] == [False])
     append(page, " two")
     expect(page.locator("#problems")).to_contain_text("does not answer")
     with Bench(tmp_path, "a.rel", port=first.port) as second:

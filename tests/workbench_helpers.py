@@ -13,7 +13,7 @@ from helpers import TWO_STATES
 from playwright.sync_api import expect
 
 # Generous, since a busy machine takes long to start the workers.
-PATIENCE_SECONDS = 180
+PATIENCE_SECONDS = 60
 # Its availability is 0.9 / (lambda + 0.9).
 UNIT = f"param lambda = 0.1\n{TWO_STATES}U -> D rate lambda\nD -> U rate 0.9\n"
 

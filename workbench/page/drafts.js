@@ -129,7 +129,9 @@ export class OwnDraft {
     // Times decide which version is the latest, so they must rise even if the clock is set back.
     this.#time = Math.max(Date.now(), this.#time + 1);
     this.#store({ text, stamp, time: this.#time, id: this.id, closed: false });
-    this.#flushAfter(this.#isInBrowser ? PAUSE_MILLISECONDS : 0);
+    // A predecessor that stayed on the disk would later be offered as other text, so it is replaced at once.
+    const canWait = this.#isInBrowser && this.#predecessors.length === 0;
+    this.#flushAfter(canWait ? PAUSE_MILLISECONDS : 0);
   }
 
   /** Keep nothing, since the text is saved or has been dropped. */

@@ -56,7 +56,8 @@ class _KrylovSpaces:
 
     def residuals(self) -> Array:
         """Return the length of the least residual that each space allows."""
-        return np.asarray(self._given_lengths / np.linalg.norm(self._null_vector, axis=1))
+        with np.errstate(over="ignore"):  # A length that overflows gives the residual 0, which is right to rounding.
+            return np.asarray(self._given_lengths / np.linalg.norm(self._null_vector, axis=1))
 
     def extend(self, apply: Callable[[Array], Array], is_open: Array) -> None:
         """Add a vector to the basis of each system that is still open, and zeros to the others."""

@@ -165,7 +165,8 @@ def _weights_at(clock: Clock, edges: Array) -> Array:
     """Return S^θ at the edges. For a deterministic clock it is 1 up to and including the last."""
     if not clock.law.has_density:
         return np.ones(len(edges))
-    weights = np.exp(-clock.theta * clock.law.cumulative_hazard(edges))
+    with np.errstate(invalid="ignore"):  # An infinite hazard with θ = 0 is refused when its cell is made.
+        weights = np.exp(-clock.theta * clock.law.cumulative_hazard(edges))
     weights[0] = 1
     return np.asarray(weights)
 

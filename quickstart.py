@@ -36,7 +36,9 @@ def main(task: str = "", *pytest_options: str) -> None:
     """Do the task that the command line names."""
     if task == "test":
         install(".[test]")
-        run_module("pytest", "--quiet", "--numprocesses=auto", "--maxprocesses=4", *pytest_options)
+        # The tests' workers fill the cores already, so threads in the linear algebra would only compete with them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        run_module("pytest", "--quiet", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", *pytest_options)
     elif task == "demo":
         install(".")
         run_module("regenpoint", "solve", EXAMPLE)

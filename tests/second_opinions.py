@@ -5,6 +5,7 @@ To try more models than the tests do, give the first seed and the one after the 
     python tests/second_opinions.py 0 2000
 """
 
+import contextvars
 import importlib
 import itertools
 import math
@@ -94,7 +95,8 @@ class Opinions:
                 warnings.catch_warnings(action="ignore", category=regenpoint.RelWarning),
                 cpu_limit(self.cpu_seconds),
             ):
-                return self.model.solve(measures=measure, **options)
+                # In a context of its own, an interrupted solver cannot leave numpy's handling of errors changed.
+                return contextvars.copy_context().run(self.model.solve, measures=measure, **options)
         except regenpoint.RelError:
             return None
         except TooSlow:

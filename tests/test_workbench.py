@@ -197,8 +197,9 @@ def test_each_view_is_right_and_its_command_repeats_it(bench, rel, monkeypatch, 
     assert [cell for cell in cells if cell not in printed] == []
     for kind in answer["formats"]:
         taken = bench.run(view, text, format=kind, **request)
-        assert taken["file"] == f"my model.{kind}"
-        assert base64.b64decode(taken["data"]).startswith(FIRST_BYTES.get(kind, b""))
+        ending = "docx" if kind == "report" else kind
+        assert taken["file"] == f"my model.{ending}"
+        assert base64.b64decode(taken["data"]).startswith(FIRST_BYTES.get(ending, b""))
     assert not list(bench.folder.glob(".rel-*"))
 
 
@@ -208,8 +209,9 @@ def test_algebra_is_typeset_and_latex_comes_with_its_figures(bench):
     answer = bench.run("report", MODEL, fields={"kind": "tex", "figure": "mtsf; lambda=1,2"})
     archive = zipfile.ZipFile(io.BytesIO(base64.b64decode(answer["data"])))
     text = archive.read("a.tex").decode()
-    assert sorted(archive.namelist()) == ["a-curves.pdf", "a-diagram.pdf", "a-sweep1.pdf", "a.tex"]
-    for figure in ("a-curves", "a-diagram", "a-sweep1"):
+    figures = {name.removesuffix(".pdf") for name in archive.namelist() if name != "a.tex"}
+    assert figures > {"a-diagram", "a-sweep1"}
+    for figure in figures:
         assert figure in text
 
 

@@ -89,8 +89,10 @@ class Axis:
         self.terms = resolution.terms
         self.cells = len(edges) - 1
 
-        nodes = _quadrature(clock, edges)
-        weights = _weights_at(clock, edges)
+        # Far in a law's tail its hazard overflows. `_cell` refuses a mesh that reaches there.
+        with np.errstate(over="ignore", invalid="ignore"):
+            nodes = _quadrature(clock, edges)
+            weights = _weights_at(clock, edges)
         cells = [
             _cell(nodes.between(low, high), low, high, weight_at_left, self.terms)
             for (low, high), weight_at_left in zip(pairwise(edges), weights[:-1], strict=True)
@@ -165,8 +167,7 @@ def _weights_at(clock: Clock, edges: Array) -> Array:
     """Return S^θ at the edges. For a deterministic clock it is 1 up to and including the last."""
     if not clock.law.has_density:
         return np.ones(len(edges))
-    with np.errstate(invalid="ignore"):  # An infinite hazard with θ = 0 is refused when its cell is made.
-        weights = np.exp(-clock.theta * clock.law.cumulative_hazard(edges))
+    weights = np.exp(-clock.theta * clock.law.cumulative_hazard(edges))
     weights[0] = 1
     return np.asarray(weights)
 

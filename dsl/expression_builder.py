@@ -10,7 +10,7 @@ from lark import ParseTree, Token
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Span, fault
 from regenpoint.dsl.names import normal
-from regenpoint.dsl.syntax import REDUCTIONS, Expr, Op
+from regenpoint.dsl.syntax import REDUCTIONS, Expr, Op, sound_name
 
 Branch = ParseTree | Token
 """A child in Lark's tree."""
@@ -92,7 +92,28 @@ class ExpressionBuilder:
     def _on_call(self, *children: Branch) -> Expr:
         """Build `f(a, b)`."""
         name, _, closing = tokens(children)
-        return Expr(Op.CALL, self.span_of(name, closing), self.build_all(children), name_of(name))
+        span = self.span_of(name, closing)
+        arguments = self.build_all(children)
+        if name == "sound" and len(arguments) == 1 and arguments[0].op in (Op.NAME, Op.INDEX):
+            [part] = arguments
+            return Expr(part.op, span, part.args, sound_name(part.name))
+        if name == "atleast" and len(arguments) > 1:
+            least, *conditions = arguments
+            count = Expr(Op.ADD, span, tuple(map(_as_truth, conditions)))
+            return Expr(Op.AT_LEAST, span, (count, least))
+        return Expr(Op.CALL, span, arguments, name_of(name))
+
+    def _on_threshold(
+        self, name: Token, _: Token, least: ParseTree, body: ParseTree, counter: Token, ends: ParseTree, closing: Token
+    ) -> Expr:
+        """Build `atleast(2, x[i] for i in 1..n)`, which compares a sum."""
+        if name != "atleast":
+            message = f"`{name}` does not take a number and a range"
+            raise fault(message, self.span_of(name), "`atleast` does; `sum`, `all` and `any` take a range alone")
+        span = self.span_of(name, closing)
+        arguments = (_as_truth(self.build(body)), *self.build_all(ends.children))
+        count = Expr(Op.SUM, span, arguments, name_of(counter))
+        return Expr(Op.AT_LEAST, span, (count, self.build(least)))
 
     def _on_reduction(
         self, name: Token, _: Token, body: ParseTree, counter: Token, ends: ParseTree, closing: Token
@@ -162,6 +183,11 @@ class ExpressionBuilder:
     def _on_disjunction(self, *operands: ParseTree) -> Expr:
         """Build `a or b`."""
         return joined(Op.OR, self.build_all(operands))
+
+
+def _as_truth(node: Expr) -> Expr:
+    """Return the node that is 1 where another is not zero, and 0 elsewhere."""
+    return Expr(Op.UNEQUAL, node.span, (node, Expr(Op.NUMBER, node.span)))
 
 
 def _number(text: str, span: Span) -> Expr:

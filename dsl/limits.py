@@ -46,6 +46,14 @@ INSTANT_WAYS = 100_000_000
 RESTART_SETS = 64
 """The different sets of clocks that those ways restart."""
 
+# Parts.
+QUEUED_UNITS = 300
+"""The units of different parts that wait in one queue. Every rule of the queue moves every place in it."""
+TIMED_UNITS = 200
+"""The units of one part that have a clock each and yet are not independent."""
+DIAGRAM_NODES = 2**24
+"""The nodes of a decision diagram while it is built. They take about half a gigabyte."""
+
 # Algebra.
 SYMBOLIC_STATES = 200
 """The states for which equations and formulas are derived."""

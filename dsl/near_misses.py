@@ -29,10 +29,14 @@ FORMS = {
     "for": "for i in 1..n: when broken[i] == 0 -> broken[i] = 1 rate lambda",
     "tag": "tag repairman when failed > 0",
     "hold": "hold repair when away == 1",
+    "part": "part pump ~ exponential(0.01) units 2 standby cold repair erlang(2, 1) by fitter",
+    "crew": "crew fitter = 1",
+    "works": "works when pump and (valve or bypass)",
+    "common": "common cause of pump, fan beta 0.1",
 } | {status: f"{status} when failed > 2" for status in STATUSES}
 """An example of the statement that each word opens."""
 
-FREE_WORDS = ("assume", "number", "place", "prior", "vary")
+FREE_WORDS = ("assume", "common", "crew", "number", "part", "place", "prior", "vary", "works")
 """The words that open a statement, and yet may name a state."""
 
 _TRANSITION_FORMS = "S0 -> S1 rate lambda`, `S1 -> S0 on repair prob p`, `… instantly prob p` or `… kernel pdf(life)"
@@ -173,8 +177,15 @@ def _unknown_statement(stumble: Stumble) -> Diagnostic | None:
     if re.match(r"\w+\s*=[^>]", stumble.text):
         hint = f"write `param {word} = …` or `let {word} = …`"
         return stumble.error_at_first_word(f"`{word}` is not declared", hint)
+    return stumble.error_at_first_word(f"no statement starts with `{word}`", hint_for_opening(word))
+
+
+def hint_for_opening(word: str) -> str:
+    """Return the hint for a line whose first word does not open a statement of its form."""
+    if word in FORMS:
+        return f"write it as in `{FORMS[word]}`"
     hint = suggestion(word, FORMS, "a line starts with a keyword such as `param` or `state`, or is `A -> B …`")
-    return stumble.error_at_first_word(f"no statement starts with `{word}`", hint + _about_capitals(word, set(FORMS)))
+    return hint + _about_capitals(word, set(FORMS))
 
 
 def _early_end(stumble: Stumble) -> Diagnostic | None:

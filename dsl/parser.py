@@ -15,6 +15,7 @@ from regenpoint.dsl.names import normal
 from regenpoint.dsl.statement_builder import StatementBuilder
 
 _QUOTED_CHARACTERS = 60  # A message quotes no more of an unexpected word.
+_USUAL_NAMES = {"beta", "repair"}  # They are options of a part, but far more often a parameter and a clock.
 
 
 class _WholeWords(PostLex):
@@ -42,7 +43,8 @@ def _keyword_of_terminal() -> dict[str, str]:
 
 def keywords() -> list[str]:
     """List the words that an editor should highlight."""
-    return sorted([*near_misses.FREE_WORDS, *_keyword_of_terminal().values()])
+    words = {*near_misses.FREE_WORDS, *_keyword_of_terminal().values()}
+    return sorted(words - _USUAL_NAMES)
 
 
 def parse_model(source: Source, report: Report) -> list[syntax.Statement]:

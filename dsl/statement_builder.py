@@ -1,52 +1,24 @@
 """From Lark's tree of a statement to its syntax node."""
 
-import re
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import cast
 
 from lark import ParseTree, Token
 
-from regenpoint.dsl import limits, syntax
-from regenpoint.dsl.diagnostics import Span, fault, suggestion
-from regenpoint.dsl.expression_builder import ExpressionBuilder, joined, name_of, subtrees, tokens
+from regenpoint.dsl import syntax
+from regenpoint.dsl.building import unquoted
+from regenpoint.dsl.diagnostics import fault, suggestion
+from regenpoint.dsl.expression_builder import joined, name_of, subtrees, tokens
+from regenpoint.dsl.part_builder import PartBuilder
 from regenpoint.dsl.syntax import DefinitionKind, Expr, MarkingKind, Op, StateFlag, Status, TriggerKind
 
 
-class StatementBuilder:
-    """Builds one statement.
-
-    The method `_on_RULE` serves the rule of that name in grammar.lark, and takes the rule's children as its arguments.
-    A part in square brackets there is None where it is left out.
-    """
-
-    def __init__(self, span: Span) -> None:
-        self._span = span
-        self._expressions = ExpressionBuilder(span)
-        self._expr = self._expressions.build
-        self._exprs = self._expressions.build_all
-        self._span_of = self._expressions.span_of
-
-    def build(self, tree: ParseTree) -> syntax.Statement:
-        """Return the node for the statement."""
-        on_rule = getattr(self, f"_on_{tree.data}")
-        return cast(syntax.Statement, on_rule(*tree.children))
-
-    def law(self, tree: ParseTree) -> syntax.LawCall:
-        """Return the node for a law, with or without arguments."""
-        name_and_brackets = tokens(tree.children)
-        name = name_and_brackets[0]
-        arguments = []
-        for argument in subtrees(tree.children):
-            keywords = tokens(argument.children)
-            keyword = name_of(keywords[0]) if keywords else None
-            [value] = self._exprs(argument.children)
-            arguments.append(syntax.LawArgument(keyword, value))
-        return syntax.LawCall(self._span_of(name, name_and_brackets[-1]), name_of(name), tuple(arguments))
+class StatementBuilder(PartBuilder):
+    """Builds one statement of any kind."""
 
     def _on_title(self, text: Token) -> syntax.Title:
         """Build `model "Title"`."""
-        return syntax.Title(self._span, _unquoted(text))
+        return syntax.Title(self._span, unquoted(text))
 
     def _on_param(
         self, loops: ParseTree, name: Token, value: ParseTree | None, text: Token | None
@@ -78,12 +50,12 @@ class StatementBuilder:
 
     def _on_claim(self, label: Token, left: ParseTree, _: Token, right: ParseTree) -> syntax.Claim:
         """Build `claim "label" a == b`."""
-        return syntax.Claim(self._span_of(label), _unquoted(label), self._expr(left), self._expr(right))
+        return syntax.Claim(self._span_of(label), unquoted(label), self._expr(left), self._expr(right))
 
     def _on_extends(self, target: Token) -> syntax.Extends:
         """Build `extends cold_standby` or `extends "other.rel"`."""
         if target.type == "STRING":
-            return syntax.Extends(self._span_of(target), _unquoted(target), is_path=True)
+            return syntax.Extends(self._span_of(target), unquoted(target), is_path=True)
         return syntax.Extends(self._span_of(target), str(target), is_path=False)
 
     def _on_assumption(self, word: Token, _: Token) -> syntax.Assumption:
@@ -95,12 +67,12 @@ class StatementBuilder:
         """Build `assume "text"`."""
         general_hint = "a title follows `model`, and an assumption in words follows `assume`"
         self._require(word, "assume", suggestion(word, ["model", "assume", "extends"], general_hint))
-        return syntax.StatedAssumption(self._span, _unquoted(text))
+        return syntax.StatedAssumption(self._span, unquoted(text))
 
     def _on_variation(
         self,
         word: Token,
-        reference: ParseTree,
+        named: ParseTree,
         low: ParseTree,
         high: ParseTree,
         curves: ParseTree | None,
@@ -115,15 +87,8 @@ class StatementBuilder:
             other = _parameter_name(self._expr(other_reference))
             levels = self._exprs(values.children)
         measures = self._exprs(subtrees(shown.children)[0].children) if shown else ()
-        name = _parameter_name(self._expr(reference))
+        name = self._parameter(named)
         return syntax.Variation(self._span, name, self._expr(low), self._expr(high), other, levels, measures)
-
-    def _on_prior(self, word: Token, reference: ParseTree, law: ParseTree) -> syntax.Prior:
-        """Build `prior x ~ gamma(2, 1)`."""
-        general_hint = "a clock starts with `clock`, and a parameter's prior with `prior`"
-        self._require(word, "prior", suggestion(word, ["clock", "prior"], general_hint))
-        parameter = self._expr(reference)
-        return syntax.Prior(parameter.span, _parameter_name(parameter), self.law(law))
 
     def _on_place(self, word: Token, state: Token, x: ParseTree, y: ParseTree) -> syntax.Place:
         """Build `place S0 at 1, 2`."""
@@ -152,7 +117,7 @@ class StatementBuilder:
                 flags[StateFlag(keyword)] = self._span_of(keyword)
         holds = self._listed_after("holds", options)
         tags = self._listed_after("tags", options)
-        return syntax.State(self._span_of(name), name_of(name), _unquoted(label), Status(status), flags, holds, tags)
+        return syntax.State(self._span_of(name), name_of(name), unquoted(label), Status(status), flags, holds, tags)
 
     def _on_transition(self, source: Token, target: Token, trigger: ParseTree) -> syntax.Transition:
         """Build `A -> B rate x`."""
@@ -194,11 +159,6 @@ class StatementBuilder:
             self._span, self._loops(loops), self._expr(guard), tuple(assignments), self._trigger(trigger)
         )
 
-    def _require(self, word: Token, opening: str, hint: str) -> None:
-        """Check the opening word of a statement for which the grammar accepts any name."""
-        if word != opening:
-            raise fault(f"no statement starts with `{word}`", self._span_of(word), hint)
-
     def _refuse_loops(self, loops: ParseTree, name: Token) -> None:
         """Refuse `for` before a definition without an index, which would define one name several times."""
         if loops.children:
@@ -211,7 +171,7 @@ class StatementBuilder:
     ) -> syntax.Definition:
         """Build a `param`, `let` or `measure` without an index."""
         expression = self._expr(value) if value else None
-        return syntax.Definition(self._span_of(name), kind, name_of(name), expression, _unquoted(text))
+        return syntax.Definition(self._span_of(name), kind, name_of(name), expression, unquoted(text))
 
     def _row(
         self,
@@ -228,20 +188,8 @@ class StatementBuilder:
         high = self._expr(ends[-1])
         given = self._exprs(values.children) if values else ()
         return syntax.Row(
-            self._span_of(name), kind, name_of(name), self._loops(loops), low, high, given, _unquoted(text)
+            self._span_of(name), kind, name_of(name), self._loops(loops), low, high, given, unquoted(text)
         )
-
-    def _loops(self, tree: ParseTree) -> tuple[syntax.Loop, ...]:
-        """Build the `for` clauses before a statement, the outermost first."""
-        if len(tree.children) > limits.NESTING:
-            raise fault(f"the loops are nested deeper than the limit of {limits.NESTING}", self._span)
-        loops = []
-        for loop in subtrees(tree.children):
-            [counter] = tokens(loop.children)
-            [ends] = subtrees(loop.children)
-            low, high = self._exprs(ends.children)
-            loops.append(syntax.Loop(name_of(counter), low, high))
-        return tuple(loops)
 
     def _trigger(self, tree: ParseTree) -> syntax.Trigger:
         """Build all that follows the target of a transition, or the assignments of a rule."""
@@ -278,10 +226,3 @@ class StatementBuilder:
 def _parameter_name(reference: Expr) -> str:
     """Return the name of a parameter, with its index if it is a member of a row."""
     return reference.name + "".join(f"[{index.span.text}]" for index in reference.args)
-
-
-def _unquoted(string: Token | None) -> str:
-    """Return the text between a string's quotes, with its escapes undone. A string that is left out is empty."""
-    if string is None:
-        return ""
-    return re.sub(r'\\(["\\])', r"\1", string[1:-1])

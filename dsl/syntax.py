@@ -86,6 +86,11 @@ class Expr:
             pending.extend(reversed(node.args))
 
 
+def sound_name(part: str) -> str:
+    """Return the name that `sound(PART)` has in a tree. No file can declare it."""
+    return f"sound({part})"
+
+
 class Loop(NamedTuple):
     """`for COUNTER in LOW..HIGH:` before a statement."""
 
@@ -334,6 +339,91 @@ class Rule(NamedTuple):
     guard: Expr
     assignments: tuple[Assignment, ...]
     trigger: Trigger
+    turn: int = 0
+    """Of the instant rules that apply in a state, only those with the lowest turn do. Parts choose one at a time."""
+
+
+class Named(NamedTuple):
+    """`NAME`, `NAME[i]` or `NAME[1..n]`. `indices` is empty, or holds the first and the last index."""
+
+    span: Span
+    name: str
+    indices: tuple[Expr, ...]
+
+
+class Equipment(NamedTuple):
+    """`~ LIFE units N needs K standby LAW repair LAW by CREW beta B`. What is left out is None."""
+
+    life: LawCall
+    units: Expr | None = None
+    needs: Expr | None = None
+    has_spares: bool = False
+    """Whether `standby` is given. Without a law, the spares are cold."""
+    standby: LawCall | None = None
+    repair: LawCall | None = None
+    crew: Expr | None = None
+    beta: Expr | None = None
+
+
+class Chance(NamedTuple):
+    """`prob P`, the chance that a part is out for ever."""
+
+    chance: Expr
+
+
+class Change(NamedTuple):
+    """`NAME = EXPR` or `CLOCK ~ LAW`, after `with`."""
+
+    reference: Expr
+    value: Expr | LawCall
+
+
+class Copy(NamedTuple):
+    """`= MODEL with CHANGES`. The model is named as after `extends`."""
+
+    model: Extends
+    changes: tuple[Change, ...]
+
+
+class Part(NamedTuple):
+    """`part NAME …`. Its `span` is that of the name."""
+
+    span: Span
+    loops: tuple[Loop, ...]
+    named: Named
+    kind: Equipment | Chance | Copy
+
+
+class Discipline(StrEnum):
+    """The order in which a crew takes failed units."""
+
+    QUEUE = "in the order of failure"
+    PRIORITY = "priority"
+    PREEMPTIVE = "preemptive"
+
+
+class Crew(NamedTuple):
+    """`crew NAME = SIZE DISCIPLINE`."""
+
+    span: Span
+    loops: tuple[Loop, ...]
+    named: Named
+    size: Expr
+    discipline: Discipline
+
+
+class CommonCause(NamedTuple):
+    """`common cause of PARTS beta B`."""
+
+    span: Span
+    parts: tuple[Named, ...]
+    beta: Expr
+
+
+class Shutdown(NamedTuple):
+    """`assume shutdown`."""
+
+    span: Span
 
 
 class Unparsed(NamedTuple):
@@ -343,9 +433,10 @@ class Unparsed(NamedTuple):
     words: set[str]
 
 
-Declaration = Title | Definition | Row | Clock | State | Variable | Claim | Prior | Place | Variation
+Declaration = Title | Definition | Row | Clock | State | Variable | Claim | Prior | Place | Variation | Part | Crew
 """A statement that replaces an inherited one of the same name."""
 
-Statement = (
-    Declaration | Transition | Extends | Assumption | Numbering | StatedAssumption | Remove | Marking | Rule | Unparsed
-)
+Setting = Assumption | Shutdown | Numbering | StatedAssumption
+"""A statement about the model as a whole."""
+
+Statement = Declaration | Setting | Transition | Extends | Remove | Marking | Rule | CommonCause | Unparsed

@@ -6,7 +6,7 @@ from regenpoint.compiler.names.uses import IN_LET, IN_MEASURE, NO_NAMES, OF_STAT
 from regenpoint.compiler.names.vocabulary import BUILTINS, CONSTANTS, PLAIN_MEASURES, TOTALS, Needs, Signature, Takes
 from regenpoint.dsl.diagnostics import Report, listed, suggestion
 from regenpoint.dsl.names import find_name
-from regenpoint.dsl.syntax import REDUCTIONS, DefinitionKind, Expr, Op
+from regenpoint.dsl.syntax import REDUCTIONS, DefinitionKind, Expr, Op, sound_name
 
 # Why something with each need cannot stand everywhere, and a hint. Of several needs, the first is reported.
 _MISPLACED = {
@@ -32,8 +32,16 @@ _MOST_NEEDS = {
 # What users may know by another word.
 _OTHER_WORDS = {"ln": "log", "e": "exp(1)", "mttf": "mtsf", "mttr": "mdt", "mtbf": "mut + mdt"}
 
+# The parser writes these functions as other expressions, unless their arguments are wrong.
+_USAGE_OF_SHORTHAND = {
+    "sound": "write `sound(PART)`",
+    "atleast": "write `atleast(2, a, b, c)` or `atleast(2, x[i] for i in 1..n)`",
+}
+
 # An unknown name that is no longer than this, such as `p`, is taken for a parameter rather than for a built-in.
 _LENGTH_OF_SYMBOL = 2
+
+_SOUND = sound_name("").removesuffix(")")  # How the name for `sound(PART)` starts.
 
 CLOCK_PREFIX = "clock "
 
@@ -122,6 +130,8 @@ class Checker:
             self._error(call, "`gamma` is a name of this model, and also the gamma function", "write `gamma * (…)`")
         elif may_be_product:
             self._error(call, f"`*` is missing after `{name}`", f"write `{name} * (…)`")
+        elif name in _USAGE_OF_SHORTHAND:
+            self._error(call, f"`{name}` has the wrong arguments", _USAGE_OF_SHORTHAND[name])
         elif builtin is None:
             self._error(call, f"there is no function `{name}`", _nearest(name, list(BUILTINS)))
         else:
@@ -247,6 +257,10 @@ class Checker:
         if name == "tsf":
             message = "`tsf` is a random time, so it cannot stand here"
             hint = "it can be the time of `busy`, `average` or a total; see also `variance(tsf)`, `quantile(tsf, p)`"
+        elif name.startswith(_SOUND):
+            part = name.removeprefix(_SOUND).removesuffix(")")
+            message = f"there is no part `{part}`"
+            hint = _nearest(part, [line.named.name for line in program.parts.values()]) or "`sound` takes a part"
         elif name in self._names.families:
             message = f"`{name}` is a clock, not a number"
             hint = f"write `on {name}` in a transition, or `mean({name})`"

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
+from regenpoint.compiler.names.inventory import Inventory, clock_families
 from regenpoint.dsl import limits, syntax
 from regenpoint.dsl.diagnostics import RelError, Report, Source, Span, fault, listed, suggestion, wrong_call
 from regenpoint.dsl.names import find_name, normal
@@ -40,6 +42,16 @@ class Program:
     transitions: list[syntax.Transition] = field(default_factory=list)
     markings: list[syntax.Marking] = field(default_factory=list)
     rules: list[syntax.Rule] = field(default_factory=list)
+    parts: dict[str, syntax.Part] = field(default_factory=dict)
+    crews: dict[str, syntax.Crew] = field(default_factory=dict)
+    common_causes: list[syntax.CommonCause] = field(default_factory=list)
+    shutdown: syntax.Shutdown | None = None
+    copied: dict[Span, "Program"] = field(default_factory=dict)
+    """The models that parts copy, by the place where each is named."""
+    part_laws: dict[str, syntax.LawCall] = field(default_factory=dict)
+    """The call's laws for the clocks of parts, under names such as `pump_repair` or `pump_repair[2]`."""
+    inventory: Inventory | None = None
+    """Once plants/lowering.py has written the parts as rules: what it added, and what that stands for."""
     initial: str | None = None
     """The state that is flagged `initial`, if one is."""
     is_regenerative: bool = False
@@ -71,6 +83,8 @@ class Program:
         """Return the keywords with which a name is defined. A row has several lines, and an unknown name has none."""
         if name in self.definitions:
             return {self.definitions[name].kind}
+        if name in self.members and name not in self.rows:  # Parts with an index.
+            return {DefinitionKind.LET}
         return {row.kind for row in self.rows.get(name, ())}
 
     def values_of(self, names: Iterable[str]) -> list[Expr]:
@@ -97,7 +111,11 @@ class Program:
     def overridden(self, values: Mapping[str, Expr], laws: Mapping[str, syntax.LawCall]) -> "Program":
         """Return this program with other values for some parameters, and other laws for some clocks."""
         program = replace(
-            self, definitions=dict(self.definitions), clocks=dict(self.clocks), set_members=dict(self.set_members)
+            self,
+            definitions=dict(self.definitions),
+            clocks=dict(self.clocks),
+            set_members=dict(self.set_members),
+            part_laws=dict(self.part_laws),
         )
         for wanted, value in values.items():
             program._set_value(wanted, value)
@@ -124,13 +142,20 @@ class Program:
     def _set_law(self, wanted: str, law: syntax.LawCall) -> None:
         """Give a law to one clock of a family, or to all the clocks of a name."""
         families = [clock.reference.name for clock in self.clocks.values()]
+        if self.parts:
+            families = clock_families(self.parts.values())
         reference = parse_expression(wanted, "--clock")
         family = find_name(reference.name, families)
         if family is None or reference.op not in (Op.NAME, Op.INDEX):
             hint = suggestion(wanted, families, f"the clocks are {listed(families)}")
             raise wrong_call(f"the model has no clock `{wanted}`", hint)
+        if self.parts:
+            indices = "".join(f"[{index.span.text}]" for index in reference.args)
+            self.part_laws[family + indices] = law
+            return
         if reference.op == Op.INDEX:
-            self.clocks[_clock_line_key(reference)] = syntax.Clock(reference.span, (), reference, law, "")
+            key = _line_key(reference.name, reference.args)
+            self.clocks[key] = syntax.Clock(reference.span, (), reference, law, "")
             return
         for key, clock in self.clocks.items():
             if clock.reference.name == family:
@@ -140,17 +165,19 @@ class Program:
 def read_program(source: Source, folder: Path, report: Report) -> Program:
     """Parse a source and whatever it extends. Paths after `extends` start from `folder`."""
     program = Program(source)
-    _Reader(program, report).read(source, folder, [Path(source.name).resolve()])
+    _Reader(program, report, {}).read(source, folder, [Path(source.name).resolve()])
     return program
 
 
 class _Reader:
     """Reads files into one program, each after those that it extends, and none twice."""
 
-    def __init__(self, program: Program, report: Report) -> None:
+    def __init__(self, program: Program, report: Report, copies: dict[Path, Program]) -> None:
         self._program = program
         self._report = report
         self._read_paths: set[Path] = set()
+        self._copies = copies
+        """The models that have been read as parts, here or by the readers of those."""
 
     def read(self, source: Source, folder: Path, chain: list[Path]) -> None:
         """Add a file to the program. `chain` has the files that extend it, and last its own path."""
@@ -162,11 +189,25 @@ class _Reader:
         merger = _Merger(self._program, self._report)
         for statement in statements:
             merger.add(statement)
+            if isinstance(statement, syntax.Part) and isinstance(statement.kind, syntax.Copy):
+                with self._report.collecting():
+                    self._read_copy(statement.kind.model, folder, chain)
+
+    def _read_copy(self, model: syntax.Extends, folder: Path, chain: list[Path]) -> None:
+        """Read the model that a part copies, as a program of its own."""
+        path = _locate(model, folder, chain, _CONTAINING)
+        real_path = path.resolve()
+        if real_path not in self._copies:
+            source = read_source(path, model.span)
+            copy = Program(source)
+            _Reader(copy, self._report, self._copies).read(source, path.parent, [*chain, real_path])
+            self._copies[real_path] = copy
+        self._program.copied[model.span] = self._copies[real_path]
 
     def _read_parent(self, parent: syntax.Extends, folder: Path, chain: list[Path]) -> None:
         """Add the file that an `extends` names. If that fails, stop: its names would all be reported as unknown."""
         try:
-            path = _locate(parent, folder, chain)
+            path = _locate(parent, folder, chain, _EXTENDING)
             real_path = path.resolve()
             if real_path not in self._read_paths:
                 self._read_paths.add(real_path)
@@ -208,9 +249,15 @@ class _Merger:
             case syntax.Definition() | syntax.Row() | syntax.Variable():
                 self._add_name(statement)
             case syntax.Clock():
-                key = _clock_line_key(statement.reference, statement.loops)
+                key = _line_key(statement.reference.name, statement.reference.args, statement.loops)
                 if self._declare("clock", key, statement.span):
                     program.clocks[key] = statement
+            case syntax.Part() | syntax.Crew():
+                self._add_part_or_crew(statement)
+            case syntax.CommonCause():
+                program.common_causes.append(statement)
+            case syntax.Shutdown():
+                program.shutdown = statement
             case syntax.Prior():
                 if self._declare("prior for", statement.name, statement.span):
                     program.priors[statement.name] = statement
@@ -272,6 +319,15 @@ class _Merger:
         if not isinstance(statement, syntax.Variable):
             program.variables.pop(name, None)
 
+    def _add_part_or_crew(self, statement: syntax.Part | syntax.Crew) -> None:
+        """Add a line that declares parts or crews."""
+        key = _line_key(statement.named.name, tuple(dict.fromkeys(statement.named.indices)), statement.loops)
+        if isinstance(statement, syntax.Crew):
+            if self._declare("crew", key, statement.span):
+                self._program.crews[key] = statement
+        elif self._declare("part", key, statement.span):
+            self._program.parts[key] = statement
+
     def _add_state(self, state: syntax.State) -> None:
         """Add a state, and note if it is the initial one."""
         if self._declare("state", state.name, state.span):
@@ -293,17 +349,28 @@ def _ends(transition: syntax.Transition) -> tuple[str, str]:
     return transition.source.name, transition.target.name
 
 
-def _clock_line_key(reference: Expr, loops: tuple[syntax.Loop, ...] = ()) -> str:
-    """Return the text by which a `clock` line replaces an inherited one: its name, indices and ranges."""
-    indices = "".join(f"[{normal(index.span.text)}]" for index in reference.args)
+def _line_key(name: str, indices: tuple[Expr, ...], loops: tuple[syntax.Loop, ...] = ()) -> str:
+    """Return the text by which a line of clocks, parts or crews replaces an inherited one."""
+    index_texts = "".join(f"[{normal(index.span.text)}]" for index in indices)
     ranges = "".join(f" for {loop.low.span.text}..{loop.high.span.text}" for loop in loops)
-    return reference.name + indices + ranges
+    return name + index_texts + ranges
 
 
-def _locate(parent: syntax.Extends, folder: Path, chain: list[Path]) -> Path:
-    """Return the path that an `extends` means. Raise if it is no plain file, or is in the `chain` that leads here."""
+class _Inclusion(NamedTuple):
+    """The words for one way in which a file brings in another."""
+
+    keyword: str
+    verb: str
+
+
+_EXTENDING = _Inclusion("extends", "extend")
+_CONTAINING = _Inclusion("part", "contain")
+
+
+def _locate(parent: syntax.Extends, folder: Path, chain: list[Path], inclusion: _Inclusion) -> Path:
+    """Return the path of a model that a file names. Raise if it is no plain file, or is in the `chain` to here."""
     if len(chain) > limits.EXTENDS_DEPTH:
-        raise fault(f"`extends` goes deeper than the limit of {limits.EXTENDS_DEPTH} files", parent.span)
+        raise fault(f"`{inclusion.keyword}` goes deeper than the limit of {limits.EXTENDS_DEPTH} files", parent.span)
     if not parent.is_path:
         return _library_path(parent)
 
@@ -318,7 +385,7 @@ def _locate(parent: syntax.Extends, folder: Path, chain: list[Path]) -> Path:
     if real_path in chain:
         circle = [*chain[chain.index(real_path) :], path]
         shown = " → ".join(link.name for link in circle)
-        raise fault(f"a file cannot extend itself: {shown}", parent.span, "remove one `extends`")
+        raise fault(f"a file cannot {inclusion.verb} itself: {shown}", parent.span, f"remove one `{inclusion.keyword}`")
     return path
 
 

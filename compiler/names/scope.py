@@ -9,6 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from regenpoint.compiler.names.checking import CLOCK_PREFIX, Checker, clock_key
 from regenpoint.compiler.names.declared import REFERENCES, Names
+from regenpoint.compiler.names.inventory import Inventory
 from regenpoint.compiler.names.program import Program
 from regenpoint.compiler.names.uses import IN_LET, NO_NAMES, Use, clock_uses, definition_uses, structure_uses
 from regenpoint.compiler.names.vocabulary import BUILTINS, PLAIN_MEASURES, Needs, Takes
@@ -148,6 +149,8 @@ class Scope(Names):
         for members in program.members.values():
             if not used.isdisjoint(members):
                 used.update(members)
+        if program.inventory:
+            used |= _made_for_parts(program.inventory, used)
         return used
 
     def _check_declarations(self, spans: dict[str, Span], used: set[str], report: Report) -> None:
@@ -166,6 +169,8 @@ class Scope(Names):
                 report.warn(f"`{key}` hides the built-in measure of that name", span, "use another name")
             elif key in spans and key not in used and span.source is program.source and program.complete:
                 report.warn(f"{_described(key)} is never used", span, "use it or delete it")
+            if program.inventory and key not in program.inventory.parts and _is_added(key, program):
+                continue
             twin = first_printed_as.setdefault(split_name(key), key)
             if twin != key:
                 report.warn(f"`{key}` and `{twin}` are two names, but print alike", span, "rename one")
@@ -177,6 +182,21 @@ def _uses_by_key(program: Program, report: Report) -> dict[str, list[Use]]:
     for clock in program.clocks.values():
         uses_of.setdefault(clock_key(clock.reference.name), []).extend(clock_uses(clock, report))
     return uses_of
+
+
+def _is_added(key: str, program: Program) -> bool:
+    """Tell whether a name in a model of parts stands on no line of the file, and so is never printed."""
+    assert program.inventory
+    return key in program.inventory.added or key in program.variables or key.startswith(CLOCK_PREFIX)
+
+
+def _made_for_parts(inventory: Inventory, used: set[str]) -> set[str]:
+    """Return the added definitions of which no warning is due: all but the parts that nothing depends on."""
+    idle = set()
+    for part in inventory.parts.values():
+        if part.sound not in used and not part.crew:
+            idle.add(part.name)
+    return set(inventory.added) - idle
 
 
 def _spans_by_key(program: Program) -> dict[str, Span]:

@@ -23,12 +23,17 @@ def build_structure(values: Numeric, most_states: int, report: Report) -> Struct
         structure = build_from_rules(values, most_states, report)
     else:
         structure = build_explicit(values, report)
+    shaping = structure.shaping | program.sizes | values.scope.parameters(indices_and_loop_ends(program))
+    return replace(checked(structure, report), shaping=shaping)
+
+
+def checked(structure: Structure, report: Report) -> Structure:
+    """Check the graph of a structure as it is written, and return the one that passes through its instant states."""
     check_graph(structure, report)
-    if structure.layout.is_instant.any():
-        report.raise_errors()
-        structure = structure.passing_through()
-    shaping = structure.shaping | program.sizes | values.scope.parameters(_indices_and_loop_ends(program))
-    return replace(structure, shaping=shaping)
+    if not structure.layout.is_instant.any():
+        return structure
+    report.raise_errors()
+    return structure.passing_through()
 
 
 def _check_way_of_writing(program: Program) -> None:
@@ -46,7 +51,7 @@ def _check_way_of_writing(program: Program) -> None:
     raise fault("the model has no states", of_rules[0].span if of_rules else program.start, hint)
 
 
-def _indices_and_loop_ends(program: Program) -> Iterator[syntax.Expr]:
+def indices_and_loop_ends(program: Program) -> Iterator[syntax.Expr]:
     """Yield the indices of clocks, tags and counts, and the ends of `for` loops."""
     references = [clock.reference for clock in program.clocks.values()]
     for state in program.states.values():

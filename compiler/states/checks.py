@@ -6,6 +6,7 @@ from regenpoint.compiler.states.layout import DOWN, INSTANT, KERNEL, RATE, Layou
 from regenpoint.compiler.states.structure import Group, Structure
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, Severity, Span, fault
+from regenpoint.dsl.syntax import Rule
 from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.numerics.graphs import reached
 
@@ -22,10 +23,13 @@ class LongRunWarning(Diagnostic):
 
 
 def check_graph(structure: Structure, report: Report) -> None:
-    """Report what no solver could accept and, if no transition is missing, warn of what looks like a slip."""
+    """Report what no solver could accept and, if no transition is missing, warn of what looks like a slip.
+
+    The rules for parts are not the user's, and so have no slips.
+    """
     _check_kernel_states(structure, report)
     _check_instant_states(structure, report)
-    if structure.complete:
+    if structure.complete and not structure.scope.program.parts:
         _warn_of_unreachable_states(structure, report)
         _warn_of_dead_ends(structure, report)
         _warn_of_failures_that_take_no_time(structure, report)
@@ -158,7 +162,11 @@ def warn_of_fired_holds(structure: Structure, idle: Array, report: Report) -> No
 
 
 def _warn_of_twins(structure: Structure, report: Report) -> None:
-    """Warn of two rates between the same two states, once for each pair of statements."""
+    """Warn of two rates between the same two states, once for each pair of statements.
+
+    Rules that make different changes may well meet in some states, as a common cause meets the failure of the last
+    unit. That looks like a slip only if the first of them does nothing else.
+    """
     layout = structure.layout
     repeated = _repeated_pairs(layout)
     if not len(repeated):
@@ -167,6 +175,7 @@ def _warn_of_twins(structure: Structure, report: Report) -> None:
     pairs = _rate_pairs(layout)
     first_of_pair: dict[int, int] = {}
     warned: set[tuple[Span, Span]] = set()
+    change_at = {rule.span: _change_as_text(rule) for rule in structure.scope.program.rules}
     for transition in np.flatnonzero(among(pairs, sample)).tolist():
         earlier = first_of_pair.setdefault(pairs[transition], transition)
         earlier_span = structure.group(earlier).span
@@ -174,11 +183,19 @@ def _warn_of_twins(structure: Structure, report: Report) -> None:
         if earlier == transition or (earlier_span, span) in warned:
             continue
         warned.add((earlier_span, span))
+        is_same_change = change_at.get(earlier_span) == change_at.get(span)
+        if not is_same_change and not among(pairs[structure.group_around(earlier)], repeated).all():
+            continue
         other = f"{earlier_span.source.name}:{earlier_span.line}"
         if earlier_span == span:
             other = "another repetition of this rule"
         message = f"{structure.arrow(transition)} is also given by {other}, so the two rates add"
         report.warn(message, span, "if that is meant, write one transition with the sum of the rates")
+
+
+def _change_as_text(rule: Rule) -> set[str]:
+    """Return a rule's assignments, whatever their order and their spaces."""
+    return {f"{variable.span.text}={value.span.text}".replace(" ", "") for variable, value in rule.assignments}
 
 
 def _rate_pairs(layout: Layout) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from regenpoint.compiler.states.steps import Steps
 from regenpoint.compiler.values.variables import Space
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import RelError, Span, fault
+from regenpoint.dsl.diagnostics import Diagnostic, RelError, Span
 from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.numerics.graphs import reached
 from regenpoint.numerics.progress import progress
@@ -41,6 +41,10 @@ _FEWEST_STATES_ALLOWED_FOR = 10_000
 _ROUNDS_ALWAYS_ALLOWED = 1000
 
 _SHOWN_CHARACTERS = 200  # Of a state's name in a message.
+
+
+class TooManyStates(RelError):
+    """The states, or their transitions, are more than may be listed."""
 
 
 def explore(space: Space, successors: Successors, most: int, span: Span) -> Array:
@@ -184,4 +188,4 @@ class _Exploration:
         """Return the error for a model that is too large. A runaway variable stands out in the state that it shows."""
         latest = self._space.name(int(frontier[-1]))[:_SHOWN_CHARACTERS]
         hint = f"it had got as far as {latest}. Bound the variables, or raise the limit with `--max-states`"
-        return fault(f"the model has {excess}", self._span, hint)
+        return TooManyStates(Diagnostic(f"the model has {excess}", self._span, hint))

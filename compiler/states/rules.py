@@ -10,20 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.names.program import Program
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.states.checks import warn_of_fired_holds
 from regenpoint.compiler.states.explore import explore
 from regenpoint.compiler.states.layout import KERNEL, NO_KEYS, Layout
 from regenpoint.compiler.states.numbering import numbered_outward
+from regenpoint.compiler.states.rulebook import Rulebook
 from regenpoint.compiler.states.steps import Mark, Repetition, Stepper, Steps
-from regenpoint.compiler.states.structure import Group, Structure, Transitions, group_of, layout_of
-from regenpoint.compiler.states.support import EVERYWHERE, support_of
+from regenpoint.compiler.states.structure import Group, Structure, Transitions, layout_of
 from regenpoint.compiler.values.at_time import AtTime
 from regenpoint.compiler.values.numeric import Numeric
 from regenpoint.compiler.values.variables import InStates, Space
 from regenpoint.dsl.diagnostics import RelError, Report
-from regenpoint.dsl.syntax import STATUSES, Expr, MarkingKind, TriggerKind
+from regenpoint.dsl.syntax import STATUSES, Expr, MarkingKind
 from regenpoint.numerics.arrays import Array, distinct
 
 
@@ -38,13 +37,19 @@ class _Marked(NamedTuple):
 
 def build_from_rules(values: Numeric, most_states: int, report: Report) -> Structure:
     """Explore the model's states, up to `most_states` of them, and build its structure."""
+    rulebook = Rulebook.of(values, report)
+    structure = explored(rulebook, most_states, report)
+    shaping = values.scope.parameters(shaping_expressions(rulebook))
+    return replace(structure, shaping=frozenset(shaping))
+
+
+def explored(rulebook: Rulebook, most_states: int, report: Report) -> Structure:
+    """Return the structure that some rules give: all those of a model, or those of one of its modules."""
+    values, space, repetitions, marks = rulebook
     program = values.scope.program
-    space = Space(values)
-    marks = [Mark(marking, counters) for marking in program.markings for counters in values.repeated(marking.loops)]
-    repetitions = _repetitions(values, marks, report)
     states = _reachable_states(values, space, repetitions, most_states)
     transitions, touches = _transitions(repetitions, states, report)
-    if program.numbering:
+    if program.numbering or program.parts:
         order, transitions = numbered_outward(transitions, len(states.codes), _initial(states))
         states = InStates(values, space, states.codes[order])
     marked = _marked(states, marks)
@@ -65,10 +70,9 @@ def build_from_rules(values: Numeric, most_states: int, report: Report) -> Struc
         tags=marked.tags,
         space=space,
         codes=states.codes,
-        shaping=frozenset(values.scope.parameters(_shaping_expressions(program, repetitions))),
         touches=touches,
     )
-    if not program.is_regenerative:
+    if not program.is_regenerative and not program.parts:
         warn_of_fired_holds(structure, _holds_without_any_age(written, structure.layout), report)
     _warn_of_misread_conditions(states, repetitions, marks, report)
     return structure
@@ -79,28 +83,6 @@ def _initial(states: InStates) -> int:
     return int(np.argmax(states.codes == states.space.start))
 
 
-def _repetitions(values: Numeric, marks: list[Mark], report: Report) -> list[Repetition]:
-    """Write out the loops of every rule, and raise with all the faults that they have."""
-    holds_of_clock: dict[int, list[Mark]] = {}
-    for mark in marks:
-        if mark.marking.kind == MarkingKind.HOLD:
-            for reference in mark.marking.subjects:
-                clock = values.clock(reference, mark.counters)
-                holds_of_clock.setdefault(clock.number, []).append(mark)
-
-    repetitions = []
-    for rule in values.scope.program.rules:
-        support = EVERYWHERE
-        if rule.trigger.kind != TriggerKind.KERNEL:
-            support = support_of(values.scope, rule.trigger.weight, {loop.counter for loop in rule.loops})
-        for counters in values.repeated(rule.loops):
-            with report.collecting():
-                group = group_of(rule.span, rule.trigger, values, counters)
-                repetitions.append(Repetition(rule, group, support, holds_of_clock.get(group.trigger, [])))
-    report.raise_errors()
-    return repetitions
-
-
 def _reachable_states(values: Numeric, space: Space, repetitions: list[Repetition], most_states: int) -> InStates:
     """Return the states that the rules lead to from the start, in the order of their codes."""
 
@@ -108,7 +90,7 @@ def _reachable_states(values: Numeric, space: Space, repetitions: list[Repetitio
         """Return the transitions out of states that may be mere guesses."""
         return Stepper(repetitions, InStates(values, space, codes, strict=False)).all_steps()
 
-    first_variable = next(iter(values.scope.program.variables.values()))
+    first_variable = values.scope.program.variables[next(iter(space.rows))]
     return InStates(values, space, explore(space, successors, most_states, first_variable.span))
 
 
@@ -188,8 +170,9 @@ def _warn_of_misread_conditions(
             report.add(warning)
 
 
-def _shaping_expressions(program: Program, repetitions: list[Repetition]) -> Iterator[Expr]:
+def shaping_expressions(rulebook: Rulebook) -> Iterator[Expr]:
     """Yield the expressions that decide which states and transitions there are."""
+    program = rulebook.values.scope.program
     for variable in program.variables.values():
         yield from (*variable.indices, variable.low, variable.high, variable.start)
     for marking in program.markings:
@@ -199,6 +182,6 @@ def _shaping_expressions(program: Program, repetitions: list[Repetition]) -> Ite
         for assignment in rule.assignments:
             yield from (assignment.variable, assignment.value)
     # All the repetitions of a rule share one support.
-    supports = {id(repetition.support): repetition.support for repetition in repetitions}
+    supports = {id(repetition.support): repetition.support for repetition in rulebook.repetitions}
     for support in supports.values():
         yield from support.expressions()

@@ -15,6 +15,8 @@ from regenpoint.dsl import syntax
 from regenpoint.dsl.diagnostics import RelError, fault
 from regenpoint.numerics.arrays import Array
 
+_LAST_TURN = np.iinfo(np.int64).max
+
 
 class Mark(NamedTuple):
     """A status, `tag` or `hold` line, in one repetition of its loops."""
@@ -37,6 +39,11 @@ class Repetition(NamedTuple):
     holds: list[Mark]
     """The lines that hold its clock. Where they do, the clock cannot fire."""
 
+    @property
+    def turn(self) -> int:
+        """Its place among the rules that apply in one state. Those that take time come last."""
+        return self.rule.turn if self.group.trigger == INSTANT else _LAST_TURN
+
 
 class Steps(NamedTuple):
     """Transitions out of an array of states: the position of each one's source, and the code of its target."""
@@ -46,18 +53,20 @@ class Steps(NamedTuple):
 
 
 class Stepper:
-    """Applies a model's rules to some states. Where an instant rule applies, no other kind does."""
+    """Applies a model's rules to some states. Where an instant rule applies, none of a later turn does."""
 
     def __init__(self, repetitions: list[Repetition], states: InStates) -> None:
         self._repetitions = repetitions
         self._states = states
-        # For each state, whether it takes time; None if they all do.
-        self._takes_time: Array | None = None
+        # For each state, the turn of the rules that apply; None if no rule is instant.
+        self._turns: Array | None = None
         choices = [repetition for repetition in repetitions if repetition.group.trigger == INSTANT]
         if choices:
-            self._takes_time = np.ones(len(states.codes), bool)
+            turns = np.full(len(states.codes), _LAST_TURN)
             for choice in choices:
-                self._takes_time[self._rows_where_applies(choice)] = False
+                rows = self._rows_where_applies(choice)
+                turns[rows] = np.minimum(turns[rows], choice.turn)
+            self._turns = turns
 
     def all_steps(self) -> Steps:
         """Return the transitions of all the rules."""
@@ -83,8 +92,8 @@ class Stepper:
         states = self._states
         counters = repetition.group.counters
         applies = states.where(repetition.rule.guard, counters)
-        if self._takes_time is not None and repetition.group.trigger != INSTANT:
-            applies = applies & self._takes_time
+        if self._turns is not None:
+            applies = applies & (self._turns == repetition.turn)
         for hold in repetition.holds:
             applies = applies & ~hold.holds_in(states)
         rows = np.flatnonzero(applies)

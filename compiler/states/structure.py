@@ -163,6 +163,11 @@ class Structure:
         number = int(np.searchsorted(self.offsets, transition, "right")) - 1
         return self.groups[number]
 
+    def group_around(self, transition: int) -> slice:
+        """Return all the transitions of the group to which one belongs."""
+        number = int(np.searchsorted(self.offsets, transition, "right")) - 1
+        return slice(self.offsets[number], self.offsets[number + 1])
+
     def transitions_of(self, group_number: int) -> range:
         """Return the numbers of a group's transitions."""
         return range(self.offsets[group_number], self.offsets[group_number + 1])

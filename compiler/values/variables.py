@@ -3,6 +3,7 @@
 A state's *code* is a number in a mixed radix. Each variable is one of its digits, and the first is the lowest.
 """
 
+from collections.abc import Mapping
 from functools import reduce
 from typing import NamedTuple
 
@@ -64,9 +65,12 @@ class DigitRow(NamedTuple):
 
 
 class Space:
-    """The coding of states. Codes are 64-bit integers, or Python's own where those are too short."""
+    """The coding of states. Codes are 64-bit integers, or Python's own where those are too short.
 
-    def __init__(self, values: Numeric) -> None:
+    `only` makes it that of some variables: it has their names, each with the indices that are wanted of a row.
+    """
+
+    def __init__(self, values: Numeric, only: Mapping[str, range | None] | None = None) -> None:
         self.digits: list[Digit] = []
         self.rows: dict[str, DigitRow] = {}
         """The digits of each declared name."""
@@ -74,13 +78,15 @@ class Space:
         """The number of codes, whether or not their states are reached."""
         self.start = 0
         """The code of the initial state."""
-        for variable in values.scope.program.variables.values():
-            self._add(variable, values)
+        variables = values.scope.program.variables
+        wanted = dict.fromkeys(variables) if only is None else only
+        for name, indices in wanted.items():
+            self._add(variables[name], indices, values)
         self.dtype: type = np.int64 if self.total < _MOST_SHORT_CODES else object
         self._strides = np.array([digit.stride for digit in self.digits], self.dtype)
 
-    def _add(self, variable: Variable, values: Numeric) -> None:
-        """Add the digits of one `var` line."""
+    def _add(self, variable: Variable, indices: range | None, values: Numeric) -> None:
+        """Add the digits of one `var` line: those with the given indices, or else all."""
         name = variable.name
         low = values.whole(variable.low, NO_COUNTERS)
         high = values.whole(variable.high, NO_COUNTERS)
@@ -89,7 +95,8 @@ class Space:
             message = f"`{name}` starts at {start}, outside its range {low}..{high}"
             raise fault(message, variable.start.span, "change the range or the start")
 
-        indices = values.members(variable.indices[0], variable.indices[1]) if variable.indices else None
+        if variable.indices and indices is None:
+            indices = values.members(variable.indices[0], variable.indices[1])
         self.rows[name] = DigitRow(len(self.digits), indices)
         full_names = [name] if indices is None else [f"{name}[{index}]" for index in indices]
         for full_name in full_names:
@@ -204,6 +211,8 @@ class InStates(Numeric):
 
     def digits(self, node: Expr, counters: Counters) -> int | Array:
         """Return the digit that a reference means: one number, or one for each state if the index depends on it."""
+        if node.name not in self.space.rows:
+            raise RelError  # A `let` of another module, which is evaluated in passing and never used.
         first, indices = self.space.rows[node.name]
         if indices is None:
             return first

@@ -1,5 +1,6 @@
 """Measures in terms of the few quantities that solvers compute."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from regenpoint.compiler.values import arithmetic
 from regenpoint.compiler.values.arithmetic import Number, Value, inexact
 from regenpoint.compiler.values.interpreter import Counters, Result
 from regenpoint.compiler.values.numeric import Numeric, shown
-from regenpoint.dsl.diagnostics import fault
+from regenpoint.dsl.diagnostics import Diagnostic, fault
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
 
@@ -72,11 +73,13 @@ def _sum_of(kind: QuantityKind, subjects: WeightedSubjects) -> Form:
     return Form([Term(factor, Quantity(kind, subject)) for factor, subject in subjects])
 
 
-class Resolver(Subjects):
-    """Says which quantities a built-in measure is made of."""
+class Resolving(ABC):
+    """Says which quantities a built-in measure is made of. Subclasses say what the subjects of those are."""
 
-    def __init__(self, structure: Structure, values: Numeric) -> None:
-        super().__init__(structure, values)
+    def __init__(self, values: Numeric) -> None:
+        self.values = values
+        self.warnings: list[Diagnostic] = []
+        """About the arguments that have been looked up so far."""
         self._forms: dict[Hashable, Form] = {}
         self._derivatives: dict[Hashable, tuple[Expr, str]] = {}
 
@@ -104,11 +107,11 @@ class Resolver(Subjects):
 
     def is_until_failure(self, node: Expr, counters: Counters) -> bool:
         """Tell whether the time of a built-in measure is `tsf`."""
-        return "tsf" not in counters and any(map(self.structure.scope.is_tsf, time_arguments(node)))
+        return "tsf" not in counters and any(map(self.values.scope.is_tsf, time_arguments(node)))
 
     def _resolved(self, node: Expr, counters: Counters) -> Form:
         """Work out the form of a built-in measure."""
-        name = self.structure.scope.measure_of(node)
+        name = self.values.scope.measure_of(node)
         times = time_arguments(node)
         if len(times) == 2:  # Over an interval, from a time and for a length.
             survives = Quantity(QuantityKind.INTERVAL)
@@ -126,34 +129,82 @@ class Resolver(Subjects):
             kind = QuantityKind.BEFORE if is_until_failure else QuantityKind.TOTAL
             return _sum_of(kind, subjects)
         if is_until_failure:
-            return self._at_failure(subjects)
+            return self.at_failure(subjects)
         kind = QuantityKind.POINT if times else QuantityKind.AVERAGE
         return _sum_of(kind, subjects)
 
     def _of_failures(self, name: str) -> Form:
         """Return the form of `failure_frequency`, or of `mut` or `mdt`, which are shares of time divided by it."""
-        layout = self.structure.layout
-        is_down = layout.status == DOWN
-        is_failure = is_down[layout.target] & ~is_down[layout.source]
-        frequency = Quantity(QuantityKind.AVERAGE, Subject("system failure", is_failure, of_transitions=True))
+        frequency = Quantity(QuantityKind.AVERAGE, self.failures())
         if name == "failure_frequency":
             return _alone(frequency)
-        states = Subject("system down", is_down) if name == "mdt" else available(layout)
+        states = self.down() if name == "mdt" else self.available(wanted=True)
         return Form([Term(1, Quantity(QuantityKind.AVERAGE, states))], divisor=frequency)
 
     def _subjects(self, name: str, node: Expr, counters: Counters) -> WeightedSubjects:
         """Return the states or transitions that a share, a count or a reward is about."""
         if name in ("availability", "uptime"):
-            return [(1, available(self.structure.layout))]
+            return [(1, self.available(wanted=True))]
         if name in ("unavailability", "downtime"):
-            return [(1, available(self.structure.layout, wanted=False))]
+            return [(1, self.available(wanted=False))]
         if name in ("average", "accumulated"):
             return self.rewards(node.args[0], counters)
         if name in ("frequency", "events"):
             return [(1, self.counted(node.args[0], counters))]
         return [(1, self.states(node.args[0], counters))]
 
-    def _at_failure(self, subjects: WeightedSubjects) -> Form:
+    @abstractmethod
+    def available(self, wanted: bool) -> Subject:
+        """Return the states that count as available, or those that do not."""
+
+    @abstractmethod
+    def down(self) -> Subject:
+        """Return the down states."""
+
+    @abstractmethod
+    def failures(self) -> Subject:
+        """Return the entries into the down states."""
+
+    @abstractmethod
+    def state(self, node: Expr) -> int:
+        """Return the number of the state that an argument of `p` or its kin names."""
+
+    @abstractmethod
+    def states(self, node: Expr, counters: Counters) -> Subject:
+        """Return the states that the argument of `busy` means."""
+
+    @abstractmethod
+    def rewards(self, node: Expr, counters: Counters) -> WeightedSubjects:
+        """Split an expression of the state into its gains and its losses."""
+
+    @abstractmethod
+    def counted(self, node: Expr, counters: Counters) -> Subject:
+        """Return the transitions that the argument of `frequency` or `events` means."""
+
+    @abstractmethod
+    def at_failure(self, subjects: WeightedSubjects) -> Form:
+        """Return what the first down state is worth."""
+
+
+class Resolver(Subjects, Resolving):
+    """Resolves measures in a structure, where each subject is a mask over its states or transitions."""
+
+    def __init__(self, structure: Structure, values: Numeric) -> None:
+        Resolving.__init__(self, values)
+        Subjects.__init__(self, structure, values)
+
+    def available(self, wanted: bool) -> Subject:
+        return available(self.structure.layout, wanted)
+
+    def down(self) -> Subject:
+        return Subject("system down", self.structure.layout.status == DOWN)
+
+    def failures(self) -> Subject:
+        layout = self.structure.layout
+        is_down = layout.status == DOWN
+        return Subject("system failure", is_down[layout.target] & ~is_down[layout.source], of_transitions=True)
+
+    def at_failure(self, subjects: WeightedSubjects) -> Form:
         """Return what the first down state is worth, as a count of the transition into it."""
         layout = self.structure.layout
         is_down = layout.status == DOWN
@@ -176,7 +227,9 @@ class Measuring(Numeric):
 
     provides = Needs.SOLUTION | Needs.TIME
 
-    def __init__(self, resolver: Resolver, answer: Answers, t: Array | None = None, clock: Value | None = None) -> None:
+    def __init__(
+        self, resolver: Resolving, answer: Answers, t: Array | None = None, clock: Value | None = None
+    ) -> None:
         super().__init__(resolver.values.scope, resolver.values)
         self._resolver = resolver
         self._answer = answer
@@ -244,7 +297,7 @@ class Measuring(Numeric):
 class _Discounting(Measuring):
     """Discounting is linear, so in a weighted sum each total stands for its discounted value, and t for 1/rate."""
 
-    def __init__(self, resolver: Resolver, answer: Answers, rate: Number) -> None:
+    def __init__(self, resolver: Resolving, answer: Answers, rate: Number) -> None:
         super().__init__(resolver, answer)
         self._rate = rate
 
@@ -258,7 +311,7 @@ class _Discounting(Measuring):
         return total.replaced(kind=QuantityKind.DISCOUNTED, argument=float(self._rate))
 
 
-def quantities_of(resolver: Resolver, measures: Iterable[Expr], t: Array | None = None) -> list[Quantity]:
+def quantities_of(resolver: Resolving, measures: Iterable[Expr], t: Array | None = None) -> list[Quantity]:
     """Return every quantity that the measures may need, each once. They are found by evaluating the measures."""
     needed: dict[Quantity, None] = {}  # A set that keeps its order.
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.measures import Measuring, Resolver
+from regenpoint.compiler.measures import Measuring, Resolving
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.compiler.values.arithmetic import (
     Computed,
@@ -86,7 +86,7 @@ class Measured(NamedTuple):
         return is_missed | (self.error > _CANCELLED * largest)
 
 
-def measured(resolver: Resolver, measure: Expr, answers: Answers, t: Array | None = None) -> Measured:
+def measured(resolver: Resolving, measure: Expr, answers: Answers, t: Array | None = None) -> Measured:
     """Return a measure from the answers for its own quantities. With the times `t`, it is a curve."""
     formula = _Formula(resolver, measure, t)
     result = _with_errors(formula, answers)
@@ -102,7 +102,7 @@ def measured(resolver: Resolver, measure: Expr, answers: Answers, t: Array | Non
     return curve
 
 
-def measured_apart(resolver: Resolver, measure: Expr, answers: Answers, t: Array | None) -> list[Measured]:
+def measured_apart(resolver: Resolving, measure: Expr, answers: Answers, t: Array | None) -> list[Measured]:
     """Return the measure at each time as a single number, so that differences of it keep their digits."""
     formula = _Formula(resolver, measure, t)
     if t is None:
@@ -116,7 +116,7 @@ class _Formula(NamedTuple):
     The quantities are those at the times `t`. Elsewhere in the measure, `t` stands for the `clock`, if there is one.
     """
 
-    resolver: Resolver
+    resolver: Resolving
     measure: Expr
     t: Array | None
     clock: Value | None = None
@@ -144,7 +144,7 @@ class _Shaking(Measuring):
     """Works out a measure with each array of floats moved by the next of the relative `shakes`, as if rounded so."""
 
     def __init__(
-        self, resolver: Resolver, answer: Callable[[Quantity], Value], t: Array | None, shakes: Iterator[float]
+        self, resolver: Resolving, answer: Callable[[Quantity], Value], t: Array | None, shakes: Iterator[float]
     ) -> None:
         # With a clock, the times of the quantities are worked out apart, and so are not shaken.
         clock = np.ones(1) if t is None else t

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from regenpoint.numerics.arrays import Array
 from regenpoint.stdlib.accumulated import Accumulated
 from regenpoint.stdlib.hazards import HazardTable
-from regenpoint.stdlib.law import FORMULA, NOT_NEGATIVE, Arguments, Domain, Law, Numbers, Operand
+from regenpoint.stdlib.law import FORMULA, NOT_NEGATIVE, Arguments, Domain, Law, Numbers, Operand, is_symbolic
 from regenpoint.stdlib.phase_laws import Exponential
 from regenpoint.stdlib.shaped_laws import Deterministic
 from regenpoint.stdlib.tabulated import Tabulated
@@ -217,6 +217,27 @@ class Shifted(Law):
         return [self.shift, *later_breaks]
 
 
+class ShiftedSteps(Shifted):
+    """A random number of steps, plus a fixed one."""
+
+    has_density = False
+    is_discrete = True
+
+    def is_whole(self) -> bool:
+        return is_symbolic(self.shift) or bool(self.shift % 1 == 0)
+
+    def hazard(self, t: Array) -> Array:
+        """Return the chance of ending in step t, for a duration that has outlasted the step before."""
+        return np.asarray(-np.expm1(-self.hazard_in_step(t)))
+
+    def hazard_in_step(self, t: Array) -> Array:
+        """Return by how much the cumulative hazard rises in step t."""
+        return np.where(t > self.shift, self.law.hazard_in_step(np.maximum(t - self.shift, 1)), 0)
+
+    def breaks(self) -> list[float]:
+        return []
+
+
 def shifted(law: Law, shift: Operand) -> Law:
     """Return the law of a duration plus a fixed time, in its simplest form. The shift may be a column of values."""
     never_ends = isinstance(law, Exponential) and np.ndim(law.rate) == 0 and law.rate == 0
@@ -224,4 +245,6 @@ def shifted(law: Law, shift: Operand) -> Law:
         return law
     if isinstance(law, Deterministic):
         return Deterministic(law.value + shift, maths=law.maths)
+    if law.is_discrete:
+        return ShiftedSteps(law, shift)
     return Shifted(law, shift)

@@ -24,6 +24,8 @@ class Domain(NamedTuple):
 
     wording: str
     contains: Callable[[float], bool]
+    keeps_digits: bool = False
+    """Whether the law wants the argument as an exact fraction, because its distance from 1 is what counts."""
 
 
 POSITIVE = Domain("finite and greater than 0", lambda x: 0 < x < math.inf)
@@ -111,6 +113,8 @@ class Law:
     has_density: ClassVar[bool] = True
     is_memoryless: ClassVar[bool] = False
     """Whether a clock with this law is the same as a constant rate."""
+    is_discrete: bool = False
+    """Whether the duration is a random number of whole steps. Such a law has no density, and yet is not fixed."""
 
     def __init__(self, *values: Operand, maths: Operand = Numbers) -> None:
         self.values = values
@@ -125,6 +129,10 @@ class Law:
     def takes_formula(cls) -> bool:
         """Tell whether the first argument is a function of t, which the user writes."""
         return FORMULA in cls.arguments.values()
+
+    def is_whole(self) -> bool:
+        """Tell whether every duration is a whole number, so that the law can serve in discrete time."""
+        return self.is_discrete
 
     def objection(self) -> str:
         """Say what is wrong with the arguments taken together, or nothing."""

@@ -1,6 +1,7 @@
 """The laws of the language, by name."""
 
 from regenpoint.stdlib.composed import Density, General, Hazard
+from regenpoint.stdlib.discrete_laws import DiscreteWeibull, Geometric, NegativeBinomial
 from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.normal_laws import InverseGaussian, Lognormal, Normal
 from regenpoint.stdlib.phase_laws import Erlang, Exponential, Gamma, Hyperexponential, Hypoexponential, Lindley
@@ -23,6 +24,9 @@ _ALL: list[type[Law]] = [
     Normal,
     Loglogistic,
     Gompertz,
+    Geometric,
+    NegativeBinomial,
+    DiscreteWeibull,
     Density,
     Hazard,
     General,

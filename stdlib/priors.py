@@ -9,7 +9,6 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.stdlib.composed import Density, General, Hazard
 from regenpoint.stdlib.law import POSITIVE, REAL, Arguments, Law, Operand
 from regenpoint.stdlib.laws import LAWS
-from regenpoint.stdlib.shaped_laws import Deterministic
 
 
 class Beta(Law):
@@ -46,6 +45,6 @@ class Normal(Law):
         return -math.inf, math.inf
 
 
-_WITHOUT_NAMED_DENSITY = (Deterministic, Density, Hazard, General)
-_OF_DURATIONS = {name: law for name, law in LAWS.items() if law not in _WITHOUT_NAMED_DENSITY}
+_WITHOUT_NAMED_DENSITY = (Density, Hazard, General)
+_OF_DURATIONS = {name: law for name, law in LAWS.items() if law.has_density and law not in _WITHOUT_NAMED_DENSITY}
 PRIORS: dict[str, type[Law]] = _OF_DURATIONS | {Beta.name: Beta, Normal.name: Normal}

@@ -30,6 +30,9 @@ class Deterministic(Law):
     arguments: ClassVar[Arguments] = {"value": POSITIVE}
     has_density = False
 
+    def is_whole(self) -> bool:
+        return is_symbolic(self.value) or bool(self.value % 1 == 0)
+
     def pdf(self, t: Operand) -> Operand:
         return 0 * t
 

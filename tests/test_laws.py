@@ -37,6 +37,7 @@ REFERENCES = {
     "hypoexponential": ((2, 0.5), _Given(lambda t: (np.exp(-0.5 * t) - np.exp(-2 * t)) / 1.5)),
 }
 TIMES = np.array([0.1, 0.9, 2.5, 6])
+DISCRETE = ["geometric", "negative_binomial", "discrete_weibull"]  # Their references are in test_discrete.py.
 
 
 def expectation(reference, function):
@@ -54,7 +55,7 @@ def transform_of(reference, s):
 
 
 def test_every_law_has_a_reference():
-    assert set(LAWS) - set(REFERENCES) == {"deterministic", "density", "hazard", "general"}
+    assert set(LAWS) - set(REFERENCES) == {"deterministic", "density", "hazard", "general", *DISCRETE}
 
 
 @pytest.mark.parametrize("name", REFERENCES)

@@ -101,8 +101,8 @@ def _default_measures(compiled: Compiled, curves: bool) -> dict[str, Expr]:
     else:
         for name in _USUAL_MEASURES:
             measures[name] = _built_in(compiled, name)
-        texts = [f"busy({tag})" for tag in compiled.structure.tags]
-        texts += [f"frequency({count})" for count in compiled.structure.counts]
+        texts = [f"busy({tag})" for tag in compiled.tags]
+        texts += [f"frequency({count})" for count in compiled.usual_counts]
         for text in texts:
             measures[text] = compiled.measure(text)
 

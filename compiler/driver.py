@@ -14,6 +14,7 @@ from regenpoint.compiler.names.program import Program
 from regenpoint.compiler.names.scope import Scope
 from regenpoint.compiler.names.uses import IN_MEASURE, Use
 from regenpoint.compiler.names.vocabulary import LONG_RUN, Needs
+from regenpoint.compiler.plants.lowering import lowered
 from regenpoint.compiler.processes.binding import bind, check_values
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.building import build_structure
@@ -24,7 +25,6 @@ from regenpoint.compiler.values.arithmetic import Value, exact
 from regenpoint.compiler.values.interpreter import SymbolicOnly
 from regenpoint.compiler.values.numeric import Numeric
 from regenpoint.compiler.values.parameters import Parameters
-from regenpoint.compiler.values.rows import written_out
 from regenpoint.compiler.values.variations import check_variations
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, Report, fault
@@ -65,6 +65,17 @@ class Compiled:
     def program(self) -> Program:
         """The model's declarations."""
         return self.structure.scope.program
+
+    @property
+    def tags(self) -> list[str]:
+        """The names of the tags, with their indices."""
+        return list(self.structure.tags)
+
+    @property
+    def usual_counts(self) -> list[str]:
+        """The counted events that are given without being asked for: all but the repairs of each part."""
+        inventory = self.program.inventory
+        return [name for name in self.structure.counts if not inventory or name not in inventory.parts]
 
     def instance(
         self, given: Mapping[str, Value] | None = None, laws: Mapping[str, Law] | None = None, rows: int = 1
@@ -144,7 +155,7 @@ class Compiled:
                 sizes[name] = Expr(Op.NUMBER, program.start, value=exact(value))
         if not sizes:
             return self.scope
-        return Scope(written_out(program.overridden(sizes, {}), Report()), Report())
+        return Scope(lowered(program.overridden(sizes, {}), Report()), Report())
 
     def _rebuilt(self, values: Parameters) -> Structure:
         """Build the structure at other values, or raise with its faults."""
@@ -156,7 +167,7 @@ class Compiled:
 
 def compile_program(program: Program, most_states: int, report: Report) -> Compiled:
     """Check everything that can be checked, and raise with every fault found."""
-    values = Parameters(Scope(written_out(program, report), report))
+    values = Parameters(Scope(lowered(program, report), report))
     _check_constants(values, report)
     structure = None
     with report.collecting():

@@ -43,6 +43,8 @@ class PartEntry(NamedTuple):
 
     name: str
     """With its index, as in `pump[2]`. The `let` of this name is true while the part is available."""
+    indices: tuple[int, ...]
+    """That index, or nothing."""
     sound: str
     """The name of the `let` that counts its sound units."""
     declaration: syntax.Part
@@ -58,6 +60,8 @@ class CrewEntry(NamedTuple):
     """One crew."""
 
     name: str
+    indices: tuple[int, ...]
+    declaration: syntax.Crew
     size: int
     discipline: syntax.Discipline
 
@@ -71,6 +75,8 @@ class Inventory(NamedTuple):
     """The names of the definitions and the rows that stand on no line of the file."""
     own_markings: list[syntax.Marking]
     """The status and `tag` lines of the file."""
+    draws: dict[str, Expr]
+    """For the variable of each `prob` part, also within copies, the chance that the part is out."""
 
 
 def clock_families(parts: Iterable[syntax.Part]) -> list[str]:

@@ -245,8 +245,7 @@ class Measuring(Numeric):
         if not name:
             return super().call(node, counters)
         if name == "discounted":
-            rate = self._discount_rate(node.args[1], counters)
-            return _Discounting(self._resolver, self._answer, rate).evaluate(node.args[0], counters)
+            return self._discounting(node, counters).evaluate(node.args[0], counters)
         if name == "derivative":
             is_curve = Needs.TIME in self.scope.needs_of(node)
             times = tuple(self._t.tolist()) if is_curve else ()
@@ -277,13 +276,20 @@ class Measuring(Numeric):
             raise fault(f"the time is {shown(times[is_valid.argmin()])}", expr.span, hint)
         return times
 
-    def _discount_rate(self, expr: Expr, counters: Counters) -> Number:
-        """Evaluate and check the second argument of `discounted`."""
-        rate: Number = self.evaluate(expr, counters)
-        if not 0 < rate < np.inf:
-            message = f"the discount rate is {shown(rate)}, but must be more than 0"
-            raise fault(message, expr.span, "write 0.05 for 5% a unit of time")
-        return rate
+    def _discounting(self, call: Expr, counters: Counters) -> "_Discounting":
+        """Return the interpreter for the first argument of `discounted`, after checking the others."""
+        rate: Number = self.evaluate(call.args[1], counters)
+        has_end = len(call.args) > 2
+        if not (0 < rate < np.inf or (has_end and rate == 0)):
+            wanted = "0 or more" if has_end else "more than 0"
+            message = f"the discount rate is {shown(rate)}, but must be {wanted}"
+            raise fault(message, call.args[1].span, "write 0.05 for 5% a unit of time")
+        if not has_end:
+            return _Discounting(self._resolver, self._answer, rate, (), arithmetic.divide(1, rate))
+
+        ends = tuple(self._times(call.args[2], counters).tolist())
+        discounted_time = _discounted_time(rate, self.evaluate(call.args[2], counters))
+        return _Discounting(self._resolver, self._answer, rate, ends, discounted_time)
 
     def _share(self, expr: Expr, counters: Counters) -> Number:
         """Evaluate and check the second argument of `quantile`."""
@@ -295,20 +301,39 @@ class Measuring(Numeric):
 
 
 class _Discounting(Measuring):
-    """Discounting is linear, so in a weighted sum each total stands for its discounted value, and t for 1/rate."""
+    """Discounting is linear, so in a weighted sum each total stands for its discounted value, and so does t.
 
-    def __init__(self, resolver: Resolving, answer: Answers, rate: Number) -> None:
+    The totals run up to each of the `ends`, or for ever if there are none.
+    """
+
+    def __init__(
+        self, resolver: Resolving, answer: Answers, rate: Number, ends: tuple[float, ...], discounted_time: Value
+    ) -> None:
         super().__init__(resolver, answer)
         self._rate = rate
+        self._ends = ends
+        self._discounted_time = discounted_time
 
     def time(self) -> Result:
-        return arithmetic.divide(1, self._rate)
+        return self._discounted_time
 
     def _form(self, node: Expr, counters: Counters) -> Form:
         if Needs.TIME not in self.scope.needs_of(node):
             return super()._form(node, counters)
         total = self._resolver.measure(node, counters)
-        return total.replaced(kind=QuantityKind.DISCOUNTED, argument=float(self._rate))
+        if not self._ends:
+            return total.replaced(kind=QuantityKind.DISCOUNTED, argument=float(self._rate))
+        if not self._rate:
+            return total.replaced(times=self._ends)
+        return total.replaced(kind=QuantityKind.DISCOUNTED_TOTAL, times=self._ends, argument=float(self._rate))
+
+
+def _discounted_time(rate: Number, end: Value) -> Result:
+    """Return the integral of exp(−rate·t) from 0 to the end. The arithmetic keeps the digits of a small exponent."""
+    if not rate:
+        return end
+    factor_at_end = arithmetic.FUNCTIONS["exp"](arithmetic.negate(arithmetic.multiply([rate, end])))
+    return arithmetic.divide(arithmetic.add([1, arithmetic.negate(factor_at_end)]), rate)
 
 
 def quantities_of(resolver: Resolving, measures: Iterable[Expr], t: Array | None = None) -> list[Quantity]:

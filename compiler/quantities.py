@@ -64,6 +64,8 @@ class QuantityKind(StrEnum):
     """That total up to the first failure."""
     DISCOUNTED = "discounted"
     """That total over all time, discounted at the rate `argument`."""
+    DISCOUNTED_TOTAL = "discounted total"
+    """That total up to each of `times`, discounted at the rate `argument`."""
     RATE = "rate"
     """For simulation alone: an average in a system that starts anew at each failure; with no subject, of failures."""
     MTSF = "mtsf"

@@ -45,6 +45,8 @@ INSTANT_WAYS = 100_000_000
 """The ways through instant choices."""
 RESTART_SETS = 64
 """The different sets of clocks that those ways restart."""
+LAWS_OF_A_CLOCK = 2000
+"""The different laws that the variables give one clock."""
 
 # Parts.
 QUEUED_UNITS = 300

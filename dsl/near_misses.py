@@ -19,6 +19,7 @@ FORMS = {
     "claim": 'claim "label" mtsf == 1 / lambda',
     "extends": 'extends "other.rel"',
     "assume": "assume regenerative",
+    "correlate": "correlate life, repair by 0.5",
     "prior": "prior lambda ~ gamma(shape = 2, rate = 1000)",
     "place": "place S0 at 1, 2",
     "vary": "vary lambda from 0.01 to 0.1 for mu = 1, 2, 4",
@@ -36,10 +37,10 @@ FORMS = {
 } | {status: f"{status} when failed > 2" for status in STATUSES}
 """An example of the statement that each word opens."""
 
-FREE_WORDS = ("assume", "common", "crew", "number", "part", "place", "prior", "vary", "works")
+FREE_WORDS = ("assume", "common", "correlate", "crew", "number", "part", "place", "prior", "vary", "works")
 """The words that open a statement, and yet may name a state."""
 
-_TRANSITION_FORMS = "S0 -> S1 rate lambda`, `S1 -> S0 on repair prob p`, `… instantly prob p` or `… kernel pdf(life)"
+_TRANSITION_FORMS = "S0 -> S1 rate lambda`, `S1 -> S0 on repair prob p`, `… step p`, `… instantly` or `… kernel q"
 _ANYTHING_LIKE_AN_ARROW = re.compile(r"->|→|- >|=>|^\w+\s+(?:[->]|to)\s")
 _LOOK_BACK = 80  # The characters before the fault that are searched. A statement may have many thousands.
 

@@ -18,9 +18,9 @@ class PartBuilder(Builder):
     """Builds `part`, `crew`, `works when`, `common cause`, `assume shutdown` and `prior`."""
 
     def _on_repeated(self, loops: ParseTree, inner: ParseTree) -> syntax.Statement:
-        """Build `for i in 1..n: part …`, and likewise a crew or a condition."""
+        """Build `for i in 1..n: part …`, and likewise a crew, a condition or a correlation."""
         statement = self.build(inner)
-        if not isinstance(statement, syntax.Part | syntax.Crew | syntax.Marking):
+        if not isinstance(statement, syntax.Part | syntax.Crew | syntax.Marking | syntax.Correlation):
             raise fault("a prior cannot follow `for`", statement.span, "write a line for each member, as `prior x[1]`")
         return statement._replace(loops=self._loops(loops))
 

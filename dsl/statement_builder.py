@@ -9,6 +9,7 @@ from regenpoint.dsl import syntax
 from regenpoint.dsl.building import unquoted
 from regenpoint.dsl.diagnostics import fault, suggestion
 from regenpoint.dsl.expression_builder import joined, name_of, subtrees, tokens
+from regenpoint.dsl.near_misses import hint_for_opening
 from regenpoint.dsl.part_builder import PartBuilder
 from regenpoint.dsl.syntax import DefinitionKind, Expr, MarkingKind, Op, StateFlag, Status, TriggerKind
 
@@ -140,6 +141,11 @@ class StatementBuilder(PartBuilder):
         printed_as = name_of(symbol) if symbol else ""
         return syntax.Clock(clock.span, self._loops(loops), clock, self.law(law), printed_as)
 
+    def _on_correlation(self, word: Token, first: ParseTree, second: ParseTree, value: ParseTree) -> syntax.Correlation:
+        """Build `correlate life, repair by r`."""
+        self._require(word, "correlate", hint_for_opening(word))
+        return syntax.Correlation(self._span, (), self._one_clock(first), self._one_clock(second), self._expr(value))
+
     def _on_status_marking(self, loops: ParseTree, status: Token, condition: ParseTree) -> syntax.Marking:
         """Build `down when x > 1`."""
         return syntax.Marking(self._span, self._loops(loops), MarkingKind(status), (), self._expr(condition))
@@ -208,10 +214,32 @@ class StatementBuilder(PartBuilder):
             weight = joined(Op.MULTIPLY, operands)
             chance = operands[1]
 
-        restarts = self._listed_after("restart", endings)
-        counts = self._listed_after("count", endings)
-        keeps = self._listed_after("keep", endings)
-        return syntax.Trigger(kind, clock, weight, chance, restarts, counts, keeps)
+        lists = [ending for ending in endings if ending.data != "scaling"]
+        restarts = self._listed_after("restart", lists)
+        counts = self._listed_after("count", lists)
+        keeps = self._listed_after("keep", lists)
+        return syntax.Trigger(kind, clock, weight, chance, restarts, counts, keeps, self._scalings(endings))
+
+    def _scalings(self, endings: Sequence[ParseTree]) -> tuple[syntax.Scaling, ...]:
+        """Build the endings such as `keep A, B by q since last`, as one scaling for each clock."""
+        scalings = []
+        for ending in endings:
+            if ending.data == "scaling":
+                references, factor = subtrees(ending.children)
+                of_gain = "since" in tokens(ending.children)
+                for clock in self._exprs(references.children):
+                    scalings.append(syntax.Scaling(clock, self._expr(factor), of_gain))
+        return tuple(scalings)
+
+    def _one_clock(self, tree: ParseTree) -> Expr:
+        """Build the reference to a clock, where the grammar would also take a range of indices."""
+        named = self._named(tree)
+        if not named.indices:
+            return Expr(Op.NAME, named.span, name=named.name)
+        first, last = named.indices
+        if first is not last:
+            raise fault("one clock is needed here, not a range", named.span, "start the line with `for i in 1..n:`")
+        return Expr(Op.INDEX, named.span, (first,), named.name)
 
     def _listed_after(self, keyword: str, clauses: Sequence[ParseTree]) -> tuple[Expr, ...]:
         """Return the names in all those clauses that start with a keyword, such as `tags A, B`."""

@@ -186,9 +186,18 @@ class TriggerKind(StrEnum):
     """The keyword that says what causes a transition."""
 
     RATE = "rate"
+    STEP = "step"
     ON = "on"
     KERNEL = "kernel"
     INSTANTLY = "instantly"
+
+
+class Scaling(NamedTuple):
+    """`keep CLOCK by FACTOR`. With `since last`, only the age gained since the last scaling is multiplied."""
+
+    clock: Expr
+    factor: Expr
+    of_gain: bool
 
 
 class Trigger(NamedTuple):
@@ -205,6 +214,8 @@ class Trigger(NamedTuple):
     restarts: tuple[Expr, ...]
     counts: tuple[Expr, ...]
     keeps: tuple[Expr, ...]
+    """The clocks after a `keep` that has no `by`."""
+    scalings: tuple[Scaling, ...] = ()
 
 
 class Transition(NamedTuple):
@@ -214,6 +225,16 @@ class Transition(NamedTuple):
     source: Expr
     target: Expr
     trigger: Trigger
+
+
+class Correlation(NamedTuple):
+    """`correlate FIRST, SECOND by VALUE`."""
+
+    span: Span
+    loops: tuple[Loop, ...]
+    first: Expr
+    second: Expr
+    value: Expr
 
 
 class Claim(NamedTuple):
@@ -439,4 +460,6 @@ Declaration = Title | Definition | Row | Clock | State | Variable | Claim | Prio
 Setting = Assumption | Shutdown | Numbering | StatedAssumption
 """A statement about the model as a whole."""
 
-Statement = Declaration | Setting | Transition | Extends | Remove | Marking | Rule | CommonCause | Unparsed
+Statement = (
+    Declaration | Setting | Transition | Extends | Remove | Marking | Rule | CommonCause | Correlation | Unparsed
+)

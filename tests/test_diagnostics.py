@@ -29,7 +29,7 @@ BASE = "param lambda = 0.1\nclock repair ~ uniform(1, 2)\n" + TWO_STATES + "U ->
         ("U -> U rate repair", "is a clock, not a number"),
         ("U -> U on lambda", "write `rate lambda`"),
         ("U -> U on repiar", "did you mean `repair`?"),
-        ("U -> U rate t", "declare a clock"),
+        ("param late = t", "declare a clock"),
         ("U -> U rate availability", "is a result of the model"),
         ("U -> U rate 1 / 0", "is inf"),
         ("U -> U rate sqrt(-1)", "is undefined"),

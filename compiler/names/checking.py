@@ -14,10 +14,16 @@ _MISPLACED = {
         "is or uses a tag, a state or a status",
         "they count as 0 or 1 in `average`, `accumulated` and `busy`",
     ),
-    Needs.STATE: ("depends on the state variables", "they have values in rules, `busy(CONDITION)` and `average(…)`"),
+    Needs.STATE: (
+        "depends on the state variables",
+        "they have values in rules, a clock's law, `busy(CONDITION)` and `average(…)`",
+    ),
     Needs.SOLUTION: ("is a result of the model", "results belong in a `measure` or a `claim`"),
     Needs.DENSITY: ("is a function of a clock's age", "it belongs in a `kernel`, or inside `integral(…)`"),
-    Needs.TIME: ("depends on the time `t`", "for a rate that changes with age, declare a clock and write `on CLOCK`"),
+    Needs.TIME: (
+        "depends on the time `t`",
+        "`t` may stand in a rate, a `prob` or a measure; for what changes with age, declare a clock",
+    ),
 }
 
 # The arguments that are plain numbers, with the most that each may need. The call's own place may allow less.
@@ -78,6 +84,8 @@ class Checker:
         own = Needs.NOTHING
         if node.op == Op.INDEX or (node.op == Op.NAME and node.name not in counters):
             own = self._reference(node, allowed)
+        if node.op == Op.INDEX and node.name in self._program.variables:
+            allowed &= ~Needs.TIME
         inner = Needs.NOTHING
         for operand in node.args:
             inner |= self.visit(operand, allowed, counters)
@@ -109,6 +117,9 @@ class Checker:
         signature = self._signature(node, counters)
         if signature is None:
             return Needs.MENDING
+        if node.name == "fuzzy" and node not in self._names.parameter_values:
+            hint = f"write `param NAME = {node.span.text}`, and use that name here"
+            return self._error(node, "a fuzzy number can only be the whole value of a parameter", hint)
         if self._names.measure_of(node) == "mtsf":  # The argument of `mean(tsf)` is no clock.
             return self._placed(node, Needs.SOLUTION, Needs.NOTHING, allowed)
         inner = Needs.NOTHING
@@ -187,7 +198,11 @@ class Checker:
             families = self._names.families
             if node.name not in families:
                 return self._error(node, f"there is no clock `{node.name}`", suggestion(node.name, families))
-            needs = self._names.needs.get(clock_key(node.name), Needs.NOTHING) & Needs.MENDING
+            needs = self._names.needs.get(clock_key(node.name), Needs.NOTHING)
+            if Needs.STATE in needs:
+                message = f"the law of `{node.name}` depends on the state, so it has no one `{call.name}`"
+                return self._error(node, message, "write the formula out, with the variables")
+            needs &= Needs.MENDING
         for index in node.args:
             needs |= self.visit(index, Needs.NOTHING, counters)
         return needs

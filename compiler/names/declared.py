@@ -23,6 +23,8 @@ class Names:
         """The names of the clocks, without their indices."""
         self.marks = {*STATUSES, *program.states, *_tag_names(program)}
         """The names that stand for a set of states."""
+        self.parameter_values = set(program.values_of(program.named(DefinitionKind.PARAM)))
+        """The whole expressions that give the parameters their values."""
         self.needs: dict[str, Needs] = {}
         """What each definition and clock depends on. Scope fills it in, each after those that it refers to."""
 

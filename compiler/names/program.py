@@ -42,6 +42,8 @@ class Program:
     transitions: list[syntax.Transition] = field(default_factory=list)
     markings: list[syntax.Marking] = field(default_factory=list)
     rules: list[syntax.Rule] = field(default_factory=list)
+    correlations: dict[str, syntax.Correlation] = field(default_factory=dict)
+    """By the two clocks, as they are written."""
     parts: dict[str, syntax.Part] = field(default_factory=dict)
     crews: dict[str, syntax.Crew] = field(default_factory=dict)
     common_causes: list[syntax.CommonCause] = field(default_factory=list)
@@ -258,6 +260,11 @@ class _Merger:
                 program.common_causes.append(statement)
             case syntax.Shutdown():
                 program.shutdown = statement
+            case syntax.Correlation():
+                clocks = [statement.first, statement.second]
+                key = ", ".join(_line_key(clock.name, clock.args, statement.loops) for clock in clocks)
+                if self._declare("correlation of", key, statement.span):
+                    program.correlations[key] = statement
             case syntax.Prior():
                 if self._declare("prior for", statement.name, statement.span):
                     program.priors[statement.name] = statement

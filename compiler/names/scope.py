@@ -15,7 +15,7 @@ from regenpoint.compiler.names.uses import IN_LET, NO_NAMES, Use, clock_uses, de
 from regenpoint.compiler.names.vocabulary import BUILTINS, PLAIN_MEASURES, Needs, Takes
 from regenpoint.dsl.diagnostics import Report, Span
 from regenpoint.dsl.names import split_name
-from regenpoint.dsl.syntax import REDUCTIONS, DefinitionKind, Expr, Op
+from regenpoint.dsl.syntax import REDUCTIONS, Clock, DefinitionKind, Expr, Op
 
 # A message shows a circle of definitions whole up to this length, and else only its first few names.
 _LONGEST_CIRCLE_SHOWN = 11
@@ -55,6 +55,17 @@ class Scope(Names):
     def needs_of(self, expr: Expr) -> Needs:
         """Return what a checked expression depends on."""
         return Checker(self, None).visit(expr, IN_LET, NO_NAMES)
+
+    def depends_on_state(self, clock: Clock) -> bool:
+        """Tell whether the arguments of a clock's law use a variable."""
+        if Needs.STATE not in self.needs.get(clock_key(clock.reference.name), Needs.NOTHING):
+            return False
+        uses = clock_uses(clock, Report())
+        return any(Needs.STATE in self.needs_at(use.expr, use.counters) for use in uses)
+
+    def needs_at(self, expr: Expr, counters: Iterable[str]) -> Needs:
+        """Return what a checked expression depends on, where these loop counters hide definitions of their names."""
+        return Checker(self, None).visit(expr, IN_LET, frozenset(counters))
 
     def mentions(self, exprs: Iterable[Expr]) -> set[str]:
         """Return the keys of the definitions and clocks that the expressions name."""

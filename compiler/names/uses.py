@@ -45,11 +45,11 @@ def clock_uses(clock: syntax.Clock, report: Report) -> list[Use]:
     with report.collecting():
         values = law_arguments(clock.law)
         for domain, value in zip(LAWS[clock.law.name].arguments.values(), values, strict=True):
-            allowed = OF_TIME if domain is FORMULA else Needs.NOTHING
+            allowed = Needs.STATE | OF_TIME if domain is FORMULA else Needs.STATE
             uses.append(Use(value, allowed, counters))
     shift = shift_of(clock.law)
     if shift:
-        uses.append(Use(shift, Needs.NOTHING, counters))
+        uses.append(Use(shift, Needs.STATE, counters))
     return uses
 
 
@@ -76,6 +76,8 @@ def structure_uses(program: Program) -> Iterator[Use]:
         yield from _index_uses(state.holds + state.tags, NO_NAMES)
     for transition in program.transitions:
         yield from _trigger_uses(transition.trigger, Needs.NOTHING, NO_NAMES)
+    for correlation in program.correlations.values():
+        yield from _correlation_uses(correlation)
     for marking in program.markings:
         yield from _marking_uses(marking)
     for rule in program.rules:
@@ -85,9 +87,18 @@ def structure_uses(program: Program) -> Iterator[Use]:
 def references_of(trigger: syntax.Trigger) -> list[Expr]:
     """Return the clocks and counts that a trigger names."""
     references = [*trigger.restarts, *trigger.counts, *trigger.keeps]
+    references += [scaling.clock for scaling in trigger.scalings]
     if trigger.clock:
         return [trigger.clock, *references]
     return references
+
+
+def _correlation_uses(correlation: syntax.Correlation) -> Iterator[Use]:
+    """Yield the expressions of a `correlate` line."""
+    counters = _counters(correlation.loops)
+    yield from _loop_uses(correlation.loops)
+    yield from _index_uses([correlation.first, correlation.second], counters)
+    yield Use(correlation.value, Needs.NOTHING, counters)
 
 
 def _marking_uses(marking: syntax.Marking) -> Iterator[Use]:
@@ -110,10 +121,11 @@ def _rule_uses(rule: syntax.Rule) -> Iterator[Use]:
 
 
 def _trigger_uses(trigger: syntax.Trigger, allowed: Needs, counters: frozenset[str]) -> Iterator[Use]:
-    """Yield a trigger's weight, which may need what is `allowed`, and its indices."""
-    if trigger.kind == TriggerKind.KERNEL:
-        allowed |= OF_TIME
-    yield Use(trigger.weight, allowed, counters)
+    """Yield a trigger's numbers and indices. The numbers may need what is `allowed`, and the weight also the time."""
+    of_time = OF_TIME if trigger.kind == TriggerKind.KERNEL else Needs.TIME
+    yield Use(trigger.weight, allowed | of_time, counters)
+    for scaling in trigger.scalings:
+        yield Use(scaling.factor, allowed, counters)
     yield from _index_uses(references_of(trigger), counters)
 
 

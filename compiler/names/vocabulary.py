@@ -98,7 +98,7 @@ def _measure(calls: dict[str, Signature], repeats_last: bool = False) -> Builtin
 def _functions() -> dict[str, Builtin]:
     """Return the built-ins that need no solution of the model."""
     functions = {}
-    for name in ("exp", "log", "sqrt", "abs", "floor", "ceil", "gamma"):
+    for name in ("exp", "log", "sqrt", "abs", "floor", "ceil", "gamma", "sin", "cos"):
         functions[name] = _function(f"{name}(x)", Takes.NUMBER)
     for name in ("min", "max"):
         functions[name] = _function(f"{name}(a, b)", Takes.NUMBER, Takes.NUMBER, repeats_last=True)
@@ -106,6 +106,8 @@ def _functions() -> dict[str, Builtin]:
     functions["mean"] = _function("mean(CLOCK)", Takes.CLOCK)
     functions["lst"] = _function("lst(CLOCK, x)", Takes.CLOCK, Takes.NUMBER)
     functions["integral"] = _function("integral(exp(-t) * pdf(CLOCK))", Takes.INTEGRAND)
+    corners = ((Takes.CONSTANT,) * 3, (Takes.CONSTANT,) * 4)
+    functions["fuzzy"] = Builtin(corners, ("fuzzy(LOW, LIKELY, HIGH)", "fuzzy(LOW, FROM, TO, HIGH)"))
     for name in OF_AGE:
         functions[name] = _function(f"{name}(CLOCK)", Takes.CLOCK, needs=Needs.TIME | Needs.DENSITY)
     return functions
@@ -123,6 +125,10 @@ def _measures() -> dict[str, Builtin]:
     for name in ("uptime", "downtime"):
         measures[name] = _measure({f"{name}(T)": (Takes.TIME_OR_TSF,)})
     paths = {"p(FROM, TO)": (Takes.STATE,) * 2, "p(FROM, THROUGH, …, TO)": (Takes.STATE,) * 3}
+    discounts = {
+        "discounted(uptime(t), RATE)": (Takes.TOTALS, Takes.CONSTANT),
+        "discounted(uptime(t), RATE, T)": (Takes.TOTALS, Takes.CONSTANT, Takes.TIME),
+    }
     return measures | {
         "busy": _measure({"busy(TAG)": (Takes.STATES,), "busy(TAG, T)": (Takes.STATES, Takes.TIME_OR_TSF)}),
         "busy_time": _measure({"busy_time(TAG, T)": (Takes.STATES, Takes.TIME_OR_TSF)}),
@@ -132,7 +138,7 @@ def _measures() -> dict[str, Builtin]:
         "accumulated": _measure({"accumulated(EXPR, T)": (Takes.REWARD, Takes.TIME_OR_TSF)}),
         "variance": _measure({"variance(tsf)": (Takes.TSF,)}),
         "quantile": _measure({"quantile(tsf, 0.1)": (Takes.TSF, Takes.CONSTANT)}),
-        "discounted": _measure({"discounted(uptime(t), RATE)": (Takes.TOTALS, Takes.CONSTANT)}),
+        "discounted": _measure(discounts),
         "derivative": _measure({"derivative(mtsf, PARAMETER)": (Takes.MEASURE, Takes.PARAMETER)}),
         "p": _measure(paths, repeats_last=True),
         "p_next": _measure({"p_next(FROM, TO)": (Takes.STATE, Takes.STATE)}),

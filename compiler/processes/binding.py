@@ -2,29 +2,27 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from regenpoint.compiler.names.vocabulary import Needs
+from regenpoint.compiler.processes.clock_values import age_factors, check_uses_of_laws, correlations_of, state_laws_of
 from regenpoint.compiler.processes.process import Kernel, Process
-from regenpoint.compiler.states.checks import MOST_EXAMINED, endless_choices
-from regenpoint.compiler.states.elimination import run_starts
-from regenpoint.compiler.states.layout import INSTANT, KERNEL, RATE
+from regenpoint.compiler.processes.sums import check_range, check_sums
+from regenpoint.compiler.processes.timetable import TimedFormula, Timetable
+from regenpoint.compiler.states.checks import endless_choices
+from regenpoint.compiler.states.layout import INSTANT, KERNEL
 from regenpoint.compiler.states.passage import Endless
 from regenpoint.compiler.states.structure import Group, Structure
 from regenpoint.compiler.values.arithmetic import inexact
+from regenpoint.compiler.values.fuzzy import check_fuzzy_numbers
 from regenpoint.compiler.values.interpreter import Result, SymbolicOnly
-from regenpoint.compiler.values.numeric import Numeric, shown
+from regenpoint.compiler.values.numeric import Numeric
 from regenpoint.compiler.values.of_time import OfTime
 from regenpoint.compiler.values.variables import InStates
-from regenpoint.dsl.diagnostics import Diagnostic, Report, fault, listed
-from regenpoint.dsl.syntax import Expr, Op
+from regenpoint.dsl.diagnostics import Report, fault
 from regenpoint.numerics.arrays import Array
-
-SUM_TOLERANCE = 1e-9
-"""By how much probabilities may miss the sum of one. It is the accuracy to which kernels are integrated."""
-
-_TERMS_SHOWN = 12  # Of a sum that is not one.
 
 
 def bind(structure: Structure, values: Numeric, rows: int = 1) -> Process:
@@ -42,23 +40,34 @@ def check_values(structure: Structure, values: Numeric, report: Report, rows: in
     """
     written = structure.written
     binder = _Binder(written, values, rows)
-    laws = binder.process.laws
+    process = binder.process
+    if excuse_symbols:
+        check_fuzzy_numbers(values, report)
+
     triggers = {group.trigger for group in written.groups}
     for clock in written.clocks:
-        if excuse_symbols or clock.number in triggers:
-            with _collecting(report, excuse_symbols):
-                laws[clock.number] = values.law(clock)
+        with _collecting(report, excuse_symbols):
+            if clock.number in written.layout.by_state:
+                process.state_laws[clock.number] = state_laws_of(structure, values, clock)
+                process.laws[clock.number] = process.state_laws[clock.number].laws[0]
+            elif (excuse_symbols or clock.number in triggers) and not values.scope.depends_on_state(clock.declaration):
+                process.laws[clock.number] = values.law(clock)
 
-    for number, group in enumerate(written.groups):
+    for number in range(len(written.groups)):
         with _collecting(report, excuse_symbols):
             binder.bind_group(number)
-        law = laws.get(group.trigger)
-        if group.keeps and law and law.support()[1] < np.inf:
-            message = f"`keep` needs a law without a longest duration, and `{law.name}` has one"
-            report.error(message, group.span, "at that age the clock would fire again and again, in no time")
-    if written.complete:
-        _check_sums(written, binder.process.weight, report)
-    return passed_through(structure, binder.process, OfTime.scaled)
+    with _collecting(report, excuse_symbols, unbound=process.weight):
+        process.age_factors.update(age_factors(written, values))
+        process.correlations.update(correlations_of(written, values))
+    check_uses_of_laws(written, process, report)
+
+    if binder.formulas:
+        timetable = Timetable(written, binder.formulas, process.weight)
+        timetable.check_sums(report)
+        process = replace(process, timetable=timetable, timed_columns=timetable.columns)
+    elif written.complete:
+        check_sums(written, process.weight, report)
+    return passed_through(structure, process, OfTime.scaled)
 
 
 def passed_through(structure: Structure, process: Process, scaled: Callable[[Kernel, Result], Kernel]) -> Process:
@@ -76,7 +85,18 @@ def passed_through(structure: Structure, process: Process, scaled: Callable[[Ker
         first = int(passage.first[transition])
         if first in process.kernels:  # One with a fault is missing.
             kernels[transition] = scaled(process.kernels[first], chances[0, transition])
-    return Process(structure.layout, process.weight[:, passage.first] * chances, process.laws, kernels)
+    passed = replace(
+        process,
+        layout=structure.layout,
+        weight=process.weight[:, passage.first] * chances,
+        kernels=kernels,
+        age_factors={clock: factors[passage.first] for clock, factors in process.age_factors.items()},
+    )
+    if process.timetable is None:
+        return passed
+    timetable = process.timetable.through(passage)
+    weight = timetable.constant_factors(passed.weight)
+    return replace(passed, weight=weight, timetable=timetable, timed_columns=timetable.columns)
 
 
 def instant_chances(structure: Structure, values: Numeric) -> Array:
@@ -91,14 +111,19 @@ def instant_chances(structure: Structure, values: Numeric) -> Array:
 
 
 @contextmanager
-def _collecting(report: Report, excuse_symbols: bool) -> Iterator[None]:
-    """Note a fault raised in the block and carry on. With `excuse_symbols`, the lack of a value is no fault."""
+def _collecting(report: Report, excuse_symbols: bool, unbound: Array | None = None) -> Iterator[None]:
+    """Note a fault raised in the block and carry on.
+
+    With `excuse_symbols`, the lack of a value is no fault. The weights `unbound` then show it, as NaN.
+    """
     with report.collecting():
         try:
             yield
         except SymbolicOnly:
             if not excuse_symbols:
                 raise
+            if unbound is not None:
+                unbound[:] = np.nan
 
 
 class _Binder:
@@ -109,6 +134,8 @@ class _Binder:
         self._values = values
         layout = structure.layout
         self.process = Process(layout, np.full((rows, len(layout.source)), np.nan), {})
+        self.formulas: dict[int, TimedFormula] = {}
+        """For each group whose weight depends on the time, by its number."""
 
     def bind_group(self, number: int) -> None:
         """Evaluate and check the weights of one group."""
@@ -118,6 +145,11 @@ class _Binder:
             return
         if group.trigger == KERNEL:
             self._bind_kernels(group, transitions)
+        elif group.is_timed:
+            formula = TimedFormula.of(self._structure, self._values, number)
+            formula.check()
+            self.formulas[number] = formula
+            self.process.weight[:, transitions.start : transitions.stop] = formula.is_ever_positive()
         else:
             self._bind_weights(group, transitions)
 
@@ -126,23 +158,10 @@ class _Binder:
         sources = self._in_sources(group, transitions)
         if group.chance:
             chance = inexact(sources.value(group.chance, group.counters))
-            self._check_range(group.chance, chance, transitions, is_rate=False)
+            check_range(self._structure, group.chance, chance, transitions, is_rate=False)
         weight = inexact(sources.value(group.weight, group.counters))
-        self._check_range(group.weight, weight, transitions, is_rate=group.trigger == RATE)
+        check_range(self._structure, group.weight, weight, transitions, is_rate=group.is_rate)
         self.process.weight[:, transitions.start : transitions.stop] = weight
-
-    def _check_range(self, expr: Expr, weight: Array, transitions: range, is_rate: bool) -> None:
-        """Raise at the first value that no rate, or no probability, can have."""
-        is_low_enough = weight < np.inf if is_rate else weight <= 1 + SUM_TOLERANCE
-        is_valid = (weight >= 0) & is_low_enough
-        if is_valid.all():
-            return
-        row, column = np.argwhere(~np.atleast_2d(is_valid))[0]
-        value = np.atleast_2d(weight)[row, column]
-        kind = "rate" if is_rate else "probability"
-        wanted = "finite and 0 or more" if is_rate else "between 0 and 1"
-        message = f"the {kind} of {self._structure.arrow(transitions[column])} is {shown(value)}"
-        raise fault(message, expr.span, f"a {kind} must be {wanted}")
 
     def _bind_kernels(self, group: Group, transitions: range) -> None:
         """Fill in a group's kernels and their masses. One serves them all, unless it depends on the state."""
@@ -173,49 +192,3 @@ class _Binder:
             return values
         sources = structure.layout.source[transitions.start : transitions.stop]
         return InStates(values, structure.space, structure.codes[sources])
-
-
-def _check_sums(structure: Structure, weight: Array, report: Report) -> None:
-    """Report where a state's kernels, its instant choices or the ways of one of its clocks do not sum to one."""
-    layout = structure.layout
-    ways = np.flatnonzero(layout.trigger != RATE)
-    if not len(ways):
-        return
-    # Sort by source and trigger, so that the alternatives stand together. INSTANT is the lowest trigger.
-    trigger_count = layout.clocks - INSTANT
-    keys = layout.source[ways].astype(np.int64) * trigger_count + (layout.trigger[ways] - INSTANT)
-    order = np.argsort(keys, kind="stable")
-    ways = ways[order]
-    starts = run_starts(keys[order])
-    ends = np.append(starts[1:], len(ways))
-    sums = np.add.reduceat(weight[:, ways], starts, axis=1)
-
-    reported = set()
-    for row, run in np.argwhere(np.abs(sums - 1) > SUM_TOLERANCE)[:MOST_EXAMINED]:
-        alternatives = ways[starts[run] : ends[run]]
-        span = structure.group(alternatives[0]).span
-        if span not in reported:
-            reported.add(span)
-            report.add(_wrong_sum(structure, alternatives, weight[row]))
-
-
-def _wrong_sum(structure: Structure, alternatives: Array, weight: Array) -> Diagnostic:
-    """Return the error for transitions whose weights should sum to one, and do not."""
-    terms = []
-    for transition in alternatives[:_TERMS_SHOWN]:
-        expr = structure.group(transition).weight
-        amount = shown(weight[transition])
-        terms.append(amount if expr.op == Op.NUMBER else f"{amount} (`{expr.span.text}`)")
-
-    first = structure.group(alternatives[0])
-    hint = "give each way a `prob`, and write the last as one minus the others"
-    if first.trigger == KERNEL:
-        summed = "the masses of the kernels"
-        hint = "every way out needs its kernel, with the survival of the others"
-    elif first.trigger == INSTANT:
-        summed = "the probabilities of `instantly`"
-    else:
-        summed = f"the probabilities on {listed(structure.clock_names([first.trigger]))}"
-    state = structure.name(structure.layout.source[alternatives[0]])
-    total = shown(weight[alternatives].sum())
-    return Diagnostic(f"in state `{state}`, {summed} sum to {total}, not 1: {' + '.join(terms)}", first.span, hint)

@@ -7,7 +7,8 @@ other. So a new kind of model needs a new member here, and is then ignored by no
 from enum import StrEnum
 
 from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.states.layout import KERNEL
+from regenpoint.compiler.states.layout import KERNEL, Layout
+from regenpoint.numerics.arrays import among
 
 
 class Feature(StrEnum):
@@ -19,6 +20,13 @@ class Feature(StrEnum):
     KERNELS = "kernels"
     INITIAL_DISTRIBUTION = "an initial distribution"
     COINCIDENT_TRANSITIONS = "several transitions at one instant"
+    STEPS = "discrete time"
+    DISCRETE_LAWS = "discrete laws"
+    VIRTUAL_AGE = "imperfect repair"
+    VIRTUAL_AGE_OF_GAINS = "imperfect repair of the age since the last one"
+    TIMED_WEIGHTS = "rates or chances that depend on the time"
+    CORRELATION = "correlated durations"
+    LAWS_OF_STATES = "laws that depend on the state"
 
 
 CLOCK_FEATURES = frozenset({Feature.CLOCKS, Feature.HELD_CLOCKS, Feature.MINIMAL_REPAIR})
@@ -37,14 +45,30 @@ They are listed one by one, so that a new feature joins only by a decision.
 
 def features_of(process: Process) -> frozenset[Feature]:
     """Return the features that a process has. A Markov chain with one initial state has none."""
-    layout = process.layout
-    has_clocks = len(layout.running) > 0
+    features = set(layout_features(process.layout))
+    if process.passed is not None:
+        features.add(Feature.COINCIDENT_TRANSITIONS)
+    running = process.layout.running_clocks
+    if any(law.is_discrete for clock, law in process.laws.items() if clock in running):
+        features.add(Feature.DISCRETE_LAWS)
+    return frozenset(features)
+
+
+def layout_features(layout: Layout) -> frozenset[Feature]:
+    """Return the features that show in a layout, without any numbers or laws."""
+    running = set(layout.running_clocks)
+    has_clocks = bool(running)
     is_present = {
         Feature.CLOCKS: has_clocks,
         Feature.HELD_CLOCKS: has_clocks and len(layout.held) > 0,
         Feature.MINIMAL_REPAIR: len(layout.minimal_repairs) > 0,
         Feature.KERNELS: KERNEL in layout.trigger,
         Feature.INITIAL_DISTRIBUTION: layout.starts_at_once,
-        Feature.COINCIDENT_TRANSITIONS: process.passed is not None,
+        Feature.STEPS: layout.in_steps,
+        Feature.VIRTUAL_AGE: len(layout.rejuvenated) > 0,
+        Feature.VIRTUAL_AGE_OF_GAINS: among(layout.scaled_gains, layout.rejuvenated).any(),
+        Feature.TIMED_WEIGHTS: len(layout.timed) > 0,
+        Feature.CORRELATION: any(running.issuperset(pair) for pair in layout.correlated),
+        Feature.LAWS_OF_STATES: not running.isdisjoint(layout.by_state),
     }
-    return frozenset(feature for feature in Feature if is_present[feature])
+    return frozenset(feature for feature, is_there in is_present.items() if is_there)

@@ -51,19 +51,17 @@ def expand(layout: Layout, weight: Array, clock: int, phases: Phases) -> Expansi
     moving_weight = np.broadcast_to(onward_rates[phase_of_state[moving]], (len(weight), len(moving)))
 
     held = layout.carried(layout.held, states)
-    expanded = Layout(
+    transitions = np.append(copied, np.full(len(moving), NO_TRANSITION))
+    expanded = layout.copied(
+        states,
+        transitions,
         status=layout.status[states],
         initial=int(first_copy[layout.initial]),
         source=np.append(source, moving),
         target=np.append(target, moving + 1),
         trigger=np.append(trigger, np.full(len(moving), RATE)),
-        clocks=layout.clocks,
         held=held[layout.key_clocks(held) != clock],
-        resets=layout.carried(layout.resets, copied),
-        keeps=layout.carried(layout.keeps, copied),
-        starts_at_once=layout.starts_at_once,
     )
-    transitions = np.append(copied, np.full(len(moving), NO_TRANSITION))
     return Expansion(expanded, np.hstack([copied_weight, moving_weight]), states, transitions)
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from regenpoint.compiler.processes.phases import NO_TRANSITION, expand
+from regenpoint.compiler.processes.timetable import CONSTANT, Timetable
 from regenpoint.compiler.states.checks import MOST_EXAMINED
 from regenpoint.compiler.states.layout import DOWN, RATE, Layout, Restriction
 from regenpoint.compiler.states.structure import Structure
@@ -39,6 +40,21 @@ class Obstacle(NamedTuple):
     """Whether it is a minimal repair."""
 
 
+class ScaledAge(NamedTuple):
+    """What a transition does to a clock's age: it multiplies all of it, or its gain since the last such transition."""
+
+    factor: float
+    of_gain: bool
+
+
+class StateLaws(NamedTuple):
+    """The laws of a clock that takes its arguments from the state in which it starts to run."""
+
+    laws: list[Law]
+    choice: Array
+    """For each state, the position of its law, or −1 where the clock never starts."""
+
+
 @dataclass(frozen=True, eq=False)
 class Process:
     """A model's own process, or one that is derived from it and knows what its states and transitions stand for."""
@@ -56,6 +72,16 @@ class Process:
     """The model's own number of each transition, or −1 for a move between phases."""
     passed: Array | None = None
     """Where a transition stands for several at one instant: the model's numbers of the others, padded with −1."""
+    age_factors: dict[int, Array] = field(default_factory=dict)
+    """For each clock whose age is scaled: the factor at each transition, which is 1 at most of them."""
+    timetable: Timetable | None = None
+    """The factors by which the weights of `layout.timed` vary with the time. `weights_at` applies them."""
+    timed_columns: Array | None = None
+    """For each transition, its column in the timetable, or CONSTANT."""
+    correlations: dict[int, float] = field(default_factory=dict)
+    """For the second clock of each pair in `layout.correlated`, its correlation with the first."""
+    state_laws: dict[int, StateLaws] = field(default_factory=dict)
+    """For the clocks in `layout.by_state`. Their entry in `laws` is just one of these."""
 
     def of_states(self, column: Array) -> Array:
         """Turn a column over the model's own states into one over the states of this process."""
@@ -87,9 +113,35 @@ class Process:
         """Return the laws of the clocks that run in some state."""
         return [self.laws[clock] for clock in self.layout.running_clocks]
 
+    def weights_at(self, times: Array) -> Array:
+        """Return the weights at some times, shaped (time, transition), for a process with one set of values."""
+        weights = np.tile(self.weight[0], (len(times), 1))
+        if self.timetable and self.timed_columns is not None:
+            timed = self.layout.timed
+            weights[:, timed] *= self.timetable.factors_at(times)[:, self.timed_columns[timed]]
+        return weights
+
+    def scaled_ages(self) -> dict[tuple[int, int], ScaledAge]:
+        """Return the scalings of the ages that are kept, by the transition and the clock."""
+        layout = self.layout
+        transitions, clocks = layout.pairs(layout.rejuvenated)
+        are_of_gain = among(layout.rejuvenated, layout.scaled_gains)
+        scalings = {}
+        for transition, clock, of_gain in zip(transitions.tolist(), clocks.tolist(), are_of_gain.tolist(), strict=True):
+            scalings[transition, clock] = ScaledAge(float(self.age_factors[clock][transition]), of_gain)
+        return scalings
+
     def derived(self, layout: Layout, weight: Array, states: Array, transitions: Array) -> "Process":
         """Return a process whose states and transitions stand for those of this one with the given numbers."""
         # A last entry is added for the position −1, so that what stands for no transition goes on doing so.
+        age_factors = {clock: np.append(factors, 1.0)[transitions] for clock, factors in self.age_factors.items()}
+        timed_columns = None
+        if self.timed_columns is not None:
+            timed_columns = np.append(self.timed_columns, CONSTANT)[transitions]
+        state_laws = {}
+        for clock, (laws, choice) in self.state_laws.items():
+            state_laws[clock] = StateLaws(laws, np.append(choice, -1)[states])
+
         passed = None
         if self.passed is not None:
             passed = np.pad(self.passed, ((0, 1), (0, 0)), constant_values=NO_TRANSITION)[transitions]
@@ -97,7 +149,17 @@ class Process:
             transitions = np.append(self.transitions, NO_TRANSITION)[transitions]
         if self.states is not None:
             states = self.states[states]
-        return Process(layout, weight, self.laws, self.kernels, states, transitions, passed)
+        return replace(
+            self,
+            layout=layout,
+            weight=weight,
+            states=states,
+            transitions=transitions,
+            passed=passed,
+            age_factors=age_factors,
+            timed_columns=timed_columns,
+            state_laws=state_laws,
+        )
 
     def pruned(self, until_failure: bool = False) -> "Process":
         """Drop the transitions of weight zero, and the states that only they lead to.
@@ -115,9 +177,10 @@ class Process:
         return self.derived(part.layout, self.weight[:, part.transitions], part.states, part.transitions)
 
     def memoryless(self) -> "Process":
-        """Write every exponential clock as rates, since its age never matters."""
+        """Write every exponential clock that depends on nothing as rates, since its age never matters."""
         layout = self.layout
-        rates = {clock: law.values[0] for clock, law in self.laws.items() if law.is_memoryless}
+        independent = {clock: law for clock, law in self.laws.items() if clock not in layout.dependent_clocks}
+        rates = {clock: law.values[0] for clock, law in independent.items() if law.is_memoryless}
         if not rates:
             return self
         is_firing = np.isin(layout.trigger, list(rates))
@@ -176,8 +239,11 @@ class Process:
     # Phases.
 
     def phases_of(self, clock: int) -> Phases | None:
-        """Return a clock's phases, or None. Under minimal repair, its hazard after a firing is that of no one phase."""
-        if clock in self.layout.trigger[self.layout.minimal_repairs]:
+        """Return a clock's phases, or None. After a minimal or imperfect repair, its hazard is that of no one phase."""
+        layout = self.layout
+        if clock in layout.trigger[layout.minimal_repairs] or clock in layout.key_clocks(layout.rejuvenated):
+            return None
+        if clock in layout.dependent_clocks:
             return None
         return self.laws[clock].as_phases()
 

@@ -60,11 +60,13 @@ def indices_and_loop_ends(program: Program) -> Iterator[syntax.Expr]:
         references += marking.subjects
     for trigger in program.triggers:
         references += references_of(trigger)
+    for correlation in program.correlations.values():
+        references += [correlation.first, correlation.second]
     for reference in references:
         yield from reference.args
 
-    repeated: list[syntax.Clock | syntax.Marking | syntax.Rule]
-    repeated = [*program.clocks.values(), *program.markings, *program.rules]
+    repeated: list[syntax.Clock | syntax.Marking | syntax.Rule | syntax.Correlation]
+    repeated = [*program.clocks.values(), *program.markings, *program.rules, *program.correlations.values()]
     for statement in repeated:
         for loop in statement.loops:
             yield loop.low

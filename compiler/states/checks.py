@@ -27,7 +27,9 @@ def check_graph(structure: Structure, report: Report) -> None:
 
     The rules for parts are not the user's, and so have no slips.
     """
+    _check_kind_of_time(structure, report)
     _check_kernel_states(structure, report)
+    _check_timed_choices(structure, report)
     _check_instant_states(structure, report)
     if structure.complete and not structure.scope.program.parts:
         _warn_of_unreachable_states(structure, report)
@@ -35,6 +37,32 @@ def check_graph(structure: Structure, report: Report) -> None:
         _warn_of_failures_that_take_no_time(structure, report)
         _warn_of_twins(structure, report)
         _warn_of_idle_statements(structure, report)
+
+
+def _check_kind_of_time(structure: Structure, report: Report) -> None:
+    """Report steps among rates or kernels. The error stands at the first line of the kind that has fewer."""
+    steps = [group for group in structure.groups if group.is_step]
+    others = [group for group in structure.groups if group.trigger in (RATE, KERNEL) and not group.is_step]
+    if not steps or not others:
+        return
+    fewer, more = sorted([others, steps], key=len)
+    message = f"`step` does not mix with rates or kernels, and line {more[0].span.line} has the other kind"
+    report.error(message, fewer[0].span, "in discrete time, write every transition with `step` and its chance")
+
+
+def _check_timed_choices(structure: Structure, report: Report) -> None:
+    """Report what cannot be passed through instant choices whose chances depend on the time."""
+    choices = [group for group in structure.groups if group.trigger == INSTANT]
+    if not any(group.is_timed for group in choices):
+        return
+    hint = "give the chances to the transitions that lead into the choice, with `prob`"
+    for group in structure.groups:
+        if group.trigger == KERNEL:
+            report.error("a model with kernels cannot have instant choices that depend on `t`", group.span, hint)
+            return
+        if group.trigger == INSTANT and group.counts:
+            report.error("where instant choices depend on `t`, none of them can have a `count`", group.span, hint)
+            return
 
 
 def _check_kernel_states(structure: Structure, report: Report) -> None:
@@ -189,8 +217,9 @@ def _warn_of_twins(structure: Structure, report: Report) -> None:
         other = f"{earlier_span.source.name}:{earlier_span.line}"
         if earlier_span == span:
             other = "another repetition of this rule"
-        message = f"{structure.arrow(transition)} is also given by {other}, so the two rates add"
-        report.warn(message, span, "if that is meant, write one transition with the sum of the rates")
+        weights = "chances" if layout.in_steps else "rates"
+        message = f"{structure.arrow(transition)} is also given by {other}, so the two {weights} add"
+        report.warn(message, span, f"if that is meant, write one transition with the sum of the {weights}")
 
 
 def _change_as_text(rule: Rule) -> set[str]:
@@ -223,18 +252,27 @@ def _warn_of_idle_statements(structure: Structure, report: Report) -> None:
         transitions = structure.transitions_of(number)
         if program.is_regenerative or not transitions:
             continue
+        keeping = {scaling.clock for scaling in group.scalings}
         if group.keeps:
-            _warn_of_idle_keep(structure, group, transitions, report)
+            keeping.add(group.trigger)
+        for clock in sorted(keeping):
+            _warn_of_idle_keep(structure, group, transitions, clock, report)
         if not structure.space:
             _warn_of_idle_restarts(structure, group, transitions, report)
 
 
-def _warn_of_idle_keep(structure: Structure, group: Group, transitions: range, report: Report) -> None:
+def _warn_of_idle_keep(structure: Structure, group: Group, transitions: range, clock: int, report: Report) -> None:
     """Warn if none of a group's transitions keeps the age that its `keep` asks for."""
-    is_minimal_repair = among(np.arange(transitions.start, transitions.stop), structure.layout.minimal_repairs)
-    if not is_minimal_repair.any():
-        message = f"`keep {structure.clocks[group.trigger].name}` has no effect: the target starts it afresh"
+    layout = structure.layout
+    if among(layout.keys(np.arange(transitions.start, transitions.stop), clock), layout.kept).any():
+        return
+    name = structure.clocks[clock].name
+    if clock == group.trigger:
+        message = f"`keep {name}` has no effect: the target starts it afresh"
         report.warn(message, group.span, "the clock must run in the target, or be held there with `holds`")
+    else:
+        message = f"`keep {name}` has no effect: the clock has no age that lasts through this transition"
+        report.warn(message, group.span, "it must run on both sides, or be held there with `holds`")
 
 
 def _warn_of_idle_restarts(structure: Structure, group: Group, transitions: range, report: Report) -> None:

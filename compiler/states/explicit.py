@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from regenpoint.compiler.states.checks import warn_of_fired_holds
+from regenpoint.compiler.states.dependence import with_dependent_clocks
 from regenpoint.compiler.states.layout import Layout
 from regenpoint.compiler.states.structure import Structure, Transitions, group_of, layout_of
 from regenpoint.compiler.values.interpreter import NO_COUNTERS
@@ -28,7 +29,7 @@ def build_explicit(values: Numeric, report: Report) -> Structure:
         idle = held[~among(held, written.layout.without_idle_holds().held)]
         warn_of_fired_holds(structure, idle, report)
         _check_nonregenerative(structure, report)
-    return structure
+    return with_dependent_clocks(structure, values, report)
 
 
 def _as_declared(values: Numeric, report: Report) -> Structure:

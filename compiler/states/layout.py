@@ -60,6 +60,18 @@ class Layout:
     """Keys (transition, clock): the clock fires and yet is not renewed, which is minimal repair."""
     starts_at_once: bool = False
     """Whether the initial state only stands for a distribution: it takes no time, and its "rates" are the chances."""
+    in_steps: bool = False
+    """Whether time is discrete. The weight of a RATE transition is then its chance in each step."""
+    scaled: Array = field(default_factory=NO_KEYS.copy)
+    """Keys (transition, clock): the clock's age is multiplied by a factor, which is imperfect repair."""
+    scaled_gains: Array = field(default_factory=NO_KEYS.copy)
+    """Those of them where the factor applies only to the age gained since the last scaling."""
+    timed: Array = field(default_factory=NO_KEYS.copy)
+    """The transitions whose rate or probability depends on the time, in rising order."""
+    correlated: tuple[tuple[int, int], ...] = ()
+    """Pairs of clocks. A duration of the second depends on the one that the first has last completed."""
+    by_state: tuple[int, ...] = ()
+    """The clocks whose law depends on the state in which they start."""
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
     """Whatever later stages derive from the layout alone, kept here for the next set of values."""
 
@@ -97,6 +109,23 @@ class Layout:
         old_rows, clocks = self.pairs(keys)
         new_rows, positions = matches(origins, old_rows)
         return self.keys(new_rows, clocks[positions])
+
+    def copied(self, states: Array, transitions: Array, **columns: Any) -> "Layout":
+        """Return a layout whose states and transitions do to the clocks what those with the given numbers do.
+
+        The number −1 stands for one that is new. `columns` has the `status`, `initial`, `source`, `target` and
+        `trigger`, and whatever else is to differ.
+        """
+        inherited: dict[str, Any] = {
+            "held": self.carried(self.held, states),
+            "resets": self.carried(self.resets, transitions),
+            "keeps": self.carried(self.keeps, transitions),
+            "scaled": self.carried(self.scaled, transitions),
+            "scaled_gains": self.carried(self.scaled_gains, transitions),
+            "timed": np.flatnonzero(among(transitions, self.timed)),
+            "connected": False,
+        }
+        return replace(self, **(inherited | columns))
 
     def leaving(self, state: int) -> list[int]:
         """Return the transitions out of a state, in their order."""
@@ -152,6 +181,18 @@ class Layout:
         if not len(self.keeps):
             return NO_KEYS
         return self.key_rows(self.keeps[among(self.keeps, self.kept)])
+
+    @cached_property
+    def rejuvenated(self) -> Array:
+        """Keys (transition, clock): the clock keeps its age, and that is scaled."""
+        if not len(self.scaled):
+            return NO_KEYS
+        return np.asarray(self.scaled[among(self.scaled, self.kept)])
+
+    @cached_property
+    def dependent_clocks(self) -> frozenset[int]:
+        """The clocks of which one law does not tell all: the correlated ones, and those whose law is by the state."""
+        return frozenset(self.by_state).union(*self.correlated)
 
     @cached_property
     def fresh(self) -> Array:
@@ -215,6 +256,8 @@ class Layout:
             held=widened(self.held),
             resets=widened(self.resets),
             keeps=widened(self.keeps),
+            scaled=widened(self.scaled),
+            scaled_gains=widened(self.scaled_gains),
         )
 
     def without_idle_holds(self) -> "Layout":
@@ -239,17 +282,14 @@ class Layout:
         transitions = transitions[is_reached[self.source[transitions]]]
         states = np.flatnonzero(is_reached)
         new_number = (np.cumsum(is_reached) - 1).astype(np.int32)
-        part = Layout(
+        part = self.copied(
+            states,
+            transitions,
             status=self.status[states],
             initial=int(new_number[self.initial]),
             source=new_number[self.source[transitions]],
             target=new_number[self.target[transitions]],
             trigger=self.trigger[transitions],
-            clocks=self.clocks,
-            held=self.carried(self.held, states),
-            resets=self.carried(self.resets, transitions),
             connected=True,
-            keeps=self.carried(self.keeps, transitions),
-            starts_at_once=self.starts_at_once,
         )
         return Restriction(part, states, transitions)

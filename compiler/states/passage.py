@@ -10,7 +10,6 @@ state, with a sure edge into it. What is left of an entry's edges in the end say
 Edge 0 is a constant one. The instant transitions follow, each once for each set, and then the entries' edges.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,8 @@ from regenpoint.compiler.states.elimination import Edges, Elimination, Trapped, 
 from regenpoint.compiler.states.layout import INSTANT, NO_KEYS, RATE, Layout
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import fault
-from regenpoint.numerics.arrays import Array, distinct, matches
+from regenpoint.numerics.arrays import Array, among, distinct, matches
+from regenpoint.numerics.graphs import reached
 
 
 class Endless(Exception):
@@ -145,18 +145,32 @@ class Passage:
         resets = [NO_KEYS, written.carried(written.resets, self.first)]
         for number, clocks in enumerate(self._restarts.sets):
             resets += [written.keys(np.flatnonzero(restart_set == number), clock) for clock in clocks]
-        return replace(
-            written,
+        return written.copied(
+            np.arange(written.size),
+            self.first,
             status=np.where(self._is_instant, 0, written.status).astype(np.int8),
             source=written.source[self.first],
             target=target.astype(np.int32),
             trigger=np.where(written.trigger == INSTANT, RATE, written.trigger)[self.first],
             held=written.held[~self._is_instant[written.key_rows(written.held)]],
             resets=distinct(np.concatenate(resets)),
-            keeps=written.carried(written.keeps, self.first),
-            connected=False,
+            timed=self._timed(),
             starts_at_once=written.starts_at_once or bool(self._is_instant[written.initial]),
         )
+
+    def _timed(self) -> Array:
+        """Return the new transitions whose own weight depends on the time, or that may pass a choice which does.
+
+        The choice of the initial state is made at the time 0, and so is not among them.
+        """
+        written = self._written
+        if not len(written.timed):
+            return NO_KEYS
+        choices = self._choices
+        choosing_by_time = written.source[choices[among(choices, written.timed)]]
+        leads_there = reached(written.target[choices], written.source[choices], written.size, choosing_by_time)
+        is_timed = among(self.first, written.timed) | leads_there[written.target[self.first]]
+        return np.flatnonzero(is_timed & ~self._is_instant[written.source[self.first]])
 
 
 def _restarts(written: Layout, choices: Array) -> _Restarts:

@@ -12,6 +12,7 @@ import numpy as np
 
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.states.checks import warn_of_fired_holds
+from regenpoint.compiler.states.dependence import with_dependent_clocks
 from regenpoint.compiler.states.explore import explore
 from regenpoint.compiler.states.layout import KERNEL, NO_KEYS, Layout
 from regenpoint.compiler.states.numbering import numbered_outward
@@ -75,7 +76,7 @@ def explored(rulebook: Rulebook, most_states: int, report: Report) -> Structure:
     if not program.is_regenerative and not program.parts:
         warn_of_fired_holds(structure, _holds_without_any_age(written, structure.layout), report)
     _warn_of_misread_conditions(states, repetitions, marks, report)
-    return structure
+    return with_dependent_clocks(structure, values, report)
 
 
 def _initial(states: InStates) -> int:
@@ -123,7 +124,7 @@ def _touched(group: Group, states: InStates, rows: Array) -> frozenset[int]:
     """Return the digits that a group's step from `rows` has just read, and those that its weight reads."""
     if len(rows) and Needs.STATE in states.scope.needs_of(group.weight):
         one_state = states.subset(rows[:1])
-        where = AtTime(one_state, np.ones(1)) if group.trigger == KERNEL else one_state
+        where = AtTime(one_state, np.ones(1)) if group.trigger == KERNEL or group.is_timed else one_state
         try:
             where.value(group.weight, group.counters)
         except RelError:  # Binding reports it, or it has no number. Then it may depend on anything.

@@ -8,17 +8,41 @@ from typing import NamedTuple
 import numpy as np
 
 from regenpoint.compiler.names.scope import Scope
+from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.states.layout import INSTANT, KERNEL, NO_KEYS, RATE, Layout
 from regenpoint.compiler.states.passage import Passage
 from regenpoint.compiler.values.interpreter import ClockInstance, Counters
 from regenpoint.compiler.values.numeric import Numeric
-from regenpoint.compiler.values.variables import Space
+from regenpoint.compiler.values.variables import InStates, Space
 from regenpoint.dsl import syntax
 from regenpoint.dsl.diagnostics import Span, fault
 from regenpoint.dsl.syntax import TriggerKind
 from regenpoint.numerics.arrays import Array, distinct
 
-_TRIGGER_CODES = {TriggerKind.RATE: RATE, TriggerKind.KERNEL: KERNEL, TriggerKind.INSTANTLY: INSTANT}
+_TRIGGER_CODES = {
+    TriggerKind.RATE: RATE,
+    TriggerKind.STEP: RATE,
+    TriggerKind.KERNEL: KERNEL,
+    TriggerKind.INSTANTLY: INSTANT,
+}
+
+
+class AgeScaling(NamedTuple):
+    """A clock whose age a transition multiplies by a factor: all of it, or just what it has gained since last time."""
+
+    clock: int
+    factor: syntax.Expr
+    of_gain: bool
+
+
+class Pairing(NamedTuple):
+    """The clocks of a `correlate` line, in one repetition of its loops."""
+
+    span: Span
+    first: int
+    second: int
+    value: syntax.Expr
+    counters: Counters
 
 
 class Group(NamedTuple):
@@ -37,7 +61,17 @@ class Group(NamedTuple):
     counts: tuple[str, ...]
     """The events that each of the transitions counts as."""
     keeps: bool
-    """Whether the clock that fires keeps its age."""
+    """Whether the clock that fires keeps its age, or a share of it."""
+    scalings: tuple[AgeScaling, ...] = ()
+    is_step: bool = False
+    """Whether the weight is a chance in each step of discrete time. The trigger is then RATE."""
+    is_timed: bool = False
+    """Whether the weight depends on the time since the start."""
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether the weight is a rate, and neither a probability nor a kernel."""
+        return self.trigger == RATE and not self.is_step
 
 
 def group_of(span: Span, trigger: syntax.Trigger, values: Numeric, counters: Counters) -> Group:
@@ -49,10 +83,12 @@ def group_of(span: Span, trigger: syntax.Trigger, values: Numeric, counters: Cou
         clock = values.clock(reference, counters)
         if clock.number != cause:
             message = f"`keep` is for the clock that fires, and `{clock.name}` does not fire here"
-            hint = f"it needs `on {clock.name}`; a clock that runs on both sides keeps its age without `keep`"
+            hint = f"it needs `on {clock.name}`; any other keeps its age without `keep`, and a share of it with `by`"
             raise fault(message, reference.span, hint)
         if cause in restarts:
             raise fault(f"`{clock.name}` cannot both keep its age and restart", reference.span, "remove one of the two")
+    scalings = _scalings(trigger, values, counters)
+    is_timed = cause != KERNEL and Needs.TIME in values.scope.needs_at(trigger.weight, counters)
     return Group(
         span=span,
         trigger=cause,
@@ -61,8 +97,30 @@ def group_of(span: Span, trigger: syntax.Trigger, values: Numeric, counters: Cou
         counters=counters,
         restarts=restarts,
         counts=tuple(counts),
-        keeps=bool(trigger.keeps),
+        keeps=bool(trigger.keeps) or any(scaling.clock == cause for scaling in scalings),
+        scalings=scalings,
+        is_step=trigger.kind == TriggerKind.STEP,
+        is_timed=is_timed,
     )
+
+
+def _scalings(trigger: syntax.Trigger, values: Numeric, counters: Counters) -> tuple[AgeScaling, ...]:
+    """Look up the clocks of a trigger's `keep … by`, and check that nothing else is said of their ages."""
+    if not trigger.scalings:
+        return ()
+    settled = {values.clock(reference, counters).number for reference in trigger.restarts + trigger.keeps}
+    scalings = []
+    for reference, factor, of_gain in trigger.scalings:
+        clock = values.clock(reference, counters)
+        if trigger.kind == TriggerKind.INSTANTLY:
+            hint = "put it on the transition that leads into the choice, which may be split by `prob`"
+            raise fault("an instant transition cannot have `keep … by`", reference.span, hint)
+        if clock.number in settled:
+            message = f"the age of `{clock.name}` is set twice in this transition"
+            raise fault(message, reference.span, "name it once, after `keep` or after `restart`")
+        settled.add(clock.number)
+        scalings.append(AgeScaling(clock.number, factor, of_gain))
+    return tuple(scalings)
 
 
 class Instants(NamedTuple):
@@ -99,6 +157,7 @@ class Structure:
     """False where a fault left transitions out, so that checks of the whole graph would mislead."""
     instants: Instants | None = None
     """Where some states are left at once. The layout and the offsets above then pass through those."""
+    correlations: tuple[Pairing, ...] = ()
 
     @cached_property
     def written(self) -> "Structure":
@@ -138,6 +197,22 @@ class Structure:
                 transitions = np.arange(self.offsets[number], self.offsets[number + 1])
                 parts_of.setdefault(name, []).append(transitions)
         return {name: np.concatenate(parts) for name, parts in parts_of.items()}
+
+    @property
+    def single_valued(self) -> list[syntax.Expr]:
+        """The expressions beside the laws that are bound for one set of values only, which a batch must share."""
+        exprs = [pairing.value for pairing in self.correlations]
+        for group in self.groups:
+            exprs += [scaling.factor for scaling in group.scalings]
+            if group.is_timed:
+                exprs.append(group.weight)
+        return exprs
+
+    def in_states(self, values: Numeric, states: Array) -> InStates:
+        """Return an interpreter that adds the variables of some states. A model without rules has none."""
+        if self.space is None or self.codes is None:
+            return InStates(values, Space(values), states)
+        return InStates(values, self.space, self.codes[states])
 
     def name(self, state: int) -> str:
         """Return a state's declared name or, with rules, the values of its variables."""
@@ -217,7 +292,14 @@ def layout_of(
     ).with_passing_holds()
 
     keeping = np.flatnonzero(np.repeat([group.keeps for group in groups], group_sizes))
-    layout = replace(layout, keeps=layout.keys(keeping, trigger[keeping]))
+    layout = replace(
+        layout,
+        keeps=layout.keys(keeping, trigger[keeping]),
+        in_steps=any(group.is_step for group in groups),
+        scaled=_scaled_keys(layout, transitions, only_gains=False),
+        scaled_gains=_scaled_keys(layout, transitions, only_gains=True),
+        timed=np.flatnonzero(np.repeat([group.is_timed for group in groups], group_sizes)),
+    )
     if is_regenerative:
         return replace(layout, resets=layout.surviving)
 
@@ -226,3 +308,14 @@ def layout_of(
         for clock in group.restarts:
             resets.append(layout.keys(np.arange(offsets[number], offsets[number + 1]), clock))
     return replace(layout, resets=distinct(np.concatenate(resets)))
+
+
+def _scaled_keys(layout: Layout, transitions: Transitions, only_gains: bool) -> Array:
+    """Return the keys (transition, clock) of every `keep … by`, or just of those with `since last`."""
+    offsets = transitions.offsets
+    keys = [NO_KEYS]
+    for number, group in enumerate(transitions.groups):
+        for scaling in group.scalings:
+            if scaling.of_gain or not only_gains:
+                keys.append(layout.keys(np.arange(offsets[number], offsets[number + 1]), scaling.clock))
+    return distinct(np.concatenate(keys))

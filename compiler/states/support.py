@@ -85,11 +85,15 @@ def support_of(scope: Scope, node: Expr, counters: set[str], lets_opened: int = 
         if meaning:
             return support_of(scope, meaning, counters, lets_opened + 1)
     if node.op == Op.IF:
+        if Needs.TIME in scope.needs_of(node.args[0]):
+            return Support(SupportKind.ANY, parts=supports_of(node.args[1:]))
         return Support(SupportKind.CHOICE, node.args[0], supports_of(node.args[1:]))
     if node.op == Op.MULTIPLY:
         return Support(SupportKind.ALL, parts=supports_of(node.args))
     if node.op == Op.ADD and all(term.op != Op.NEGATE for term in node.args):
         return Support(SupportKind.ANY, parts=supports_of(node.args))
+    if Needs.TIME in scope.needs_of(node):
+        return EVERYWHERE  # What is zero at one time need not be so at another.
     return Support(SupportKind.NONZERO, node)
 
 

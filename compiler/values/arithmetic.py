@@ -237,6 +237,8 @@ FUNCTIONS: dict[str, Callable[..., Computed]] = {
     "log": _Operation(np.log, wide.log, on_anchored=anchored.log),
     "sqrt": _Operation(np.sqrt, wide.sqrt, on_anchored=lambda root, x: anchored.power(root, x, 0.5)),
     "gamma": _Operation(_gamma_of_floats, wide.gamma),
+    "sin": _Operation(np.sin, wide.sin),
+    "cos": _Operation(np.cos, wide.cos),
     "abs": _Operation(np.abs, wide.absolute, on_fractions=abs),
     "floor": _Operation(np.floor, wide.floor, on_fractions=math.floor),
     "ceil": _Operation(np.ceil, wide.ceil, on_fractions=math.ceil),

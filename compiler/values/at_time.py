@@ -1,5 +1,6 @@
 """Evaluating an expression in `t` at an array of times."""
 
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +9,7 @@ from regenpoint.compiler.names.vocabulary import OF_AGE, Needs
 from regenpoint.compiler.values.anchored import with_complement
 from regenpoint.compiler.values.arithmetic import Floats, inexact, is_array
 from regenpoint.compiler.values.interpreter import ClockInstance, Counters, Interpreter, Result
-from regenpoint.compiler.values.numeric import DIVIDE, Numeric
+from regenpoint.compiler.values.numeric import DIVIDE, Numeric, shown
 from regenpoint.dsl.syntax import COMPARISONS, Expr, Op
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.landmarks import Parts
@@ -36,6 +37,19 @@ class AtTime(Numeric):
         clock = self.clock(node.args[0], counters)
         self.mentioned[clock.name] = clock
         return self._of_age(node.name, clock)
+
+    def member(self, node: Expr, counters: Counters) -> Result:
+        """Return the value of the member that each time picks, as in `monthly[floor(mod(t, 12))]`."""
+        indices = self.evaluate(node.args[0], counters)
+        if not is_array(indices):
+            return super().member(node, counters)
+        values: Array = np.zeros(indices.shape)
+        for index in np.unique(indices).tolist():
+            is_picked = indices == index
+            if reduce(np.logical_and, self.conditions, is_picked).any():
+                value = self.member_at(node, shown(index), ", which is needed at some time")
+                values = np.where(is_picked, inexact(value), values)
+        return values
 
     def _of_age(self, function: str, clock: ClockInstance) -> Result:
         """Return a clock's `pdf`, `cdf` or `sf`. Far out in the tail, `1 - cdf` is as accurate as `sf`."""
@@ -97,6 +111,10 @@ class Watching(AtTime):
             self._branches.append(np.floor(operands[0]))
         elif op == "mod":
             self._branches.append(np.floor(operands[0] / operands[1]))
+        elif op == "sin":  # Between two extremes it only rises or falls, so a comparison can hide no window there.
+            self._branches.append(np.floor(operands[0] / np.pi + 1 / 2))
+        elif op == "cos":
+            self._branches.append(np.floor(operands[0] / np.pi))
         elif op == "exp":
             self._exponents.append(operands[0])
         elif op == Op.POWER:

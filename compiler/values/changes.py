@@ -12,6 +12,7 @@ operands without subtracting:
     (a + d)^(b + e) − a^b    = a^b · expm1((b + e)·log1p(d/a) + e·log a)
     exp(a + d)      − exp(a) = exp(a) · expm1(d)
     log(a + d)      − log(a) = log1p(d/a)
+    sin(a + d)      − sin(a) = 2·cos(a + d/2)·sin(d/2), and likewise for the cosine
 """
 
 import math
@@ -93,6 +94,10 @@ class FromZero(AtTime):
         start = if_true.start if (condition & is_earliest).any() else if_false.start
         change = np.where(condition, _change_from(start, if_true), _change_from(start, if_false))
         return _checked(start, change, value)
+
+    def member(self, node: Expr, counters: Counters) -> Result:
+        assert self.parent
+        return AtTime(self.parent, self.t).member(node, counters)
 
     def call(self, node: Expr, counters: Counters) -> Result:
         if node.name in arithmetic.FUNCTIONS or node.name in OF_AGE:
@@ -178,6 +183,10 @@ def _change(op: str, start: float, operands: list[Moving]) -> Result:
         return np.sign(first_start) * first.change
     if op == "exp":
         return start * np.expm1(first.change)
+    if op == "sin":
+        return 2 * np.cos(first_start + first.change / 2) * np.sin(first.change / 2)
+    if op == "cos":
+        return -2 * np.sin(first_start + first.change / 2) * np.sin(first.change / 2)
     if op == DIVIDE:
         return (first.change - start * last.change) / inexact(last.value)
     if op == "sqrt":

@@ -1,6 +1,7 @@
 """Walking a checked expression. Subclasses say what the operations mean: numbers, arrays over states, or sympy."""
 
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -77,6 +78,8 @@ class Interpreter:
                 return self.member(node, counters)
             return self.variable(node, counters)
         if op == Op.CALL:
+            if node.name == "fuzzy":
+                return self.evaluate(_middle_of_core(node), counters)
             return self.call(node, counters)
         if op == Op.IF:
             return self.choose(node, counters)
@@ -273,5 +276,18 @@ class Interpreter:
         """Return a clock's law, which is built the first time only."""
         laws = self.root._laws
         if clock.name not in laws:
+            if self.scope.depends_on_state(clock.declaration):
+                message = f"the law of `{clock.name}` depends on the state, and one law is needed here"
+                hint = "a model with a variable in a law's arguments can be solved, swept and simulated"
+                raise fault(message, clock.declaration.law.span, hint)
             laws[clock.name] = self.root.build_law(clock, law_arguments(clock.declaration.law))
         return laws[clock.name]
+
+
+def _middle_of_core(fuzzy: Expr) -> Expr:
+    """Return what stands for a call of `fuzzy` wherever one number is needed."""
+    core = fuzzy.args[1:-1]
+    if len(core) == 1:
+        return core[0]
+    half = Expr(Op.NUMBER, fuzzy.span, value=Fraction(1, 2))
+    return Expr(Op.MULTIPLY, fuzzy.span, (half, Expr(Op.ADD, fuzzy.span, core)))

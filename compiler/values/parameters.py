@@ -7,7 +7,7 @@ import numpy as np
 from regenpoint.compiler.names.law_calls import law_arguments, shift_of
 from regenpoint.compiler.names.scope import Scope
 from regenpoint.compiler.values import arithmetic
-from regenpoint.compiler.values.arithmetic import Value, inexact
+from regenpoint.compiler.values.arithmetic import Value, inexact, is_array
 from regenpoint.compiler.values.interpreter import NO_COUNTERS, ClockInstance, Counters, Interpreter, SymbolicOnly
 from regenpoint.compiler.values.numeric import Numeric, shown
 from regenpoint.compiler.values.of_time import OfTime
@@ -41,22 +41,29 @@ class Parameters(Numeric):
         return OfTime(where, integrand, counters).integral()
 
     def build_law(self, clock: ClockInstance, arguments: list[Expr]) -> Law:
+        return self.law_in(self, clock)
+
+    def law_in(self, where: Numeric, clock: ClockInstance) -> Law:
+        """Make and check a clock's law, whose arguments have their values in `where`, unless the call has given one."""
+        if clock.name in self._laws:
+            return self._laws[clock.name]
         call = clock.declaration.law
+        arguments = law_arguments(call)
         family = LAWS[call.name]
         if family is General:
             hint = f"for numbers give it a law, as with `--clock '{clock.name}=exponential(rate = 1)'`"
             raise SymbolicOnly(Diagnostic(f"the clock `{clock.name}` has the law `general`", call.span, hint))
 
-        numbers = self._numbers(call, family, arguments, clock.counters)
+        numbers = _numbers(where, call, family, arguments, clock.counters)
         if family.takes_formula():  # It comes first. Any numbers after it are the ends of its span.
-            law = family(OfTime(self, arguments[0], clock.counters, *numbers), *numbers)
+            law = family(OfTime(where, arguments[0], clock.counters, *numbers), *numbers)
         else:
             law = family(*numbers)
         _check_valid(law, f"the law of `{clock.name}`", call)
 
         shift = shift_of(call)
         if shift:
-            law = shifted(law, self._argument(call, "shift", NOT_NEGATIVE, shift, clock.counters))
+            law = shifted(law, _argument(where, call, "shift", NOT_NEGATIVE, shift, clock.counters))
         _check_durations(law, clock)
         return law
 
@@ -73,27 +80,34 @@ class Parameters(Numeric):
 
         arguments = law_arguments(call, PRIORS)
         family = PRIORS[call.name]
-        law = family(*self._numbers(call, family, arguments, NO_COUNTERS))
+        law = family(*_numbers(self, call, family, arguments, NO_COUNTERS))
         _check_valid(law, f"the prior of `{prior.name}`", call)
         return law
 
-    def _numbers(self, call: LawCall, family: type[Law], arguments: list[Expr], counters: Counters) -> list[float]:
-        """Evaluate and check the arguments of a law, leaving out a formula."""
-        numbers = []
-        for (name, domain), expr in zip(family.arguments.items(), arguments, strict=True):
-            if domain != FORMULA:
-                numbers.append(self._argument(call, name, domain, expr, counters))
-        return numbers
 
-    def _argument(self, call: LawCall, name: str, domain: Domain, expr: Expr, counters: Counters) -> float:
-        """Evaluate one argument of a law, and check that it lies in its domain."""
-        value: float = inexact(self.value(expr, counters))
-        if domain.contains(value):
-            return value
-        hint = f"it must be {domain.wording}"
-        if value == np.inf:
-            hint += "; for a clock that never fires, give it the law `exponential(0)`"
-        raise fault(f"the argument `{name}` of `{call.name}` is {shown(value)}", expr.span, hint)
+def _numbers(
+    where: Numeric, call: LawCall, family: type[Law], arguments: list[Expr], counters: Counters
+) -> list[float]:
+    """Evaluate and check the arguments of a law, leaving out a formula."""
+    numbers = []
+    for (name, domain), expr in zip(family.arguments.items(), arguments, strict=True):
+        if domain != FORMULA:
+            numbers.append(_argument(where, call, name, domain, expr, counters))
+    return numbers
+
+
+def _argument(where: Numeric, call: LawCall, name: str, domain: Domain, expr: Expr, counters: Counters) -> float:
+    """Evaluate one argument of a law, and check that it lies in its domain."""
+    digits = where.value(expr, counters)
+    value: float = inexact(digits)
+    if domain.keeps_digits and not is_array(digits):
+        value = arithmetic.exact(digits)
+    if domain.contains(value):
+        return value
+    hint = f"it must be {domain.wording}"
+    if value == np.inf:
+        hint += "; for a clock that never fires, give it the law `exponential(0)`"
+    raise fault(f"the argument `{name}` of `{call.name}` is {shown(value)}", expr.span, hint)
 
 
 def _check_valid(law: Law, described: str, call: LawCall) -> None:

@@ -156,6 +156,22 @@ class InStates(Numeric):
         part.read = self.read
         return part
 
+    def one(self, row: int) -> Numeric:
+        """Return an interpreter for one of the states, in which the variables are single numbers."""
+        return _InState(self, row)
+
+    def alike(self) -> tuple[Array, Array]:
+        """Sort the states into classes that agree in every digit read so far.
+
+        Return the first row of each class, and the class of each row.
+        """
+        classes = np.zeros(len(self.codes), np.int64)
+        for digit in sorted(self.read):
+            values, positions = np.unique(self.column(digit), return_inverse=True)
+            _, classes = np.unique(classes * len(values) + positions, return_inverse=True)
+        _, examples = np.unique(classes, return_index=True)
+        return examples, classes
+
     def name(self, row: int) -> str:
         """Write one of the states for a message."""
         return self.space.name(int(self.codes[row]))

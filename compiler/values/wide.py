@@ -174,6 +174,20 @@ def gamma(x: Wide) -> Wide | None:
     return result
 
 
+def sin(x: Wide) -> Wide:
+    """Return the sine, which is zero at a multiple of π."""
+    if not x.digits:
+        return x
+    return _circular("sin", x)
+
+
+def cos(x: Wide) -> Wide:
+    """Return the cosine, which is zero midway between two multiples of π."""
+    if not x.digits:
+        return Wide(Fraction(1), x.error**2)
+    return _circular("cos", x)
+
+
 def absolute(x: Wide) -> Wide:
     """Return the absolute value."""
     return -x if x.digits < 0 else x
@@ -220,6 +234,13 @@ def _among_ties(chosen: Wide, numbers: Sequence[Wide]) -> Wide:
     return Wide(chosen.digits, max(errors))
 
 
+def _circular(function: str, x: Wide) -> Wide:
+    """Return `sin` or `cos` of x. The slope of neither exceeds 1, nor does that of the cosine exceed |x|."""
+    digits, error = _circular_digits(function, x.digits)
+    slope = min(_magnitude(x), 1.0) if function == "cos" else 1.0
+    return add(Wide(digits, error + slope * x.error))
+
+
 def _log_of_positive(x: Wide) -> Wide:
     """Return the natural logarithm of a number that is known to be positive."""
     result = Wide(_log_digits(x.digits))
@@ -255,6 +276,19 @@ def _gamma_digits(x: Fraction) -> tuple[Fraction, float, float]:
         mantissa, exponent = ball.mid().man_exp()
         digits = int(mantissa) * Fraction(2) ** int(exponent)
         return digits, abs(float(ball.rad() / ball.mid())), abs(float(argument.digamma()))
+
+
+@lru_cache(_REMEMBERED)
+def _circular_digits(function: str, x: Fraction) -> tuple[Fraction, float]:
+    """Return `sin` or `cos` of x, and the error of that. Close to 0 there are digits enough for 1 − cos(x)."""
+    import flint
+
+    more_digits = 2 * _leading_zeros(x) + _leading_zeros(1 / x)
+    with flint.ctx.workdps(_DIGITS + _GUARD_DIGITS + more_digits):
+        argument = flint.arb(flint.fmpq(x.numerator, x.denominator))
+        ball = argument.sin() if function == "sin" else argument.cos()
+        mantissa, exponent = ball.mid().man_exp()
+        return int(mantissa) * Fraction(2) ** int(exponent), float(ball.rad())
 
 
 def _context(more_digits: int) -> decimal.Context:

@@ -79,7 +79,7 @@ class Interpreter:
             return self.variable(node, counters)
         if op == Op.CALL:
             if node.name == "fuzzy":
-                return self.evaluate(_middle_of_core(node), counters)
+                return self.evaluate(middle_of_core(node), counters)
             return self.call(node, counters)
         if op == Op.IF:
             return self.choose(node, counters)
@@ -284,7 +284,7 @@ class Interpreter:
         return laws[clock.name]
 
 
-def _middle_of_core(fuzzy: Expr) -> Expr:
+def middle_of_core(fuzzy: Expr) -> Expr:
     """Return what stands for a call of `fuzzy` wherever one number is needed."""
     core = fuzzy.args[1:-1]
     if len(core) == 1:

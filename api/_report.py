@@ -138,7 +138,10 @@ def _started(executor: Executor | None, image_format: str, figure: Figure) -> Fi
         return figure
     # Packed now: an executor would do it in another thread, while this one fills the model's caches.
     picture = executor.submit(_drawn, pickle.dumps(figure.image), image_format)
-    return figure._replace(image=partial(_awaited, picture))
+    started = figure._replace(image=partial(_awaited, picture))
+    if not figure.cautions:
+        return started
+    return started._replace(cautions=executor.submit(_cautions, pickle.dumps(figure.cautions)).result)
 
 
 def _load_plotting() -> None:
@@ -150,6 +153,12 @@ def _drawn(packed_image: bytes, image_format: str) -> bytes:
     """Draw a picture that has been sent from another process."""
     picture: bytes = pickle.loads(packed_image)(image_format)
     return picture
+
+
+def _cautions(packed_cautions: bytes) -> Sequence[str]:
+    """Return the warnings about a picture that has been sent from another process."""
+    cautions: Sequence[str] = pickle.loads(packed_cautions)()
+    return cautions
 
 
 def _awaited(picture: Future[bytes], _: str) -> bytes:

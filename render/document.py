@@ -144,6 +144,8 @@ class Figure(NamedTuple):
     """Returns the picture in a format such as `svg` or `pdf`."""
     scale: float = 1.0
     """The ratio of its size on a page to its own, if there is room."""
+    cautions: Callable[[], Sequence[str]] | None = None
+    """Returns the warnings that only drawing it can tell."""
 
 
 Block = Heading | Paragraph | Items | Caption | Grid | Maths | Figure

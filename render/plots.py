@@ -51,6 +51,8 @@ _MARKERS_ON_A_CURVE = 7  # About so many, where it has too many points to mark t
 _LOGARITHMIC_RANGE = 1e3  # Values of a sweep that differ by more than this factor get a logarithmic axis.
 _LOGARITHMIC_MEDIAN = 0.06  # So do arguments, if half of them would lie within this share of a linear axis.
 
+_MOST_INTERVALS = 7  # Between the numbers of a horizontal axis. With more, such as 0.0125 and 0.0150 nearly touch.
+
 _LEGEND_LETTERS = 62  # Across the figure.
 _LETTERS_FOR_A_KEY = 3
 _MOST_LEGEND_COLUMNS = 3
@@ -159,6 +161,8 @@ def _figure(x_label: str, panels: dict[str, list[Curve]], *, apart: bool, is_swe
     if not apart and _is_crowded_near_zero(lowest_curves[-1].x):
         lowest_axes.set_xscale("log")
         label_decades(lowest_axes.xaxis)
+    elif isinstance(lowest_curves[-1].x[0], float):
+        lowest_axes.locator_params(axis="x", nbins=_MOST_INTERVALS)
     lowest_axes.set_xlabel(x_label)
     if len(lowest_curves) > 1:
         _add_legend(figure, all_axes[0], [printable(curve.label) for curve in lowest_curves])

@@ -134,7 +134,7 @@ class Manuscript:
                 document.append(Heading(title))
             document += blocks
             previous = name if blocks else previous
-        return _without_loose_references(document)
+        return _without_loose_references(_with_cautions(document))
 
     def _titles(self) -> Iterator[tuple[str, str]]:
         """Yield the name and the title of each section. Without a derivation, one stands for all that need it."""
@@ -255,6 +255,16 @@ class Manuscript:
             return conclusion_blocks(self._paper, numbers, self._studies, self._compared.verdicts)
         except RelError:
             return conclusion_blocks(self._paper, numbers, [], [])
+
+
+def _with_cautions(blocks: list[Block]) -> list[Block]:
+    """Return a document with each figure's warnings after it. They are asked for last, as it may be drawn elsewhere."""
+    document: list[Block] = []
+    for block in blocks:
+        document.append(block)
+        if isinstance(block, Figure) and block.cautions:
+            document += [Paragraph(f"Warning: {caution}.") for caution in block.cautions()]
+    return document
 
 
 def _without_loose_references(blocks: list[Block]) -> list[Block]:

@@ -8,7 +8,7 @@ from helpers import TWO_STATES, example
 from render_helpers import blocks_of
 
 import regenpoint
-from regenpoint.render.document import Figure, Heading, Items, Paragraph
+from regenpoint.render.document import Figure, Grid, Heading, Items, Paragraph
 from regenpoint.render.latex import as_latex
 from regenpoint.render.text import cell_text
 from regenpoint.studies.graphical.trends import Bounded, Trend, changes_of_sign, order_of, trend_of
@@ -176,3 +176,23 @@ def test_an_order_or_a_sign_is_claimed_only_beyond_the_errors():
     assert order_of([bounded([1, 2], 0.3), bounded([2, 2.5], 0.3)]) is Trend.UNCLEAR
     assert order_of([bounded([1, 3]), bounded([2, 2])]) is Trend.MIXED
     assert changes_of_sign(bounded([2, 0.1, -0.1, 0.1, -2], 0.5)) == [(0, 4)]
+
+
+def test_an_assumption_that_explains_a_symbol_of_the_states_joins_the_notation():
+    model = regenpoint.loads("""
+        state S0 "N_o" up
+        state S1 "F_r" down
+        S0 -> S1 rate 1
+        assume "N_o: the unit is operative"
+        assume "Note: nobody repairs it."
+    """)
+    [table] = [block for block in blocks_of(model, ["assumptions", "notation"]) if isinstance(block, Grid)]
+    assert [cell_text(cell) for cell in table.rows[0]] == ["N_o", "the unit is operative"]
+    text = text_of(model, ["assumptions", "notation"])
+    assert "Note: nobody repairs it." in text
+    assert "the unit is operative" not in text
+
+
+def test_the_repair_parameter_is_one_that_moves_the_mtsf():
+    text = text_of(example("semi_up"), ["study"])
+    assert "coincide" not in text

@@ -32,7 +32,8 @@ _MOST_LISTED = 12  # Of rates, variables or probabilities in one sentence.
 
 def assumption_blocks(paper: Paper) -> list[Block]:
     """Return the section with the assumptions."""
-    items = [*_Assumptions(paper).derived(), *(prose("{}", Words(text)) for text in paper.program.stated_assumptions)]
+    stated = [prose("{}", Words(text)) for text in paper.program.stated_assumptions if text not in paper.glossary]
+    items = [*_Assumptions(paper).derived(), *stated]
     return [Paragraph("The system is analysed under the following assumptions."), Items(items)]
 
 
@@ -97,14 +98,16 @@ class _Assumptions:
         for position, status in enumerate(STATUSES):
             states = np.flatnonzero((self._layout.status == position) & ~self._layout.is_instant)
             if len(states):
-                clauses.append(prose("{} in {}", STATUS_WORDS[Status(status)], self._paper.states(states.tolist())))
-        sentences = [prose("It is {}.", joined(clauses, "; it is "))]
+                verb = "has" if status == Status.DOWN else "is"
+                where = self._paper.states(states.tolist())
+                clauses.append(prose("{} {} in {}", verb, STATUS_WORDS[Status(status)], where))
+        sentences = [prose("It {}.", joined(clauses, "; it "))]
 
         failures = [marking for marking in self._paper.program.markings if marking.kind is MarkingKind.DOWN]
         if failures and not any(marking.loops for marking in failures):
             conditions = [as_condition(self._paper.writer.value(marking.condition)) for marking in failures]
             if all(isinstance(condition, sympy.Rel) and not condition.has(sympy.Piecewise) for condition in conditions):
-                sentences.append(prose("It has failed when {}.", listed(conditions, "or")))
+                sentences.append(prose("The condition for failure is {}.", listed(conditions, "or")))
         return joined(sentences)
 
     def _rates(self) -> Iterator[Paragraph]:

@@ -25,7 +25,8 @@ _WITH_FORMULAS = {"kernels", "sojourn", "reliability", "availability", "busy", "
 def notation_blocks(paper: Paper) -> list[Block]:
     """Return the tables of the model's parameters and of the other symbols."""
     parameters = _parameter_rows(paper)
-    symbols = _law_rows(paper)
+    symbols: list[list[Cell]] = [[Words(symbol), Words(meaning)] for symbol, meaning in paper.glossary.values()]
+    symbols += _law_rows(paper)
     if _WITH_FORMULAS.intersection(paper.sections) and not paper.refusal:
         symbols += _technique_rows(paper)
 
@@ -208,5 +209,6 @@ def diagram_blocks(paper: Paper) -> list[Block]:
     if (paper.structure.layout.trigger != RATE).any():
         carried = "its rate, or the density of the time that ends with it"
     lead = prose(f"{{}} shows the transitions between the states. Each arrow carries {carried}.", Reference("diagram"))
-    figure = Figure("diagram", "State transition diagram.", partial(diagram, paper.structure), PRINT_SCALE)
-    return [lead, figure, *(Paragraph(f"Warning: {caution}.") for caution in diagram_cautions(paper.structure))]
+    image = partial(diagram, paper.structure)
+    cautions = partial(diagram_cautions, paper.structure)
+    return [lead, Figure("diagram", "State transition diagram.", image, PRINT_SCALE, cautions)]

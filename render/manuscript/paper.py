@@ -1,5 +1,6 @@
 """What all sections of one report share: its symbols, its derivation, and the equations that it has shown."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -85,6 +86,19 @@ class Paper:
     def subscripts(self) -> list[str]:
         """The subscript of each state in the equations."""
         return state_labels(self.structure)
+
+    @cached_property
+    def glossary(self) -> dict[str, tuple[str, str]]:
+        """The `assume` lines that explain a symbol of the states' labels, as "N_o: operative" does, in their halves."""
+        if "notation" not in self.sections:
+            return {}
+        symbols = {word for state in self.program.states.values() for word in re.split(r"[\s,;()/]+", state.label)}
+        glossary = {}
+        for text in self.program.stated_assumptions:
+            symbol, colon, meaning = text.partition(": ")
+            if colon and symbol and symbol in symbols:
+                glossary[text] = (symbol, meaning)
+        return glossary
 
     @property
     def lists_states(self) -> bool:

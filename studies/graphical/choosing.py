@@ -2,8 +2,9 @@
 
 A transition *harms* if it leads nearer to a down state, and *mends* if it leads further away. The failure parameter is
 the one that sets the pace of most harming transitions, and the repair parameter that of most mending ones. The author's
-own words for a parameter or its clock come first, where they say "failure" or "repair". Where the rates are plain
-numbers, a factor on all the harming ones, or on all the mending ones, serves instead.
+own words for a parameter or its clock come first, where they say "failure" or "repair"; and one that acts only in down
+states comes late, as it cannot move the MTSF. Where the rates are plain numbers, a factor on all the harming ones, or
+on all the mending ones, serves instead.
 """
 
 import re
@@ -58,6 +59,8 @@ def leading_paces(compiled: Compiled) -> Leading:
     distance = _distances_to_failure(structure.layout)
     before = distance[structure.layout.source]
     after = distance[structure.layout.target]
+    is_before_failure = structure.layout.status[structure.layout.source] != DOWN
+    moves_mtsf: set[Pace] = set()
     harms: Counter[Pace] = Counter()
     mends: Counter[Pace] = Counter()
     words: dict[Pace, set[str]] = {}
@@ -71,6 +74,8 @@ def leading_paces(compiled: Compiled) -> Leading:
             harms[pace] += harming
             mends[pace] += mending
             words.setdefault(pace, set()).add(wording)
+            if is_before_failure[own].any():
+                moves_mtsf.add(pace)
         if group.trigger == RATE and not paces:
             harm_of_numbers[group.span] += harming - mending
 
@@ -79,7 +84,9 @@ def leading_paces(compiled: Compiled) -> Leading:
 
     def ranked(lead: Counter[Pace], named: re.Pattern[str]) -> list[Pace]:
         is_named = {pace: any(map(named.search, words.get(pace, ()))) for pace in lead}
-        return sorted(lead, key=lambda pace: (not is_named[pace], not pace.parameter, -lead[pace]))
+        return sorted(
+            lead, key=lambda pace: (not is_named[pace], not pace.parameter, pace not in moves_mtsf, -lead[pace])
+        )
 
     return Leading(ranked(harms - mends, _OF_FAILURE), ranked(mends - harms, _OF_REPAIR))
 

@@ -5,7 +5,9 @@ its rates and of its clocks' hazards η(x),
 
     ∂P_i/∂t + ∂P_i/∂x = (the flows in that keep the age) − Λ_i·P_i,    P_i(0, t) = ∫ (the flows in that renew it) dx.
 
-With constant rates alone there is no x, and these are Kolmogorov's forward equations.
+With constant rates alone there is no x, and these are Kolmogorov's forward equations. The rates may depend on t.
+
+In discrete time, with the chances P_ij of a whole step, they are P_j(t + 1) = Σ P_i(t)·P_ij.
 """
 
 from collections.abc import Sequence
@@ -24,6 +26,8 @@ from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import Notation, Role, t
 from regenpoint.algebra.kernels.renewal import names_for
 from regenpoint.algebra.kernels.subjects import usual_subjects
+from regenpoint.algebra.steps.derivation import markov_derivation
+from regenpoint.algebra.steps.periods import as_chance
 from regenpoint.algebra.sympy_types import ONE, ZERO, Definitions, Equation, as_expr, derivative, equal, equations_from
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import reasons_outside
@@ -72,6 +76,8 @@ class StateSet(NamedTuple):
     """The availability, and each tag's and each count's measure, in the probabilities."""
     lets: Definitions
     """The meanings of the user's names that the equations keep."""
+    in_steps: bool
+    """Whether time is discrete."""
 
 
 def derive_state_equations(structure: Structure, form: str, notation: Notation | None = None) -> StateSet:
@@ -81,10 +87,22 @@ def derive_state_equations(structure: Structure, form: str, notation: Notation |
 
 def _state_equations(values: Symbolic, form: StateForm) -> StateSet:
     """Return the equations of one form, from the process that suits it."""
+    if values.notation.in_steps:
+        return _in_steps(values, form)
     if form is StateForm.SUPPLEMENTARY:
         return _Writer(_with_one_age(values), form).over_time()
     writer = _Writer(_with_constant_rates(values, form), form)
     return writer.in_balance() if form is StateForm.BALANCE else writer.over_time()
+
+
+def _in_steps(values: Symbolic, form: StateForm) -> StateSet:
+    """Return the equations of one form in discrete time. The long run has the same balance as if chances were rates."""
+    if form is StateForm.SUPPLEMENTARY:
+        message = "the supplementary form has an age that flows, and this model is in discrete time"
+        raise fault(message, None, "`--form kolmogorov` counts the clocks' steps instead; or use the renewal form")
+    derivation = markov_derivation(values, form)
+    writer = _Writer(derivation, form)
+    return writer.in_balance() if form is StateForm.BALANCE else writer.step_by_step(derivation.steps.staying)
 
 
 def _with_constant_rates(values: Symbolic, form: StateForm) -> Derivation:
@@ -168,6 +186,22 @@ class _Writer:
         }
         return self._state_set(equations, hazards, boundary=boundary, initial=initial)
 
+    def step_by_step(self, staying: list[Expr]) -> StateSet:
+        """Return the forward equations of discrete time, given each state's chance that a step does nothing."""
+        layout = self._layout
+        equations = []
+        initial = []
+        for state in self._states:
+            chances = {state: staying[state]}
+            for transition in np.flatnonzero((layout.target == state) & ~layout.is_instant[layout.source]).tolist():
+                source = int(layout.source[transition])
+                chances[source] = chances.get(source, ZERO) + self._weights[transition]
+            values = self._derivation.values
+            inflows = [as_chance(chance, values) * self._chance(source) for source, chance in chances.items()]
+            equations.append(equal(self._chance(state).subs(t, t + 1), sympy.Add(*inflows)))
+            initial.append(equal(self._chance(state).subs(t, 0), self._at_start(state)))
+        return self._state_set(equations, {}, initial=initial)
+
     def in_balance(self) -> StateSet:
         """Return the balance equations, solved for each share as a multiple of one state's."""
         rates = self._rates()
@@ -213,6 +247,7 @@ class _Writer:
             solution=list(solution),
             measures=measures,
             lets=derivation.values.lets,
+            in_steps=self._notation.in_steps,
         )
 
     def _rates(self) -> Rates:

@@ -72,6 +72,11 @@ def derivative(expr: Expr, variable: Expr, order: int = 1) -> Expr:
     return result
 
 
+def is_unevaluated(expr: Expr) -> bool:
+    """Tell whether an expression holds an integral or a sum that has not been worked out."""
+    return bool(expr.has(sympy.Integral, sympy.Sum))
+
+
 def terms_of(expr: Expr) -> tuple[Expr, ...]:
     """Return the terms of a sum. Anything else is its own one term."""
     return tuple(sympy.Add.make_args(expr))

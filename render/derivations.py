@@ -12,6 +12,16 @@ from regenpoint.algebra.kernels.renewal import EquationSet
 from regenpoint.algebra.state_equations import StateSet
 from regenpoint.render.document import SLOT, Block, Equation, Grid, Heading, Maths, Paragraph
 
+_MARKS = (
+    "A star marks a Laplace transform, and © a convolution. A superscript (6,1) names the states passed without "
+    "regeneration, in order; [0,2] stands for all paths within those states. "
+)
+_MARKS_IN_STEPS = (
+    "Time is counted in whole steps. A kernel is the chance that the next regeneration comes with step t = 1, 2, …. "
+    "A star marks a generating function, which is the sum over t of the function times the variable to the power t. "
+    "The convolution f © g is the sum of f(u)·g(t − u) over u = 0, …, t. "
+    "A superscript (6,1) names the states passed without regeneration, in order. "
+)
 _SYSTEM_TITLES = {
     "mtsf": "Reliability and MTSF",
     "availability": "Availability",
@@ -25,6 +35,9 @@ _STATE_EQUATION_LEADS = {
         f"Where a clock runs, {SLOT} is the density of being in the state i at the time t with the age x. "
         "For any other state it is the probability, and has no x. They obey"
     ),
+}
+_LEADS_IN_STEPS = _STATE_EQUATION_LEADS | {
+    "kolmogorov": f"With {SLOT} the probability of the state i after t steps, the forward equations are",
 }
 
 
@@ -47,24 +60,23 @@ def measure_symbol(measure: str) -> sympy.Symbol:
 
 def notation_blocks(equations: EquationSet) -> list[Block]:
     """Return what a reader needs to know of the symbols in the renewal equations."""
-    marks = (
-        "A star marks a Laplace transform, and © a convolution. A superscript (6,1) names the states passed without "
-        "regeneration, in order; [0,2] stands for all paths within those states. "
-    )
+    marks = _MARKS_IN_STEPS if equations.in_steps else _MARKS
     blocks = [Paragraph(marks + equations.remark), *subscript_table(equations.states)]
     if equations.clocks:
         rows = [(name, *functions) for name, functions in equations.clocks.items()]
-        blocks.append(Grid(["clock", "density", "distribution", "survival"], rows))
+        density = "mass" if equations.in_steps else "density"
+        blocks.append(Grid(["clock", density, "distribution", "survival"], rows))
     return blocks
 
 
 def kernel_blocks(equations: EquationSet) -> list[Block]:
     """Return the kernels, their transforms, the transition probabilities and the mean sojourn times."""
     stays = "The mean stay in each regeneration state; then, where it differs, the mean time to the next regeneration."
+    transforms = "Generating functions" if equations.in_steps else "Transforms"
     return [
         *introduced(Heading("Kernels"), equations.kernels),
         *introduced(Paragraph("Here and in what follows,"), [*equations.lets.items(), *equations.where]),
-        *introduced(Heading("Transforms of the kernels"), equations.kernel_transforms),
+        *introduced(Heading(f"{transforms} of the kernels"), equations.kernel_transforms),
         *introduced(Heading("Transition probabilities"), equations.probabilities),
         *introduced(Heading("Row sums", level=2), equations.row_sums),
         Heading("Mean sojourn times"),
@@ -80,7 +92,7 @@ def system_blocks(equations: EquationSet) -> list[Block]:
         blocks += [
             Heading(_system_title(measure)),
             Maths([*system.convolution, *system.terms]),
-            Paragraph("In Laplace form:"),
+            Paragraph("In generating functions:" if equations.in_steps else "In Laplace form:"),
             Maths([*system.laplace, *system.term_transforms, system.result]),
         ]
     return blocks
@@ -98,13 +110,14 @@ def formula_blocks(measure: str, form: ClosedForm) -> list[Block]:
     if form.variable is None:
         blocks.append(Maths([(measure_symbol(measure), form.value)]))
     else:
-        blocks.append(Paragraph(f"The Laplace transform of `{measure}`, in {form.variable}:"))
+        transform = "generating function" if form.in_steps else "Laplace transform"
+        blocks.append(Paragraph(f"The {transform} of `{measure}`, in {form.variable}:"))
         blocks.append(Maths([(sympy.Symbol("transform"), form.value)]))
     blocks += introduced(Paragraph("where"), form.where)
 
     proviso = "provided that"
     if any(isinstance(condition, sympy.Ne) for condition in form.conditions):
-        proviso += " (for equal rates, use `--set` to make one the other)"
+        proviso += f" (for equal {'chances' if form.in_steps else 'rates'}, use `--set` to make one the other)"
     blocks += introduced(Paragraph(proviso), form.conditions)
     blocks += map(Paragraph, form.remarks)
 
@@ -116,7 +129,8 @@ def formula_blocks(measure: str, form: ClosedForm) -> list[Block]:
 
 def state_blocks(system: StateSet) -> list[Block]:
     """Return the equations for the probabilities of the states, with their conditions and the measures they give."""
-    lead = f"{system.remark} {_STATE_EQUATION_LEADS[system.form]}".strip()
+    leads = _LEADS_IN_STEPS if system.in_steps else _STATE_EQUATION_LEADS
+    lead = f"{system.remark} {leads[system.form]}".strip()
     initial_lead = "and the initial conditions" if system.boundary else "with the initial conditions"
     blocks = [
         *subscript_table(system.states),
@@ -127,7 +141,7 @@ def state_blocks(system: StateSet) -> list[Block]:
         *introduced(Paragraph("where"), [*system.where, *system.lets.items()]),
         *introduced(Paragraph("The measures follow as"), system.measures),
     ]
-    if system.initial:
+    if system.initial and not system.in_steps:
         blocks.append(Paragraph("For the reliability, leave out every transition out of a down state."))
     return blocks
 

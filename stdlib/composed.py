@@ -158,6 +158,10 @@ class General(Law):
     name = "general"
     arguments: ClassVar[Arguments] = {}
 
+    def is_whole(self) -> bool:
+        """Among steps, it stands for any law of whole durations."""
+        return True
+
 
 class Shifted(Law):
     """The duration of another law, plus a fixed time."""

@@ -6,7 +6,7 @@ density, so a clock with one of these laws puts its model into discrete time, wh
 
 import math
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -37,6 +37,10 @@ class DiscreteLaw(Law):
         """Return the rise of the cumulative hazard in step t: minus the logarithm of the chance of outlasting it."""
         raise NotImplementedError
 
+    def generating_function(self, z: Operand) -> Operand | None:
+        """Return E[z^X], or None where it is not elementary."""
+        return None
+
     def support(self) -> tuple[Operand, Operand]:
         return 1, math.inf
 
@@ -55,7 +59,8 @@ class NegativeBinomial(DiscreteLaw):
 
     def pdf(self, t: Operand) -> Operand:
         if self.maths is not Numbers:
-            ways = self.maths.special("binom", t - 1, self.r - 1)
+            gamma = partial(self.maths.special, "gamma")
+            ways = gamma(t) / (gamma(self.r) * gamma(t - self.r + 1))
             return ways * self.p**self.r * (1 - self.p) ** (t - self.r)
         is_possible = (t >= self.r) & (t == np.floor(t))
         return np.where(is_possible, np.exp(self._log_successes(self.r - 1, np.maximum(t, self.r) - 1)) * self.p, 0)
@@ -95,7 +100,6 @@ class NegativeBinomial(DiscreteLaw):
         return self.r / self.p
 
     def generating_function(self, z: Operand) -> Operand:
-        """Return E[z^X]."""
         return (self.p * z / (1 - (1 - self.p) * z)) ** self.r
 
     def transform(self, s: Operand) -> Operand:

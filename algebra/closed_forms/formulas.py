@@ -32,6 +32,7 @@ from regenpoint.algebra.sympy_types import (
     Equation,
     derivative,
     equal,
+    is_unevaluated,
     names_in,
     replaced,
 )
@@ -58,6 +59,8 @@ class ClosedForm(NamedTuple):
     """What else the formula rests on, as sentences."""
     states: dict[str, str]
     """The state for each subscript."""
+    in_steps: bool
+    """Whether time is discrete, so that a transform is a generating function."""
 
     def expression(self) -> Expr:
         """Return the value in sympy, even if it is factored."""
@@ -132,6 +135,7 @@ class Formulas:
             conditions=list(dict.fromkeys(conditions)),
             remarks=self._remarks(outline),
             states=outline.derivation.states,
+            in_steps=self._values.notation.in_steps,
         )
 
     def _outlined(self, measured: Measured, expr: Expr, substituted: bool) -> _Outlined:
@@ -191,7 +195,7 @@ class Formulas:
 
     def _is_closed(self, name: Expr) -> bool:
         """Tell whether a name is that of an integral which can be worked out."""
-        return name in self._transforms.meanings and not self._meaning(name).has(sympy.Integral)
+        return name in self._transforms.meanings and not is_unevaluated(self._meaning(name))
 
     def _in_parameters(self, expr: Expr) -> Expr:
         """Return the expression with the named integrals worked out, as far as they can be."""

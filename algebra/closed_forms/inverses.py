@@ -3,6 +3,9 @@
 A root r of the denominator, m times over, gives exp(rt) times a polynomial in t. Its coefficients are the first m of
 the series of (s − r)ᵐ·F(s) around r. Roots of linear and quadratic factors are written in the parameters. Others have
 no usable closed form, so the model's values are put in, and the roots are found in ball arithmetic.
+
+In discrete time the same is done to F(1/s)/s, where F is the generating function. A fraction 1/(s − r)ᵏ⁺¹ then stands
+for C(t, k)·r^(t − k), instead of tᵏ·exp(rt)/k!.
 """
 
 import itertools
@@ -15,13 +18,14 @@ from sympy import Expr, Symbol
 
 from regenpoint.algebra.closed_forms.conditions import distinct_rates
 from regenpoint.algebra.closed_forms.formulas import ClosedForm, closed_form, with_fixed
-from regenpoint.algebra.closed_forms.polynomials import Factored, as_sympy
-from regenpoint.algebra.kernels.derivation import IN_PHASES
+from regenpoint.algebra.closed_forms.polynomials import Factored, Field, as_sympy
+from regenpoint.algebra.kernels.derivation import IN_COUNTS, IN_PHASES
 from regenpoint.algebra.kernels.notation import Notation, Role, t
 from regenpoint.algebra.kernels.tidying import tidy
-from regenpoint.algebra.sympy_types import ZERO, Definitions, as_expr, derivative, equations_from
+from regenpoint.algebra.steps.sequences import basic_term
+from regenpoint.algebra.sympy_types import ZERO, Definitions, as_expr, derivative, equations_from, replaced
 from regenpoint.compiler.states.structure import Structure
-from regenpoint.dsl import syntax
+from regenpoint.dsl import limits, syntax
 from regenpoint.dsl.diagnostics import RelError, fault
 from regenpoint.dsl.syntax import DefinitionKind
 
@@ -83,10 +87,21 @@ def _transform_of(structure: Structure, measure: syntax.Expr) -> _Rational:
     if isinstance(form.value, Factored) and not form.where:
         functions_of_s = [variable for variable in form.value.used() if variable != s and variable.has(s)]
         if not functions_of_s:
-            return _Rational(form.value, s, form)
+            return _Rational(_at_reciprocal(form.value, s) if form.in_steps else form.value, s, form)
+    if form.in_steps:
+        message = "the generating function is not a ratio of polynomials, so the curve is no sum of powers"
+        hint = "that needs steps, or laws of which `--set` fixes the length; `rel transient` gives the numbers"
+        raise fault(message, measure.span, hint)
     message = "the transform is not a ratio of polynomials, so the curve is no sum of exponentials"
     hint = "that needs constant rates or laws with phases, such as `erlang`; `rel transient` gives the numbers"
     raise fault(message, measure.span, hint)
+
+
+def _at_reciprocal(function: Factored, s: Symbol) -> Factored:
+    """Return F(1/s)/s for a generating function F."""
+    expr = replaced(function.expression(), {s: 1 / s}) / s
+    ring = Field([expr], limits.FORMULA_TERMS)
+    return ring.factored(ring.ratio(expr))
 
 
 def _in_symbols(transform: _Rational, notation: Notation) -> ClosedForm | None:
@@ -116,7 +131,7 @@ def _in_symbols(transform: _Rational, notation: Notation) -> ClosedForm | None:
         elif degree > 0:
             return None
 
-    terms = [_term_of_root(root, numerator, multiplicities, s) for root in multiplicities]
+    terms = [_term_of_root(root, numerator, multiplicities, transform) for root in multiplicities]
     plain_roots = [root for root in multiplicities if root not in named_roots]
     gaps = {tidy(first - second) for first, second in itertools.permutations(plain_roots, 2)}
     remarks = list(form.remarks)
@@ -137,15 +152,20 @@ def _quadratic_roots(a: Expr, b: Expr, c: Expr) -> list[Expr]:
     return [(sign * root - tidy(b)) / (2 * a) for sign in (1, -1)]
 
 
-def _term_of_root(root: Expr, numerator: Expr, multiplicities: dict[Expr, int], s: Symbol) -> Expr:
+def _term_of_root(root: Expr, numerator: Expr, multiplicities: dict[Expr, int], transform: _Rational) -> Expr:
     """Return what one root adds to the inverse of numerator / ∏(s − r)ᵐ."""
+    s = transform.s
     others = [(s - other) ** multiplicity for other, multiplicity in multiplicities.items() if other != root]
     regular = numerator / sympy.Mul(*others)
-    polynomial = []
+    coefficients = {}
     for power in range(multiplicities[root]):
         order = multiplicities[root] - 1 - power
-        coefficient = derivative(regular, s, order).subs(s, root) / math.factorial(order) / math.factorial(power)
-        polynomial.append(tidy(coefficient) * t**power)
+        coefficients[power] = derivative(regular, s, order).subs(s, root) / math.factorial(order)
+    if transform.form.in_steps:
+        return sympy.Add(
+            *(tidy(coefficient) * basic_term(root, power, t) for power, coefficient in coefficients.items())
+        )
+    polynomial = [tidy(coefficient / math.factorial(power)) * t**power for power, coefficient in coefficients.items()]
     return as_expr(sympy.Add(*polynomial) * sympy.exp(root * t))
 
 
@@ -163,9 +183,11 @@ def _in_numbers(transform: _Rational) -> ClosedForm:
     # Close roots give large coefficients that cancel, so those need more digits.
     sizes = [float(abs(term.coefficient).mid()) for term in terms if term.power == 0]
     digits = _DIGITS + int(math.log10(max([1, *sizes])))
-    curve = sympy.Add(*(_as_real(term, digits) for term in terms))
+    as_real = _as_real_sequence if form.in_steps else _as_real
+    with flint.ctx.workprec(_BITS):
+        curve = sympy.Add(*(as_real(term, digits) for term in terms))
 
-    remarks = [remark for remark in form.remarks if remark != IN_PHASES]  # The curve names no state.
+    remarks = [remark for remark in form.remarks if remark not in (IN_PHASES, IN_COUNTS)]  # The curve names no state.
     remarks.append(f"This is at the model's values, with the numbers rounded to {digits} digits.")
     return form._replace(value=curve, variable=None, conditions=[], remarks=remarks)
 
@@ -210,6 +232,28 @@ def _as_real(term: _NumericTerm, digits: int) -> Expr:
         return ZERO
     imaginary = _rounded(term.coefficient.imag, digits)
     return as_expr(decay * (2 * real * sympy.cos(frequency * t) - 2 * imaginary * sympy.sin(frequency * t)))
+
+
+def _as_real_sequence(term: _NumericTerm, digits: int) -> Expr:
+    """Return a term of discrete time in real numbers. Of two conjugate terms, the one above the axis stands for both.
+
+    A root near 1 gets more digits, since its distance from 1 is what counts over many steps.
+    """
+    root, power, coefficient = term
+    if root.contains(0):
+        return as_expr(_rounded(coefficient.real * math.factorial(power), digits) * basic_term(ZERO, power, t))
+    distance = abs(1 - abs(root))
+    root_digits = digits if distance.contains(0) else digits + max(0, -int(math.log10(float(distance.mid()))))
+    falling = sympy.Mul(*(t - earlier for earlier in range(power)))
+    coefficient /= root**power
+    real = _rounded(coefficient.real, digits)
+    if root.imag.contains(0):
+        return as_expr(real * falling * _rounded(root.real, root_digits) ** t)
+    if root.imag < 0:
+        return ZERO
+    angle = _rounded(root.arg(), root_digits) * t
+    wave = 2 * real * sympy.cos(angle) - 2 * _rounded(coefficient.imag, digits) * sympy.sin(angle)
+    return as_expr(falling * _rounded(abs(root), root_digits) ** t * wave)
 
 
 def _rounded(ball: flint.arb, digits: int) -> Expr:

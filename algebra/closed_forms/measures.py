@@ -95,7 +95,8 @@ class Measured(Symbolic):
         s = self.notation.s
         constant = replaced(expr, dict.fromkeys(functions, ZERO))
         of_curves = sympy.Add(*(curve * factors[curve] for curve in self.curves))
-        return as_expr(constant / s + factors[t] / s**2 + of_curves)
+        of_one = 1 / self.notation.time.difference(s)
+        return as_expr(constant * of_one + factors[t] * self.notation.time.elapsed(s) * of_one + of_curves)
 
     def _discount_rate(self, node: syntax.Expr, counters: Counters) -> Expr:
         """Return the rate in a call of `discounted`. One that is a number must be positive."""
@@ -111,7 +112,7 @@ class Measured(Symbolic):
         if not times or self._resolver.is_until_failure(node, counters):
             return form
         if self.evaluate(times[0], counters) != self.time():
-            hint = "write `t` for its Laplace transform; `rel solve` gives the number"
+            hint = f"write `t` for its {self.notation.time.transform_name}; `rel solve` gives the number"
             raise fault("there is no closed form at a fixed time", times[0].span, hint)
         if self._discount is None:
             return form.replaced(times=(t,))
@@ -131,5 +132,8 @@ def _refuse_without_formula(name: str, node: syntax.Expr) -> None:
     hint = "`rel solve` gives the number"
     if name == QuantityKind.QUANTILE:
         raise fault("a quantile is the root of an equation, and has no closed form", node.span, hint)
+    if name == QuantityKind.DISCOUNTED and len(node.args) > 2:
+        hint += "; without the last argument it has one"
+        raise fault("`discounted` up to a fixed time has no closed form", node.span, hint)
     if len(time_arguments(node)) > 1:
         raise fault("this depends on two times, and has no closed form", node.span, hint)

@@ -101,19 +101,22 @@ class Outline:
 
         visits = self._visits(chain, nodes, s)
         total = self._total(visits, self._amounts(chain, nodes, subject, s))
+        time = self._notation.time
         if quantity.kind == QuantityKind.VARIANCE:
-            return as_expr(2 * self._half_second_moment(chain, visits) - total**2)
+            return as_expr(time.second_moment(self._half_second_moment(chain, visits), total) - total**2)
+        is_count = subject is not None and subject.of_transitions
         if quantity.kind == QuantityKind.TOTAL:
-            return as_expr(total / s)
+            return as_expr(total / time.difference(s) if is_count else total * time.elapsed(s))
+        if quantity.kind == QuantityKind.DISCOUNTED and not is_count:
+            return as_expr(total * time.discounted_stay(quantity.argument))
         return total
 
     def _variable_of(self, quantity: Quantity) -> Expr:
-        """Return the point at which the kernels' transforms are taken: s, the discount rate, or 0."""
+        """Return the point at which the kernels' transforms are taken: s, the one that discounts, or 0."""
         if quantity.times:
             return self._notation.s
         if quantity.kind == QuantityKind.DISCOUNTED:
-            rate: Expr = quantity.argument
-            return rate
+            return self._notation.time.discounting(quantity.argument)
         return ZERO
 
     def _long_run(self, chain: Chain, subject: Subject) -> Expr:
@@ -217,7 +220,8 @@ class Outline:
         if s != 0:
             transform = self._notation.function(role, label, superscript + "*", s)
             if subject and subject.of_transitions:  # The named term is the expected number, the share its density.
-                return as_expr(s * self._define(transform, value / s))
+                difference = self._notation.time.difference(s)
+                return as_expr(difference * self._define(transform, value / difference))
             return self._define(transform, value)
         if share.is_first_stay:
             return self._define(self._notation.named(Role.SOJOURN, label), value)

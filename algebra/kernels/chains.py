@@ -45,15 +45,18 @@ class Chain:
     """The regeneration states of one process, which are its `nodes`, and the `kernels` out of each.
 
     `labels` has the subscript of every state. `mark` tells the functions named in this chain from those of another.
+    The `periods` are those of continuous time, unless others are given.
     """
 
-    def __init__(self, process: Process, labels: list[str], values: Symbolic, mark: str = "") -> None:
+    def __init__(
+        self, process: Process, labels: list[str], values: Symbolic, mark: str = "", periods: Periods | None = None
+    ) -> None:
         self.process = process
         self.layout = process.layout
         self.labels = labels
         self.notation = values.notation
         self.transforms = values.transforms
-        self.periods = Periods(process, labels, values.transforms, mark)
+        self.periods = periods or Periods(process, labels, values.transforms, mark)
         self.nodes = list(self.periods.stays)
         self.start = self.layout.initial if self.layout.starts_at_once else None
         """The node that only stands for an initial distribution. Its kernels are point masses at time 0."""

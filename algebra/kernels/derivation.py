@@ -30,6 +30,8 @@ KNOWN_FEATURES = SEMI_MARKOV_FEATURES - {Feature.MINIMAL_REPAIR}
 
 AS_RATES = "Exponential clocks are written as constant rates."
 IN_PHASES = "Laws are expanded into exponential phases: state i.k is the k-th phase combination of state i."
+AS_CHANCES = "Geometric clocks are written as chances in each step."
+IN_COUNTS = "Clocks are counted step by step: state i.k is the k-th combination of counts in state i."
 
 CUT_SHORT = "°"
 """The superscript of what belongs to periods that end at the first failure."""
@@ -88,7 +90,14 @@ def derivations(values: Symbolic, *, until_failure: bool, keep_clocks: bool, gen
     With `keep_clocks`, the first treats exponential clocks like any other. Unless `general`, laws may be expanded into
     phases: first those that keep the clocks from sharing one age, and then all.
     """
+    if values.notation.in_steps:
+        from regenpoint.algebra.steps.derivation import step_derivation  # It builds on this module.
+
+        yield step_derivation(values, until_failure=until_failure, general=general)
+        return
+
     written = values.process().pruned(until_failure)
+    require_features(written, KNOWN_FEATURES | {Feature.MINIMAL_REPAIR}, "kernels and formulas")
     with_rates = written.memoryless().pruned()
     remark = ""
     if keep_clocks and with_rates.layout is not written.layout:

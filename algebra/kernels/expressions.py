@@ -15,6 +15,7 @@ from regenpoint.algebra.kernels.notation import Notation, t
 from regenpoint.algebra.kernels.pieces import Piece, split
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.kernels.transforms import Transforms
+from regenpoint.algebra.steps.sums import Sums
 from regenpoint.algebra.sympy_types import INFINITY, ONE, ZERO, Definitions, as_expr, branches_of, replaced
 from regenpoint.compiler.names.law_calls import shift_of
 from regenpoint.compiler.names.vocabulary import Needs
@@ -42,6 +43,8 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "floor": sympy.floor,
     "ceil": sympy.ceiling,
     "gamma": sympy.gamma,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
     "mod": sympy.Mod,
     "min": sympy.Min,
     "max": sympy.Max,
@@ -87,7 +90,8 @@ class Symbolic(Interpreter):
             self.as_written = as_written
             self.numeric = Parameters(structure.scope)
             self.notation = notation or Notation(structure)
-            self.transforms = Transforms(self.notation, self._law_by_number)
+            kind_of_transforms = Sums if self.notation.in_steps else Transforms
+            self.transforms = kind_of_transforms(self.notation, self._law_by_number)
             self.lets = {}
             self._sizes = {}
 

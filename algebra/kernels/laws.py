@@ -81,6 +81,11 @@ class Symbols:
         return sympy.Piecewise(*branches, (after, True))
 
     @staticmethod
+    def sum_over_steps(function: Callable[[Expr], Expr]) -> Expr:
+        """Return the sum of a function over t = 0, 1, 2, …, left unevaluated."""
+        return sympy.Sum(function(t), (t, 0, sympy.oo))
+
+    @staticmethod
     def ordered(first: Expr, second: Expr) -> tuple[Expr, Expr]:
         """Return the two as they are: symbols have no order, and the formulas hold in either."""
         return first, second

@@ -13,9 +13,11 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
+from regenpoint.algebra.kernels.time_scales import ContinuousTime, DiscreteTime
 from regenpoint.algebra.sympy_types import Function, function_named
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.names import GREEK, split_name
+from regenpoint.stdlib.laws import LAWS
 
 t = Symbol("t")
 
@@ -170,7 +172,11 @@ def decompose(name: str) -> NameParts:
 
 
 class Notation:
-    """The symbols for one model. `letter` has the letter of each role, and `s` is the Laplace variable."""
+    """The symbols for one model. `letter` has the letter of each role.
+
+    `in_steps` tells whether the model is in discrete time. `time` has what follows from that, and `s` is the variable
+    of its transforms: the Laplace variable, or the z of generating functions.
+    """
 
     _preferred_letters = LETTERS
 
@@ -178,7 +184,10 @@ class Notation:
         self.structure = structure
         self._users_names = set(structure.scope.program.definitions)
         self._clock_names = _names_of_clocks(structure)
-        self.s = self.symbol("z" if "s" in self._users_names else "s")
+        self.in_steps = is_in_steps(structure)
+        self.time = DiscreteTime() if self.in_steps else ContinuousTime()
+        usual, spare = self.time.letters[0], self.time.letters[1]
+        self.s = self.symbol(spare if usual in self._users_names else usual)
         self.letter = self._free_letters()
 
     def symbol(self, stem: str, subscript: str = "", superscript: str = "") -> Symbol:
@@ -254,6 +263,12 @@ class Notation:
             chosen[role] = free[0] if free else letters[0] + "′"
             taken.add(chosen[role])
         return chosen
+
+
+def is_in_steps(structure: Structure) -> bool:
+    """Tell whether a model has `step` transitions, or a clock that runs for a random number of whole steps."""
+    laws = [structure.clocks[clock].declaration.law.name for clock in structure.layout.running_clocks]
+    return structure.layout.in_steps or any(LAWS[name].is_discrete for name in laws)
 
 
 def _names_of_clocks(structure: Structure) -> list[NameParts]:

@@ -4,7 +4,8 @@ Conditioning on the first regeneration gives, for the availability and likewise 
 
     A_i(t) = M_i(t) + Σⱼ q_ij(t) © A_j(t),   and so   A_i*(s) = M_i*(s) + Σⱼ q_ij*(s)·A_j*(s).
 
-Here A_i is the *unknown*, and M_i the *term*: the part that no regeneration precedes.
+Here A_i is the *unknown*, and M_i the *term*: the part that no regeneration precedes. In discrete time © is a sum over
+whole times, and the star marks a generating function.
 """
 
 from typing import NamedTuple
@@ -64,6 +65,8 @@ class EquationSet(NamedTuple):
     """By the measure: `mtsf`, `availability`, then `busy(TAG)` for each tag and `frequency(COUNT)` for each count."""
     lets: Definitions
     """The meanings of the user's names that the equations keep."""
+    in_steps: bool
+    """Whether time is discrete, so that the transforms are generating functions."""
 
 
 class SystemNames(NamedTuple):
@@ -114,6 +117,7 @@ def equations_of(derivation: Derivation) -> EquationSet:
         sojourn_times=sojourn_times,
         systems=systems,
         lets=values.lets,
+        in_steps=values.notation.in_steps,
     )
 
 
@@ -203,6 +207,7 @@ class _SystemWriter:
         self._subject = subject
         self._names = names_for(subject, chain.notation)
         self._s = chain.notation.s
+        self._time = chain.notation.time
         self._is_count = subject is not None and subject.of_transitions
 
     def write(self, name: str) -> System:
@@ -234,14 +239,17 @@ class _SystemWriter:
         return self._chain.notation.function(role, self._chain.labels[node], superscript, variable)
 
     def _limit_of(self, unknown: Expr) -> Expr:
-        """Return the measure as a limit at s = 0: of R*(s) for MTSF, s·A*(s) for a share, and s²·E*(s) for a count."""
+        """Return the measure as a limit at s = 0: of R*(s) for MTSF, s·A*(s) for a share, and s²·E*(s) for a count.
+
+        In discrete time it is a limit at z = 1, with 1 − z in place of the factor s.
+        """
         if self._subject is None:
             power = 0
         elif self._is_count:
             power = 2
         else:
             power = 1
-        return sympy.Limit(unknown * self._s**power, self._s, 0)
+        return sympy.Limit(unknown * self._time.difference(self._s) ** power, self._s, self._time.origin)
 
     def _term(self, node: int, share: Share) -> Equation:
         """Return the definition of a node's term. That of a count is the expected number so far, not its density."""
@@ -250,7 +258,7 @@ class _SystemWriter:
             value = chain.laplace(share, ZERO)
         elif self._is_count:
             earlier = chain.notation.symbol("u")
-            value = sympy.Integral(replaced(chain.in_time(share), {t: earlier}), (earlier, 0, t))
+            value = self._time.so_far(replaced(chain.in_time(share), {t: earlier}), earlier)
         else:
             value = chain.in_time(share)
         return equal(self._function(self._names.term, node, t), value)
@@ -259,7 +267,7 @@ class _SystemWriter:
         """Return the transform of a node's term."""
         value = self._chain.laplace(share, self._s)
         if self._is_count:
-            value /= self._s
+            value /= self._time.difference(self._s)
         return equal(self._function(self._names.term, node, self._s), value)
 
     def _recursion(self, node: int, has_term: bool, variable: Expr) -> Equation:

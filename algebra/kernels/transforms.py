@@ -111,12 +111,12 @@ class Transforms:
 
         sign = (-1) ** power
         if len(clocks) > 1:
-            name = self.notation.function(Role.RACE, self.race_number(clocks, firing), _star(power), rate)
+            name = self.notation.function(Role.RACE, self.race_number(clocks, firing), star(power), rate)
         elif rate == 0 and power == 1:
             name = self.notation.mean(firing)
             sign = 1
         else:
-            name = self.notation.density(firing, _star(power))(rate)
+            name = self.notation.density(firing, star(power))(rate)
         integrand = t**power * sympy.exp(-rate * t) * product_of_laws(self.notation, clocks, firing)
         self._moments[name] = _SignedMoment(moment, sign)
         self.meanings[name] = sign * integral_over_time(integrand)
@@ -214,7 +214,7 @@ class Transforms:
         return expr
 
 
-def _star(order: int) -> str:
+def star(order: int) -> str:
     """Return the superscript for a derivative of a transform: *, *', *'', *(3) and so on."""
     if order <= _MOST_PRIMES:
         return "*" + "'" * order

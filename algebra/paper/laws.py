@@ -16,7 +16,17 @@ from regenpoint.algebra.kernels.notation import t
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.kernels.transforms import Transforms
 from regenpoint.algebra.paper.symbols import PaperNotation
-from regenpoint.algebra.sympy_types import Definitions, Equation, as_expr, branches_of, equal, names_in, replaced
+from regenpoint.algebra.steps.sums import generating_function, mass_at
+from regenpoint.algebra.sympy_types import (
+    Definitions,
+    Equation,
+    as_expr,
+    branches_of,
+    equal,
+    is_unevaluated,
+    names_in,
+    replaced,
+)
 from regenpoint.compiler.names.law_calls import law_arguments, shift_of
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.compiler.values.interpreter import ClockInstance
@@ -75,12 +85,25 @@ class ParticularLaw:
         """Return the density, if there is one, and its Laplace transform, if that is closed."""
         law = self.law()
         s = self._notation.s
+        if self._notation.in_steps:
+            return self._in_steps(law)
         functions = []
         if law.has_density:
             functions.append(equal(self._notation.density(self.clock.number)(t), _on_its_support(as_expr(law.pdf(t)))))
         transform = law.transform(s)
         if transform is not None:
             functions.append(equal(self._notation.density(self.clock.number, "*")(s), transform))
+        return functions
+
+    def _in_steps(self, law: Law) -> list[Equation]:
+        """Return the mass function of a random duration in discrete time, and a closed generating function."""
+        number = self.clock.number
+        z = self._notation.s
+        functions = []
+        if law.is_discrete:
+            functions.append(equal(self._notation.density(number)(t), mass_at(law, t)))
+        if law.is_whole() and not is_unevaluated(generating_function(law, z)):
+            functions.append(equal(self._notation.density(number, "*")(z), generating_function(law, z)))
         return functions
 
     def _argument(self, name: str, node: syntax.Expr) -> Argument:
@@ -125,7 +148,7 @@ def under_laws(results: list[Equation], transforms: Transforms, laws: list[Parti
         for name in names_in(result.rhs):
             if name in transforms.meanings and name not in closed:
                 closed[name] = (for_races if transforms.is_race(name) else in_letters).closed(name)
-    closed = {name: value for name, value in closed.items() if not value.has(sympy.Integral)}
+    closed = {name: value for name, value in closed.items() if not is_unevaluated(value)}
 
     changed = [equal(line.lhs, _simplified(replaced(line.rhs, closed))) for line in results if line.rhs.has(*closed)]
     if all(sympy.count_ops(line.rhs) <= _LONGEST_RESULT for line in changed):

@@ -12,7 +12,7 @@ from regenpoint.algebra.closed_forms.outline import Outline, Quotient
 from regenpoint.algebra.closed_forms.systems import ByState, Visits
 from regenpoint.algebra.kernels.derivation import Derivation
 from regenpoint.algebra.kernels.notation import Role, t, trailing
-from regenpoint.algebra.sympy_types import ONE, Definitions, Equation, equal, factors_of, names_in, replaced, terms_of
+from regenpoint.algebra.sympy_types import Definitions, Equation, equal, factors_of, names_in, replaced, terms_of
 from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 
 _FACTOR_ROLES = (Role.KERNEL, Role.PROBABILITY, Role.VISITS, Role.JUMPS, Role.STEP, Role.JUMP_STEP)
@@ -116,7 +116,7 @@ class Solver:
         for name in names_in(expr):
             printed[name] = sympy.Symbol(name.name) if name.name.startswith(factors) else trailing(name.name)
         if quantity.times:
-            printed[self._notation.s] = ONE
+            printed[self._notation.s] = self._notation.time.neutral
         expr = replaced(expr, printed)
         return _collected(expr)
 

@@ -112,9 +112,14 @@ class PlainPrinter(StrPrinter):
         return text
 
     def _print_Limit(self, expr: sympy.Limit) -> str:
-        """Print a limit, which in our equations is always one at 0."""
-        function, variable = expr.args[:2]
-        return f"lim[{self._print(variable)} → 0] {self._print(function)}"
+        """Print a limit, without the side from which it is taken."""
+        function, variable, point = expr.args[:3]
+        return f"lim[{self._print(variable)} → {self._print(point)}] {self._print(function)}"
+
+    def _print_Sum(self, expr: sympy.Sum) -> str:
+        [(variable, low, high)] = expr.limits
+        summand = self.parenthesize(expr.function, PRECEDENCE["Add"])
+        return f"Σ[{self._print(variable)} = {self._print(low)}, {self._print(high)}] {summand}"
 
     def _print_Derivative(self, expr: sympy.Derivative) -> str:
         function = self._print(expr.expr)
@@ -161,6 +166,7 @@ class _PythonPrinter(StrPrinter):
 
     _print_Pi = _print_Function
     _print_Integral = _print_Function
+    _print_Sum = _print_Function
 
     def _print_Min(self, expr: sympy.Expr) -> str:
         """Print a least or a greatest value by Python's own function."""

@@ -88,14 +88,18 @@ def state_laws_of(structure: Structure, values: Numeric, clock: ClockInstance) -
 
 
 def starting_states(layout: Layout, clock: int) -> Array:
-    """Return the states in which a clock can begin to run. One that is held while it is new has not begun."""
-    states = np.arange(layout.size)
-    runs = among(layout.keys(states, clock), layout.running)
+    """Return the states in which a clock can begin to run."""
+    runs = among(layout.keys(np.arange(layout.size), clock), layout.running)
+    return np.flatnonzero(is_entered_new(layout, clock) & runs)
+
+
+def is_entered_new(layout: Layout, clock: int) -> Array:
+    """Tell for each state whether a clock can enter it without having run. One that is held while new stays so."""
+    runs = among(layout.keys(np.arange(layout.size), clock), layout.running)
     in_transitions = layout.keys(np.arange(len(layout.source)), clock)
     entered_new = np.append(layout.target[among(in_transitions, layout.fresh)], layout.initial)
     stays_new = among(in_transitions, layout.kept) & ~runs[layout.source]
-    is_new = reached(layout.source[stays_new], layout.target[stays_new], layout.size, entered_new)
-    return np.flatnonzero(is_new & runs)
+    return reached(layout.source[stays_new], layout.target[stays_new], layout.size, entered_new)
 
 
 def check_uses_of_laws(structure: Structure, process: Process, report: Report) -> None:

@@ -42,6 +42,17 @@ SEMI_MARKOV_FEATURES = CLOCK_FEATURES | {
 They are listed one by one, so that a new feature joins only by a decision.
 """
 
+CARRIED_FEATURES = SEMI_MARKOV_FEATURES | {
+    Feature.STEPS,
+    Feature.DISCRETE_LAWS,
+    Feature.VIRTUAL_AGE,
+    Feature.VIRTUAL_AGE_OF_GAINS,
+    Feature.TIMED_WEIGHTS,
+    Feature.CORRELATION,
+    Feature.LAWS_OF_STATES,
+}
+"""Those that `Layout.copied` and `Process.derived` hand on, so that a method which only copies states knows them."""
+
 
 def features_of(process: Process) -> frozenset[Feature]:
     """Return the features that a process has. A Markov chain with one initial state has none."""

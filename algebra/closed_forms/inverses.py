@@ -162,9 +162,8 @@ def _term_of_root(root: Expr, numerator: Expr, multiplicities: dict[Expr, int], 
         order = multiplicities[root] - 1 - power
         coefficients[power] = derivative(regular, s, order).subs(s, root) / math.factorial(order)
     if transform.form.in_steps:
-        return sympy.Add(
-            *(tidy(coefficient) * basic_term(root, power, t) for power, coefficient in coefficients.items())
-        )
+        terms = [tidy(coefficient) * basic_term(root, power, t) for power, coefficient in coefficients.items()]
+        return sympy.Add(*terms)
     polynomial = [tidy(coefficient / math.factorial(power)) * t**power for power, coefficient in coefficients.items()]
     return as_expr(sympy.Add(*polynomial) * sympy.exp(root * t))
 

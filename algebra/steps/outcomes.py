@@ -173,13 +173,11 @@ class _Stepping:
             return
 
         clock = waiting[0]
-        delay, _, success = duration = self._counted.get(clock, Count(0, 1, ONE))  # An aged one is pending if due.
+        duration = self._counted.get(clock, Count(0, 1, ONE))  # An aged clock is pending only if it is due.
         count = dict(node.counts).get(clock, 0)
-        if count < delay:
-            success = ONE
-        succeeded = way._replace(
-            node=node.with_count(clock, min(count + 1, duration.last)), chance=way.chance * success
-        )
+        success = ONE if count < duration.delay else duration.chance
+        advanced = node.with_count(clock, min(count + 1, duration.last))
+        succeeded = way._replace(node=advanced, chance=way.chance * success)
         if count < duration.last:
             yield from self._settled(succeeded)
         else:

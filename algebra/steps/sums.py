@@ -55,11 +55,9 @@ class Sums(Transforms):
                 terms += [_without_clock(term, z) * z**sequence.is_late for term in sequence]
                 continue
             in_step = sequence.convolved(ZERO, set()) if sequence.is_late else sequence
+            of_law = self._of_survival_at if firing == RATE else self._of_mass
             for ratio, order, coefficient in in_step:
-                at = _Derivative(clocks[0], order, tidy(ratio * z))
-                terms.append(
-                    coefficient * z**order * (self._of_survival_at(at) if firing == RATE else self._of_mass(at))
-                )
+                terms.append(coefficient * z**order * of_law(_Derivative(clocks[0], order, tidy(ratio * z))))
         return gathered(term for term in terms if term != 0)
 
     def value_of(self, moment: Moment) -> Expr:

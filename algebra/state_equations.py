@@ -27,7 +27,6 @@ from regenpoint.algebra.kernels.notation import Notation, Role, t
 from regenpoint.algebra.kernels.renewal import names_for
 from regenpoint.algebra.kernels.subjects import usual_subjects
 from regenpoint.algebra.steps.derivation import markov_derivation
-from regenpoint.algebra.steps.periods import as_chance
 from regenpoint.algebra.sympy_types import ONE, ZERO, Definitions, Equation, as_expr, derivative, equal, equations_from
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import reasons_outside
@@ -196,8 +195,8 @@ class _Writer:
             for transition in np.flatnonzero((layout.target == state) & ~layout.is_instant[layout.source]).tolist():
                 source = int(layout.source[transition])
                 chances[source] = chances.get(source, ZERO) + self._weights[transition]
-            values = self._derivation.values
-            inflows = [as_chance(chance, values) * self._chance(source) for source, chance in chances.items()]
+            shortest = self._derivation.values.shortest
+            inflows = [shortest(chance) * self._chance(source) for source, chance in chances.items()]
             equations.append(equal(self._chance(state).subs(t, t + 1), sympy.Add(*inflows)))
             initial.append(equal(self._chance(state).subs(t, 0), self._at_start(state)))
         return self._state_set(equations, {}, initial=initial)

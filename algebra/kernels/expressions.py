@@ -16,7 +16,7 @@ from regenpoint.algebra.kernels.pieces import Piece, split
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.kernels.transforms import Transforms
 from regenpoint.algebra.steps.sums import Sums
-from regenpoint.algebra.sympy_types import INFINITY, ONE, ZERO, Definitions, as_expr, branches_of, replaced
+from regenpoint.algebra.sympy_types import INFINITY, ONE, ZERO, Definitions, as_expr, branches_of, factors_of, replaced
 from regenpoint.compiler.names.law_calls import shift_of
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.processes.binding import passed_through
@@ -90,8 +90,10 @@ class Symbolic(Interpreter):
             self.as_written = as_written
             self.numeric = Parameters(structure.scope)
             self.notation = notation or Notation(structure)
-            kind_of_transforms = Sums if self.notation.in_steps else Transforms
-            self.transforms = kind_of_transforms(self.notation, self._law_by_number)
+            if self.notation.in_steps:
+                self.transforms = Sums(self.notation, self._law_by_number, self.shortest)
+            else:
+                self.transforms = Transforms(self.notation, self._law_by_number)
             self.lets = {}
             self._sizes = {}
 
@@ -193,6 +195,21 @@ class Symbolic(Interpreter):
             expr = replaced(expr, self.lets)
         return expr
 
+    def shortest(self, expr: Expr) -> Expr:
+        """Return an expression in its shortest form, in which a factor that a `let` names may have that name.
+
+        So with `let q = 1 - p`, what 2pq and p² leave of one is q². What comes to a number is written as that number.
+        """
+        names = {tidy(self.written_out(name)): name for name in self.lets}
+        factors = []
+        for factor in factors_of(tidy(self.written_out(expr))):
+            base, exponent = factor.as_base_exp()
+            factors.append(names.get(base, base) ** exponent)
+        refactored = sympy.Mul(*factors)
+        if refactored.is_Atom:
+            return refactored
+        return min(expr, refactored, tidy(expr), key=sympy.count_ops)
+
     def in_state(self, state: int, marks: Mapping[str, int]) -> "Symbolic":
         """Return an interpreter that also knows a state's variables, and the tags and names in `marks`."""
         structure = self.structure
@@ -244,7 +261,7 @@ class Symbolic(Interpreter):
         """Tell whether a name stands for itself, so that its value is never looked at."""
         name = definition.name
         if definition.kind != DefinitionKind.PARAM:
-            return self.as_written and not self.scope.needs.get(name)
+            return self.as_written and not self.scope.needs.get(name) and not self._is_generated(name)
         if name in self.structure.frozen:
             return False
         return self.as_written or name not in self.scope.program.fixed
@@ -253,7 +270,14 @@ class Symbolic(Interpreter):
         """Tell whether a definition is a `let` whose name is worth keeping: a plain expression in the parameters."""
         if not self._keeps_lets or definition.kind != DefinitionKind.LET or self.scope.needs.get(definition.name):
             return False
+        if self._is_generated(definition.name):
+            return False
         return bool(value.free_symbols) and not value.is_Symbol and not value.has(sympy.Piecewise, AppliedUndef)
+
+    def _is_generated(self, name: str) -> bool:
+        """Tell whether a name was made up for a model's parts, so that no reader knows it."""
+        inventory = self.scope.program.inventory
+        return inventory is not None and name in inventory.added
 
     def _size(self, expr: sympy.Basic) -> int:
         """Return the number of nodes that an expression has when written out. A fraction counts by its bits."""

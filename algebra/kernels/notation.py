@@ -15,6 +15,7 @@ from sympy import Expr, Symbol
 
 from regenpoint.algebra.kernels.time_scales import ContinuousTime, DiscreteTime
 from regenpoint.algebra.sympy_types import Function, function_named
+from regenpoint.compiler.names.inventory import Activity
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.names import GREEK, split_name
 from regenpoint.stdlib.laws import LAWS
@@ -25,6 +26,8 @@ BAR = "\u0305"
 """The combining overline, which makes the survival function G̅ of the distribution G."""
 
 Convolution = function_named("Convolution")
+
+_LETTERS_OF_PARTS: dict[str, str] = {Activity.RUNNING: "F", Activity.STANDING_BY: "H"}
 
 _NUMBERED_STATE = re.compile(r"[^\W\d_]{1,5}_?([0-9]+)")
 """A state's name that is a few letters and a number, such as S0 or Up_12."""
@@ -275,7 +278,7 @@ def _names_of_clocks(structure: Structure) -> list[NameParts]:
     """Return the name of each clock's distribution: the user's, else G. Those that would be alike are numbered."""
     wanted = []
     for clock in structure.clocks:
-        stem, subscript = split_name(clock.declaration.symbol or "G")
+        stem, subscript = split_name(clock.declaration.symbol or _usual_letter(structure, clock.name))
         wanted.append(NameParts(stem[0].upper() + stem[1:], subscript))
     uses = Counter((name.stem.lower(), name.subscript) for name in wanted)
 
@@ -287,6 +290,20 @@ def _names_of_clocks(structure: Structure) -> list[NameParts]:
             taken.add(name)
         names.append(name)
     return names
+
+
+def _usual_letter(structure: Structure, clock: str) -> str:
+    """Return the letter of a clock that has none of its own: G, but F for a part's life and H for that in standby."""
+    if structure.scope.program.inventory is None:
+        return "G"
+    activity = clock.partition("[")[0].rpartition("_")[2]
+    return _LETTERS_OF_PARTS.get(activity, "G")
+
+
+def usual_counts(structure: Structure) -> list[str]:
+    """Return the counted events that get equations of their own: all but the repairs of each part."""
+    inventory = structure.scope.program.inventory
+    return [name for name in structure.counts if inventory is None or name not in inventory.parts]
 
 
 def _numbered(name: NameParts, taken: set[NameParts]) -> NameParts:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from regenpoint.algebra.kernels.expressions import Symbolic
+from regenpoint.algebra.kernels.notation import usual_counts
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.sympy_types import ZERO
 from regenpoint.compiler.measures import Resolver
@@ -57,6 +58,6 @@ def usual_subjects(values: Symbolic) -> dict[str, Subject]:
     subjects = {"availability": available(structure.layout)}
     for tag, states in structure.tags.items():
         subjects[f"busy({tag})"] = Subject(tag, np.isin(np.arange(structure.layout.size), states))
-    for count in structure.counts:
+    for count in usual_counts(structure):
         subjects[f"frequency({count})"] = resolver.event(count)
     return subjects

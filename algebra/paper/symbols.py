@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sympy import Symbol
 
-from regenpoint.algebra.kernels.notation import LETTERS, Notation, Role, compose
+from regenpoint.algebra.kernels.notation import LETTERS, Notation, Role, compose, usual_counts
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.names import split_name
 
@@ -60,7 +60,7 @@ class PaperNotation(Notation):
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
         self._tag_marks = _marks(list(structure.tags))
-        self._count_marks = _marks(list(structure.counts))
+        self._count_marks = _marks(usual_counts(structure))
 
     def of_definition(self, name: str) -> Symbol:
         """Return the symbol of a name. In one such as `fail_rate`, what follows the underscore is a subscript."""

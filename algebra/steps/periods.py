@@ -9,7 +9,6 @@ outcome, times g(t) if the clock is due then, and G̅(t) if it is not. Without a
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import sympy
 from sympy import Expr
 
 from regenpoint.algebra.kernels.expressions import Symbolic
@@ -18,7 +17,7 @@ from regenpoint.algebra.kernels.pieces import Piece
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.steps.outcomes import NotDerivable, Steps
 from regenpoint.algebra.steps.sequences import Sequence
-from regenpoint.algebra.sympy_types import ZERO, factors_of
+from regenpoint.algebra.sympy_types import ZERO
 
 _MOST_PATHS = 60  # Through one period. Each has kernels of its own.
 
@@ -45,7 +44,7 @@ class StepPeriods(Periods):
         self.unclosed = []
         self.forward_equations = []
 
-        self._ratios = [as_chance(chance, values) for chance in self._with_loops(steps.staying)]
+        self._ratios = [values.shortest(chance) for chance in self._with_loops(steps.staying)]
         entries = self._layout.regeneration_states.nonzero()[0].tolist()
         self._paths = {entry: self._ways_from(entry) for entry in entries}
         self.stays = {entry: [self._stay(path) for path in self._paths[entry]] for entry in entries}
@@ -105,16 +104,3 @@ class StepPeriods(Periods):
         state = path.states[-1]
         through = f"({','.join(path.passed)})" if path.passed else ""
         return Stay(state, through, Piece(path.factor, self._running(state)))
-
-
-def as_chance(chance: Expr, values: Symbolic) -> Expr:
-    """Return a chance in its shortest form, in which a factor that a `let` names has that name.
-
-    So with `let q = 1 - p`, what 2pq and p² leave of one is q². A chance that is a number is written as that number.
-    """
-    names = {tidy(values.written_out(name)): name for name in values.lets}
-    factors = []
-    for factor in factors_of(tidy(values.written_out(chance))):
-        base, exponent = factor.as_base_exp()
-        factors.append(names.get(base, base) ** exponent)
-    return min(sympy.Mul(*factors), tidy(chance), chance, key=sympy.count_ops)

@@ -42,8 +42,9 @@ class Sequence(ExpPoly):
     def scaled(self, factor: Expr | int, power: int = 0) -> "Sequence":
         """Return this times a constant and a power of t. With Bₖ the term of order k, t·Bₖ = k·Bₖ + (k + 1)·a·Bₖ₊₁."""
         terms = [term._replace(coefficient=term.coefficient * factor) for term in self]
+        lag = int(self.is_late)
         for _ in range(power):
-            same = [Term(ratio, order, (order + self.is_late) * coefficient) for ratio, order, coefficient in terms]
+            same = [Term(ratio, order, (order + lag) * coefficient) for ratio, order, coefficient in terms]
             higher = [Term(ratio, order + 1, (order + 1) * ratio * coefficient) for ratio, order, coefficient in terms]
             terms = same + higher
         return Sequence(terms, self.is_late)
@@ -77,4 +78,5 @@ def basic_term(ratio: Expr, order: int, steps: Expr) -> Expr:
     if ratio == 0:
         return sympy.Piecewise((ONE, sympy.Eq(t, order + t - steps)), (ZERO, True))
     ways = sympy.Mul(*(steps - earlier for earlier in range(order)), sympy.Rational(1, factorial(order)))
-    return as_expr(ways * ratio ** (steps - order))
+    base, exponent = (ratio.base, ratio.exp) if isinstance(ratio, sympy.Pow) else (ratio, ONE)
+    return as_expr(ways * base ** (exponent * (steps - order)))

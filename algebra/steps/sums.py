@@ -34,10 +34,14 @@ class _Derivative(NamedTuple):
 
 
 class Sums(Transforms):
-    """Takes generating functions of pieces whose factors are sequences, and which have at most one clock."""
+    """Takes generating functions of pieces whose factors are sequences, and which have at most one clock.
 
-    def __init__(self, notation: Notation, law: Callable[[int], Law]) -> None:
+    `shortest` writes a chance as briefly as the model's own names allow.
+    """
+
+    def __init__(self, notation: Notation, law: Callable[[int], Law], shortest: Callable[[Expr], Expr]) -> None:
         super().__init__(notation, law)
+        self._shortest = shortest
         self._derivatives: dict[Expr, _Derivative] = {}
 
     def in_time(self, pieces: list[Piece]) -> Expr:
@@ -52,7 +56,7 @@ class Sums(Transforms):
         terms = []
         for (clocks, firing), sequence in _merged(pieces).items():
             if not clocks:
-                terms += [_without_clock(term, z) * z**sequence.is_late for term in sequence]
+                terms += [self._without_clock(term, z) * (z if sequence.is_late else ONE) for term in sequence]
                 continue
             in_step = sequence.convolved(ZERO, set()) if sequence.is_late else sequence
             of_law = self._of_survival_at if firing == RATE else self._of_mass
@@ -86,6 +90,14 @@ class Sums(Transforms):
         value: Expr = derivative(generating_function(law, y), y, order).subs(y, point)
         return value
 
+    def _without_clock(self, term: Term, z: Expr) -> Expr:
+        """Return the generating function of one term. In a state that is never left, the plain total is infinite."""
+        ratio, order, coefficient = term
+        leaving = self._shortest(1 - ratio) if z == 1 else 1 - ratio * z
+        if leaving == 0:
+            return as_expr(coefficient * INFINITY)
+        return as_expr(coefficient * z**order / leaving ** (order + 1))
+
     def _of_mass(self, at: _Derivative) -> Expr:
         """Return g*⁽ᵏ⁾(y)/k! in a name, which is defined here."""
         clock, order, point = at
@@ -109,7 +121,7 @@ class Sums(Transforms):
         if at.point == 1:
             return self._of_mass(at._replace(order=at.order + 1))
         lower = self._of_survival_at(at._replace(order=at.order - 1)) if at.order else ONE
-        return as_expr((lower - self._of_mass(at)) / tidy(1 - at.point))
+        return as_expr((lower - self._of_mass(at)) / self._shortest(1 - at.point))
 
 
 def _merged(pieces: list[Piece]) -> dict[tuple[Clocks, int], Sequence]:
@@ -120,15 +132,6 @@ def _merged(pieces: list[Piece]) -> dict[tuple[Clocks, int], Sequence]:
             raise fault("`integral` is not worked out in symbols for a model in discrete time")
         totals[clocks, firing] = totals[clocks, firing] + factor if (clocks, firing) in totals else factor
     return totals
-
-
-def _without_clock(term: Term, z: Expr) -> Expr:
-    """Return the generating function of one term. In a state that is never left, the plain total is infinite."""
-    ratio, order, coefficient = term
-    leaving = 1 - ratio * z if z != 1 else tidy(1 - ratio)
-    if leaving == 0:
-        return as_expr(coefficient * INFINITY)
-    return as_expr(coefficient * z**order / leaving ** (order + 1))
 
 
 def mass_at(law: Law, steps: Expr) -> Expr:

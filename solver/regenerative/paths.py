@@ -1,5 +1,6 @@
 """The p_ij and mean sojourn times, each as the outcome of a small process that stops after one period."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,19 +34,19 @@ def stopped(process: Process, quantity: Quantity) -> Process:
     else:
         excerpt = _until_regeneration(layout, quantity.path)
 
-    stopping = Layout(
+    stopping = layout.copied(
+        excerpt.states,
+        excerpt.transitions,
         status=np.append(np.zeros(len(excerpt.states), np.int8), [DOWN, DOWN]),
         initial=excerpt.initial,
         source=excerpt.source,
         target=excerpt.target,
         trigger=layout.trigger[excerpt.transitions],
-        clocks=layout.clocks,
-        held=layout.carried(layout.held, excerpt.states),
-        resets=layout.carried(layout.resets, excerpt.transitions),
-        keeps=layout.carried(layout.keeps, excerpt.transitions),
+        starts_at_once=False,
     )
-    weight = process.weight[:, excerpt.transitions]
-    return Process(stopping, weight, process.laws, process.kernels, None, excerpt.transitions)
+    states = np.append(excerpt.states, [-1, -1])
+    derived = process.derived(stopping, process.weight[:, excerpt.transitions], states, excerpt.transitions)
+    return replace(derived, states=None)
 
 
 def _along_path(layout: Layout, path: tuple[int, ...]) -> _Excerpt:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.states.layout import INSTANT, KERNEL, Layout
+from regenpoint.compiler.states.layout import INSTANT, KERNEL
 from regenpoint.compiler.states.passage import Passage
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.question import Question
@@ -17,6 +18,9 @@ from regenpoint.stdlib.shaped_laws import Deterministic
 
 NEW = -1
 """The origin of a state or a transition that copies none."""
+
+COPIED_FEATURES = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS, Feature.TIMED_WEIGHTS}
+"""Those that keep their meaning in copies of the states, beside new transitions at constant rates."""
 
 
 class Arrows(NamedTuple):
@@ -62,18 +66,7 @@ def rebuilt(process: Process, states: Array, status: Array, arrows: list[Arrows]
     sets_of_values = len(process.weight)
     weights = [np.broadcast_to(group.weight, (sets_of_values, len(group.source))) for group in arrows]
 
-    layout = Layout(
-        status=status,
-        initial=old.initial,
-        source=source,
-        target=target,
-        trigger=trigger,
-        clocks=old.clocks,
-        held=old.carried(old.held, states),
-        resets=old.carried(old.resets, origin),
-        keeps=old.carried(old.keeps, origin),
-        starts_at_once=old.starts_at_once,
-    )
+    layout = old.copied(states, origin, status=status, source=source, target=target, trigger=trigger)
     derived = process.derived(layout, np.hstack(weights).astype(float), states, origin)
     more_laws = dict(enumerate(laws, process.layout.clocks))
     return replace(derived, states=None, laws=process.laws | more_laws)

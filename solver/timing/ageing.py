@@ -30,7 +30,7 @@ class Fate(Enum):
 
 
 class AgeingClock(NamedTuple):
-    """A clock that goes on firing under minimal repair, and that nothing renews."""
+    """A clock that goes on firing under minimal or imperfect repair, and that nothing renews."""
 
     clock: int
     fate: Fate
@@ -50,14 +50,47 @@ def ageing_clocks(process: Process) -> list[AgeingClock]:
     starting, started = layout.pairs(layout.fresh)
     repaired = set(zip(class_of[repairs].tolist(), layout.trigger[repairs].tolist(), strict=True))
     renewed = set(zip(class_of[starting].tolist(), started.tolist(), strict=True))
-    clocks = sorted({clock for _, clock in repaired - renewed})
+    unrenewed = repaired - renewed
+    clocks = sorted({clock for number, clock in unrenewed if not _is_kept_young(process, clock, class_of == number)})
     return [AgeingClock(clock, fate_of(process.laws[clock])) for clock in clocks]
+
+
+def _is_kept_young(process: Process, clock: int, is_recurring: Array) -> bool:
+    """Tell whether imperfect repair keeps a clock's age from growing for ever, within one closed class.
+
+    A repair of the age gained since the last one never takes back what that has left. A repair of the whole age takes
+    off the hazard H(a) − H(Qa), and a life adds 1 on average. So it fails only under a tail as long as a power law's.
+    """
+    layout = process.layout
+    scalings = {
+        transition: scaling
+        for (transition, scaled_clock), scaling in process.scaled_ages().items()
+        if scaled_clock == clock and is_recurring[transition]
+    }
+    if scalings and all(scaling.factor == 0 for scaling in scalings.values()):
+        return True
+
+    law = process.laws[clock]
+    very_old = _AGES[-1] * _typical_duration(law)
+    for transition, (factor, of_gain) in scalings.items():
+        if of_gain or factor == 1:
+            continue
+        with np.errstate(all="ignore"):
+            before, after = law.cumulative_hazard(np.array([very_old, factor * very_old]))
+        if layout.trigger[transition] != clock or before == math.inf or before - after > 1:
+            return True
+    return False
+
+
+def _typical_duration(law: Law) -> float:
+    """Return a law's mean, or 1 if that is infinite."""
+    mean = float(law.expectation())
+    return mean if mean < math.inf else 1.0
 
 
 def fate_of(law: Law) -> Fate:
     """Judge a hazard by its averages H(t)/t up to ever greater ages, which smooth out one that oscillates."""
-    mean = float(law.expectation())
-    ages = _AGES * (mean if mean < math.inf else 1.0)
+    ages = _AGES * _typical_duration(law)
     with np.errstate(all="ignore"):
         averages = law.cumulative_hazard(ages) / ages
     old, very_old = averages[-2:]

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature, features_of
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import RATE, Layout
 from regenpoint.compiler.values.arithmetic import as_written
@@ -25,6 +26,9 @@ from regenpoint.stdlib.shaped_laws import Deterministic
 
 IMPOSSIBLE = 1e-60
 """A clock is taken to have fired once its survival is below this, which is far below any value that is reported."""
+
+ORDERED_FEATURES = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE}
+"""What a process may have, for its convoys to be written into its states."""
 
 _TimesLeft = tuple[tuple[int, Fraction], ...]
 """Clocks in rising order, each with the time until it is due."""
@@ -87,11 +91,27 @@ class Ordered(NamedTuple):
 
 def fixed_times(process: Process) -> dict[int, Fraction]:
     """Return the duration of each deterministic clock, as the fraction that the user most likely meant."""
-    return {clock: as_written(law.expectation()) for clock, law in process.laws.items() if not law.has_density}
+    irregular = irregular_clocks(process)
+    fixed = [clock for clock, law in process.laws.items() if not law.has_density and clock not in irregular]
+    return {clock: as_written(process.laws[clock].expectation()) for clock in fixed}
+
+
+def irregular_clocks(process: Process) -> set[int]:
+    """Return the clocks whose durations are not fixed times or draws from the density of their one law.
+
+    They are made younger, have a discrete law, or depend on the state or on another clock.
+    """
+    layout = process.layout
+    discrete = {clock for clock in layout.running_clocks if process.laws[clock].is_discrete}
+    return discrete | layout.dependent_clocks | set(layout.key_clocks(layout.rejuvenated).tolist())
 
 
 def in_convoys(process: Process, most_states: int) -> Ordered:
     """Write the convoys of a process with one set of values into its states, or raise TooLarge."""
+    if not features_of(process) <= ORDERED_FEATURES:
+        raise TooLarge
+    if any(not process.laws[clock].has_density for clock in irregular_clocks(process)):
+        raise TooLarge
     return _Ordering(process).explore(most_states)
 
 
@@ -103,6 +123,7 @@ class _Ordering:
         self._layout = process.layout
         self._durations = fixed_times(process)
         self._fixed = frozenset(self._durations)
+        self._irregular = irregular_clocks(process)
         self._timers: dict[tuple[Fraction, int], int] = {}
         """The new clocks, by their wait and by which copy they are, since two convoys may have equal waits."""
         self._matters = False
@@ -220,7 +241,7 @@ class _Ordering:
 
     def _cannot_last(self, clock: int, wait: Fraction) -> bool:
         """Tell whether a new random clock is sure to end within the wait. Minimal repair does not end it."""
-        if clock in self._layout.trigger[self._layout.minimal_repairs]:
+        if clock in self._layout.trigger[self._layout.minimal_repairs] or clock in self._irregular:
             return False
         with np.errstate(all="ignore"):
             return bool(self._process.laws[clock].sf(np.array(float(wait))) < IMPOSSIBLE)
@@ -230,6 +251,11 @@ class _Ordering:
         old = self._process
         states = np.array([place.state for place in number_of])
         clocks = self._layout.clocks + len(self._timers)
+        age_factors = {
+            clock: np.array([factors[list(move.path.transitions)].prod() for move in moves])
+            for clock, factors in old.age_factors.items()
+        }
+        scaled = [[clock for clock in age_factors if age_factors[clock][number] != 1] for number in range(len(moves))]
         layout = Layout(
             status=self._layout.status[states],
             initial=0,
@@ -241,6 +267,7 @@ class _Ordering:
             resets=_keys(map(self._renewed_by, moves), clocks),
             connected=True,
             keeps=_keys(map(_minimally_repaired_by, moves), clocks),
+            scaled=_keys(scaled, clocks),
         )
         weight = np.array([[move.path.weight for move in moves]], float)
         timer_laws = {timer: Deterministic(np.float64(wait)) for (wait, _), timer in self._timers.items()}
@@ -257,6 +284,7 @@ class _Ordering:
             states=states if old.states is None else old.states[states],
             transitions=origins[:, 0],
             passed=origins[:, 1:],
+            age_factors=age_factors,
         )
 
     def _held_in(self, place: _Place) -> frozenset[int]:
@@ -295,7 +323,7 @@ def keeps_fixed_offsets(process: Process, *, in_the_long_run: bool) -> bool:
     It follows only which clocks are in step, not how far apart, so it takes any of a convoy to be able to fire first.
     """
     layout = process.layout
-    fixed = frozenset(clock for clock in layout.running_clocks if not process.laws[clock].has_density)
+    fixed = frozenset(layout.running_clocks).intersection(fixed_times(process))
     if len(fixed) < 2:
         return False
 

@@ -11,7 +11,6 @@ called possible need not be.
 
 import math
 from collections import deque
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import Layout
 from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.numerics.graphs import reached
-from regenpoint.solver.timing.convoys import IMPOSSIBLE
+from regenpoint.solver.timing.convoys import IMPOSSIBLE, irregular_clocks
 
 _MARGIN = 1e-11
 """A strict inequality must hold by this share of the longest duration. Rounding leaves a hundredth of it at most."""
@@ -67,15 +66,21 @@ Firings = dict[tuple[int, int], Zone]
 def spans_of(process: Process) -> dict[int, Span]:
     """Return the range of each running clock's durations.
 
-    A law without a longest duration is given one if it has no chance to outlast some deterministic clock.
+    A law without a longest duration is given one if it has no chance to outlast some deterministic clock. Nothing is
+    assumed of an irregular clock.
     """
     layout = process.layout
     laws = {clock: process.laws[clock] for clock in layout.running_clocks}
-    fixed_times = np.array([law.expectation() for law in laws.values() if not law.has_density], float)
+    irregular = irregular_clocks(process)
+    regular_laws = [law for clock, law in laws.items() if clock not in irregular]
+    fixed_times = np.array([law.expectation() for law in regular_laws if not law.has_density], float)
     spans = {}
     for clock, law in laws.items():
         low, high = map(float, law.support())
-        if clock in layout.trigger[layout.minimal_repairs]:
+        if clock in irregular:
+            low = 0.0
+            high = math.inf
+        elif clock in layout.trigger[layout.minimal_repairs]:
             high = math.inf
         elif law.has_density and len(fixed_times):
             with np.errstate(all="ignore"):
@@ -86,6 +91,9 @@ def spans_of(process: Process) -> dict[int, Span]:
 
 def firings_of(process: Process) -> Firings | None:
     """Return what can fire in each state and at what ages, or None if that is too hard to find."""
+    has_ties = any(not process.laws[clock].has_density for clock in irregular_clocks(process))
+    if process.layout.in_steps or has_ties:
+        return None
     spans = spans_of(process)
     ends = [end for span in spans.values() for end in span if 0 < end < math.inf]
     if not ends or max(ends) > _WIDEST_RANGE * min(ends):
@@ -125,18 +133,16 @@ def without_impossible(process: Process) -> Process:
     only_ageing = needed[among(needed, layout.running) & ~among(needed, firing)]
     loop_states, loop_clocks = layout.pairs(only_ageing)
 
-    feasible = replace(
-        layout,
+    transitions = np.append(possible, np.full(len(only_ageing), -1))
+    feasible = layout.copied(
+        np.arange(layout.size),
+        transitions,
         source=np.append(layout.source[possible], loop_states),
         target=np.append(layout.target[possible], loop_states),
         trigger=np.append(layout.trigger[possible], loop_clocks),
         held=layout.held[among(layout.held, needed)],
-        resets=layout.carried(layout.resets, possible),
-        keeps=layout.carried(layout.keeps, possible),
-        connected=False,
     )
     weight = np.hstack([process.weight[:, possible], np.ones((len(process.weight), len(only_ageing)))])
-    transitions = np.append(possible, np.full(len(only_ageing), -1))
     return process.derived(feasible, weight, np.arange(layout.size), transitions).pruned()
 
 

@@ -26,6 +26,7 @@ from regenpoint.compiler.values.arithmetic import as_written
 from regenpoint.dsl.diagnostics import listed
 from regenpoint.numerics.arrays import Array, among
 from regenpoint.numerics.graphs import adjacency
+from regenpoint.solver.timing.convoys import irregular_clocks
 from regenpoint.solver.timing.feasibility import Zone, firings_of, without_impossible
 from regenpoint.solver.timing.offsets import rhythms_of
 from regenpoint.solver.timing.timekeeping import as_it_runs, beats, lasting_rhythms
@@ -60,7 +61,7 @@ def memory_of(process: Process, least_periods: float) -> Memory | None:
     An offset that is kept for ever is part of the long run, and does not count.
     """
     means = _means_of_narrow_clocks(process)
-    if len(means) < 2:
+    if len(means) < 2 or process.layout.in_steps:
         return None
 
     running = as_it_runs(process)
@@ -98,7 +99,7 @@ def periods_remembered(process: Process, flows: Array, least_periods: float) -> 
 def _means_of_narrow_clocks(process: Process) -> dict[int, float]:
     """Return the mean of each running clock that is regular enough to be part of a lasting rhythm."""
     means = {}
-    for clock in process.layout.running_clocks:
+    for clock in sorted(set(process.layout.running_clocks) - irregular_clocks(process)):
         mean = float(process.laws[clock].expectation())
         if spread_of(process.laws[clock]) < _NARROW * mean:
             means[clock] = mean
@@ -145,7 +146,8 @@ class _Fading:
         self._laws = process.laws
         self._period = period
         self._happens_within = happens_within
-        self._spreads = {clock: spread_of(process.laws[clock]) for clock in process.layout.running_clocks}
+        regular = sorted(set(process.layout.running_clocks) - irregular_clocks(process))
+        self._spreads = {clock: spread_of(process.laws[clock]) for clock in regular}
         self._stay_spreads = _stay_spreads(process)
 
     def time(self, shortest: float) -> float:

@@ -7,12 +7,14 @@ from typing import Self
 import numpy as np
 
 from regenpoint.compiler.driver import Instance
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, features_of
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import PATH_KINDS, UNTIL_FAILURE, Quantity, QuantityKind, Subject
 from regenpoint.compiler.states.layout import Layout
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.graphs import adjacency, closed_classes
 from regenpoint.solver.accuracy import Goal, Notes
+from regenpoint.solver.ages.scaling import without_trivial_scalings
 from regenpoint.solver.chains.chain import require_one_pattern
 from regenpoint.solver.methods import METHODS, ask
 from regenpoint.solver.question import Answers, Method, Question, QuestionKind
@@ -34,6 +36,7 @@ _QUESTION_FOR = {
     QuantityKind.RELIABILITY: QuestionKind.CURVES,
     QuantityKind.UNRELIABILITY: QuestionKind.CURVES,
     QuantityKind.DISCOUNTED: QuestionKind.DISCOUNTED,
+    QuantityKind.DISCOUNTED_TOTAL: QuestionKind.DISCOUNTED_CURVES,
     QuantityKind.VARIANCE: QuestionKind.VARIANCE,
     QuantityKind.QUANTILE: QuestionKind.QUANTILE,
     QuantityKind.INTERVAL: QuestionKind.INTERVAL,
@@ -123,8 +126,8 @@ def _in_groups(quantities: Sequence[Quantity]) -> list[list[Quantity]]:
         key: Hashable
         if quantity.kind in PATH_KINDS:
             key = quantity
-        elif quantity.kind == QuantityKind.DISCOUNTED:
-            key = (QuestionKind.DISCOUNTED, quantity.argument)
+        elif quantity.kind in (QuantityKind.DISCOUNTED, QuantityKind.DISCOUNTED_TOTAL):
+            key = (quantity.kind, quantity.argument)
         else:
             key = (_QUESTION_FOR[quantity.kind], quantity.kind in UNTIL_FAILURE)
         groups.setdefault(key, []).append(quantity)
@@ -154,6 +157,8 @@ def _without_forgotten_start(process: Process) -> Process:
     layout = process.layout
     if not layout.starts_at_once or not len(layout.running) or len(process.weight) > 1:
         return process
+    if not features_of(process) <= SEMI_MARKOV_FEATURES:
+        return process
 
     pruned = process.pruned()
     graph = adjacency(pruned.layout.source, pruned.layout.target, pruned.layout.size)
@@ -176,7 +181,7 @@ def _without_forgotten_start(process: Process) -> Process:
 
 
 def _simplified(process: Process, until_failure: bool) -> Process:
-    """Write exponential clocks as rates, and drop what cannot happen."""
-    process = process.memoryless()
+    """Write exponential clocks as rates and trivial scalings as what they are, and drop what cannot happen."""
+    process = without_trivial_scalings(process.memoryless())
     require_one_pattern(process.weight != 0)
     return process.pruned(until_failure)

@@ -2,12 +2,12 @@
 
 from functools import cached_property
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
+from regenpoint.compiler.processes.features import Feature
 from regenpoint.compiler.processes.process import Process
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes, TooLarge
 from regenpoint.solver.question import BASIC_KINDS, Answers, Method, QuestionKind
-from regenpoint.solver.timing.convoys import in_convoys, keeps_fixed_offsets
+from regenpoint.solver.timing.convoys import ORDERED_FEATURES, in_convoys, keeps_fixed_offsets
 from regenpoint.solver.timing.feasibility import without_impossible
 
 _MOST_STATES = 30_000
@@ -19,7 +19,7 @@ class FixedOrder(Method):
 
     name = "fixed times in the states"
     kinds = BASIC_KINDS
-    knows = SEMI_MARKOV_FEATURES - {Feature.COINCIDENT_TRANSITIONS}
+    knows = ORDERED_FEATURES - {Feature.COINCIDENT_TRANSITIONS}
     takes_batches = False
     replaces_simulation = True
 

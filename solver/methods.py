@@ -9,19 +9,25 @@ from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes, TooLarge
 from regenpoint.solver.ages.method import Ages
 from regenpoint.solver.chains.chain import MixedPatterns
+from regenpoint.solver.correlation import CountedPhases
 from regenpoint.solver.curves.ticks import AgesAtTicks
+from regenpoint.solver.discrete.method import DiscreteTime
 from regenpoint.solver.fixed_order import FixedOrder
 from regenpoint.solver.parts import IndependentParts
 from regenpoint.solver.phases import Phases
 from regenpoint.solver.question import Answers, Method, Question
 from regenpoint.solver.regenerative.methods import FixedPeriods, MarkovChain, RegenerativePoints
-from regenpoint.solver.restated.discounting import Killing
+from regenpoint.solver.restated.discounting import Killing, KillingOverTime
 from regenpoint.solver.restated.intervals import Backwards, Calendar
 from regenpoint.solver.restated.quantiles import Bracketing
 from regenpoint.solver.restated.starts import InitialStates
 from regenpoint.solver.restated.variance import Marking
+from regenpoint.solver.state_laws import LawsByStart
 
 METHODS: tuple[type[Method], ...] = (
+    LawsByStart,
+    CountedPhases,
+    DiscreteTime,
     MarkovChain,
     InitialStates,
     FixedPeriods,
@@ -32,6 +38,7 @@ METHODS: tuple[type[Method], ...] = (
     AgesAtTicks,
     Ages,
     Killing,
+    KillingOverTime,
     Marking,
     Bracketing,
     Backwards,

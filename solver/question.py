@@ -33,6 +33,8 @@ class QuestionKind(Enum):
     MIXED_CURVES = auto()
     """Curves that start from a distribution over the states."""
     DISCOUNTED = auto()
+    DISCOUNTED_CURVES = auto()
+    """Totals up to some times, all discounted at one rate."""
     VARIANCE = auto()
     QUANTILE = auto()
     INTERVAL = auto()

@@ -297,7 +297,7 @@ def test_minimal_repair_without_end_has_curves_and_no_long_run():
         ("U -> U on d keep d", "without a longest duration"),
         ("U -> U on c keep e", "no clock `e`"),
         ("presume regenerative", "write `assume regenerative`"),
-        ("assume markov", "assume regenerative"),
+        ("assume markov", "`regenerative`"),
     ],
 )
 def test_misuse(line, shown):

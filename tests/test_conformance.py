@@ -12,8 +12,13 @@ from test_cross_checks import ANY_LAWS, RandomModel
 import regenpoint
 from regenpoint.compiler.measures import Resolver, quantities_of
 from regenpoint.solver.accuracy import Goal, Notes
+from regenpoint.solver.correlation import CountedPhases
+from regenpoint.solver.discrete.method import DiscreteTime
 from regenpoint.solver.findings import Findings
 from regenpoint.solver.methods import METHODS
+from regenpoint.solver.restated.discounting import KillingOverTime
+from regenpoint.solver.restated.quantiles import Bracketing
+from regenpoint.solver.state_laws import LawsByStart
 
 SMOOTH = ["weibull(0.8, 1)", "weibull(2.5, 2)", "lognormal(0, 0.7)", "gamma(1.5, 1)"]
 PHASED = ["erlang(2, 1.5)", "erlang(3, 2)", "hyperexponential(0.3, 0.5, 2)", "lindley(1.2)"]
@@ -54,6 +59,9 @@ MINIMAL_REPAIR = """
 extends minimal_repair
 Running -> Running rate 1e-3 count x
 """
+
+ALONE = (Bracketing, KillingOverTime, DiscreteTime, CountedPhases, LawsByStart)
+"""No other method answers what these do. Their own tests hold them against independent values."""
 
 
 def answers_by_method(model, measures):
@@ -97,7 +105,7 @@ def test_every_method_meets_another():
     met = set()
     for model, measures in questions:
         met |= compared(model, measures)
-    assert met == {method.name for method in METHODS} - {"search along the curve"}  # No other finds quantiles.
+    assert met == {method.name for method in METHODS if method not in ALONE}
 
 
 @pytest.mark.parametrize("seed", range(10))

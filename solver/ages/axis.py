@@ -15,6 +15,7 @@ Under minimal repair, p falls only by the share θ of the firings that renew the
 firings are taken out by the matrix H = ∫ S^θ h φφᵀ, and put back at the same age.
 """
 
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -42,6 +43,15 @@ class Modes(NamedTuple):
     """Their inverses."""
     trace: Array
     """What each mode gives the next cell."""
+
+
+class GaussPoints(NamedTuple):
+    """In each cell, as many ages as it has terms. Masses at them can have the moments of any density."""
+
+    ages: Array
+    """Shaped (point, cell)."""
+    masses: Array
+    """The matrices that take coefficients to masses, shaped (point, term, cell)."""
 
 
 class _Nodes(NamedTuple):
@@ -74,6 +84,10 @@ class _Cell(NamedTuple):
     """∫ f φ."""
     hazard: Array
     """H."""
+    age: Array
+    """∫ S a φφᵀ."""
+    basis: Array
+    """Each column is one φ, in Legendre's polynomials."""
 
 
 class Axis:
@@ -85,13 +99,15 @@ class Axis:
 
     def __init__(self, clock: Clock, resolution: Resolution) -> None:
         edges = clock.edges(resolution)
+        self._clock = clock
+        self._edges = edges
         self.theta = clock.theta
         self.terms = resolution.terms
         self.cells = len(edges) - 1
 
         # Far in a law's tail its hazard overflows. `_cell` refuses a mesh that reaches there.
         with np.errstate(over="ignore", invalid="ignore"):
-            nodes = _quadrature(clock, edges)
+            nodes = _quadrature(clock, edges, more_cuts=np.zeros(0))
             weights = _weights_at(clock, edges)
         cells = [
             _cell(nodes.between(low, high), low, high, weight_at_left, self.terms)
@@ -103,13 +119,16 @@ class Axis:
         self.mass = np.stack([cell.mass for cell in cells], axis=-1)
         self.firing = np.stack([cell.firing for cell in cells], axis=-1)
         self.hazard = np.stack([cell.hazard for cell in cells], axis=-1)
+        self._age = np.stack([cell.age for cell in cells])
+        self._basis = np.stack([cell.basis for cell in cells])
 
         self.start = np.zeros_like(self.mass)
         self.start[:, 0] = cells[0].inflow
-        if clock.theta:
-            # What reaches the end fires there: all of it, for a deterministic clock.
-            self.firing[:, -1] += weights[-1] * cells[-1].trace
+        # What reaches the end fires there: all of it, for a deterministic clock.
+        self._firing_at_end = weights[-1] * cells[-1].trace if clock.theta else np.zeros(self.terms)
+        self.firing[:, -1] += self._firing_at_end
         self._known_modes: dict[float, Modes] = {}
+        self._known_shrinkings: dict[tuple[float, bool], Array] = {}
 
     def modes(self, taken_out: float = 0.0) -> Modes:
         """Return the modes of A − taken_out · H, where that share of the firings leaves as minimal repairs."""
@@ -127,6 +146,58 @@ class Axis:
             fired += complex(self.firing[:, cell] @ modes.back[..., cell] @ in_modes)
             arriving = complex(modes.trace[:, cell] @ in_modes)
         return fired
+
+    def generator(self) -> Array:
+        """Return the whole matrix of a running clock, shaped (term, cell, term, cell), with every firing taken out."""
+        whole = np.zeros((self.terms, self.cells, self.terms, self.cells))
+        for cell in range(self.cells):
+            whole[:, cell, :, cell] = self._matrix[..., cell] - (1 - self.theta) * self.hazard[..., cell]
+            if cell:
+                whole[:, cell, :, cell - 1] = np.outer(self._inflow[:, cell], self._trace[:, cell - 1])
+        return whole
+
+    def basis_at(self, ages: Array) -> tuple[Array, Array]:
+        """Return the cell of each age, and the values there of that cell's φ, shaped (age, term)."""
+        cells = np.searchsorted(self._edges[1:-1], ages)
+        low = self._edges[cells]
+        width = self._edges[cells + 1] - low
+        polynomials = legendre.legvander(2 * (ages - low) / width - 1, self.terms - 1)
+        return cells, np.einsum("ak,akj->aj", polynomials, self._basis[cells])
+
+    @cached_property
+    def gauss(self) -> GaussPoints:
+        """The points of Gauss's rule for the weight S^θ, by the eigenvalues of ∫ S a φφᵀ (Golub and Welsch)."""
+        ages, vectors = np.linalg.eigh(self._age)
+        shares = np.einsum("ic,cip->pc", self.mass, vectors)
+        return GaussPoints(ages.T, np.einsum("pc,cip->pic", shares, vectors))
+
+    def shrinking(self, factor: float, is_firing: bool) -> Array:
+        """Return the map, shaped (term, cell, term, cell), that multiplies every age by a factor.
+
+        If the clock `is_firing`, it takes the density to the flow of firings, at the ages that they leave.
+        """
+        if (factor, is_firing) not in self._known_shrinkings:
+            self._known_shrinkings[factor, is_firing] = self._shrinking(factor, is_firing)
+        return self._known_shrinkings[factor, is_firing]
+
+    def _shrinking(self, factor: float, is_firing: bool) -> Array:
+        """Work out ∫ S(a) φᵢ(a) φⱼ(Qa) da, or the same with the hazard, by a rule that is cut where Qa changes cell."""
+        crossings = self._edges / factor if factor else self._edges
+        with np.errstate(over="ignore", invalid="ignore"):
+            nodes = _quadrature(self._clock, self._edges, crossings)
+        weights = nodes.firing if is_firing else nodes.surviving
+        old_cells, old_values = self.basis_at(nodes.ages)
+        new_cells, new_values = self.basis_at(factor * nodes.ages)
+
+        by_cells = np.zeros((self.cells, self.cells, self.terms, self.terms))
+        products = (weights[:, None] * new_values)[:, :, None] * old_values[:, None, :]
+        np.add.at(by_cells, (new_cells, old_cells), products)
+        matrix = by_cells.transpose(2, 0, 3, 1)
+        if is_firing:
+            # What reaches the end fires there.
+            last_cells, last_values = self.basis_at(factor * self._edges[-1:])
+            matrix[:, last_cells[0], :, -1] += np.outer(last_values[0], self._firing_at_end)
+        return matrix
 
     def _modes_of(self, matrices: Array) -> Modes:
         """Diagonalise each cell's matrix. numpy wants the cell as the first axis."""
@@ -160,6 +231,8 @@ def _cell(nodes: _Nodes, low: float, high: float, weight_at_left: float, terms: 
         mass=nodes.surviving @ values,
         firing=nodes.firing @ values,
         hazard=(values.T * nodes.firing) @ values,
+        age=(values.T * nodes.surviving * nodes.ages) @ values,
+        basis=to_basis,
     )
 
 
@@ -172,15 +245,15 @@ def _weights_at(clock: Clock, edges: Array) -> Array:
     return np.asarray(weights)
 
 
-def _quadrature(clock: Clock, edges: Array) -> _Nodes:
-    """Return a rule that is adapted to the law, and none of whose panels crosses an edge."""
+def _quadrature(clock: Clock, edges: Array, more_cuts: Array) -> _Nodes:
+    """Return a rule that is adapted to the law, and none of whose panels crosses an edge or one of more cuts."""
 
     def integrals(mesh: Mesh) -> Array:
         """Return each panel's share of both densities."""
         return panel_sums(np.nan_to_num(_densities(clock, mesh), posinf=0), mesh)
 
     cuts = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(_PANELS_IN_A_CELL) / _PANELS_IN_A_CELL
-    mesh = law_mesh([clock.law], edges[-1], _PANELS_IN_A_CELL / edges[1]).cut_at(cuts.ravel())
+    mesh = law_mesh([clock.law], edges[-1], _PANELS_IN_A_CELL / edges[1]).cut_at(np.append(cuts, more_cuts))
     mesh = integrate(integrals, mesh).mesh
     weights = _densities(clock, mesh) * (mesh.widths[:, None] * WEIGHTS)[..., None]
     return _Nodes(mesh.times.ravel(), weights[..., 0].ravel(), weights[..., 1].ravel())

@@ -10,6 +10,7 @@ from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import Array, distinct
 from regenpoint.solver.ages.axis import Axis
 from regenpoint.solver.ages.cells import NO_TIMES, Clock, Resolution, TimeRange
+from regenpoint.solver.ages.scaling import with_bases
 from regenpoint.stdlib.meshing import onset
 
 _MOST_TERMS = {1: 7, 2: 7, 3: 6, 4: 5}
@@ -41,7 +42,7 @@ class Meshes:
     """
 
     def __init__(self, process: Process, oldest: float, times: TimeRange = NO_TIMES) -> None:
-        self.layout = process.layout
+        self.layout, self.base_of = with_bases(process)
         thetas = _renewing_shares(process)
         onsets = [onset(process.laws[clock]) for clock in thetas]
         shortest = min(times.first, _shortest_stay(process), *onsets)
@@ -70,6 +71,7 @@ class Level:
         self.number = resolution.depth
         self._clocks = meshes.clocks
         self._layout = meshes.layout
+        self._base_of = meshes.base_of
         self._resolution = resolution
 
     @cached_property
@@ -84,6 +86,7 @@ class Level:
         for number, clock in self._clocks.items():
             cells = len(clock.edges(self._resolution)) - 1
             length_of[number] = self._resolution.terms * cells
+        length_of |= {base: length_of[clock] for clock, base in self._base_of.items()}
         # A state's entries are the product of its axes' lengths, formed as a sum of logarithms.
         states, clocks = self._layout.pairs(self._layout.present)
         logarithms = np.log([length_of[clock] for clock in clocks.tolist()])
@@ -108,7 +111,9 @@ def _shortest_stay(process: Process) -> float:
 def _renewing_shares(process: Process) -> dict[int, float]:
     """Return for each clock that is present its θ: the least chance, over the states, that its firing renews it."""
     layout = process.layout
-    repairs = layout.minimal_repairs
+    # An age that is multiplied reaches the end of a bounded law no more often than a new one does.
+    bounded = [clock for clock in layout.running_clocks if process.laws[clock].support()[1] < math.inf]
+    repairs = layout.minimal_repairs[~np.isin(layout.trigger[layout.minimal_repairs], bounded)]
     shares = dict.fromkeys(distinct(layout.pairs(layout.present)[1]).tolist(), 1.0)
     for clock in distinct(layout.trigger[repairs]).tolist():
         own_repairs = repairs[layout.trigger[repairs] == clock]

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import KERNEL
 from regenpoint.dsl.diagnostics import Diagnostic
@@ -13,6 +13,7 @@ from regenpoint.solver.ages.curves import are_curves_affordable, solve_curves
 from regenpoint.solver.ages.limits import SIMULATION_PRECISION
 from regenpoint.solver.ages.long_run import is_long_run_affordable, solve_long_run
 from regenpoint.solver.ages.meshes import MOST_CLOCKS
+from regenpoint.solver.ages.scaling import with_bases
 from regenpoint.solver.question import BASIC_KINDS, Answers, Method, QuestionKind
 from regenpoint.solver.timing.ageing import ageing_clocks
 from regenpoint.solver.timing.convoys import keeps_fixed_offsets
@@ -32,7 +33,7 @@ class Ages(Method):
 
     name = "densities of the ages"
     kinds = BASIC_KINDS
-    knows = SEMI_MARKOV_FEATURES
+    knows = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS}
     takes_batches = False
     replaces_simulation = True
 
@@ -60,7 +61,7 @@ class Ages(Method):
 
     def _limits_passed(self) -> list[str]:
         """Return the reasons why the process is too large."""
-        layout = self.layout
+        layout = with_bases(self.process).layout
         clocks = np.bincount(layout.pairs(layout.present)[0]).max()
         reasons = []
         if clocks > MOST_CLOCKS:
@@ -88,6 +89,11 @@ class Ages(Method):
         in_the_long_run = kind is QuestionKind.LONG_RUN
         if self.layout.size <= _MOST_STATES and keeps_fixed_offsets(process, in_the_long_run=in_the_long_run):
             reasons.append("fixed clocks keep in step, in more ways than can be listed")
+        scaled_clocks = sorted({clock for _, clock in process.scaled_ages()})
+        for name in self.question.structure.clock_names(
+            [clock for clock in scaled_clocks if not process.laws[clock].has_density]
+        ):
+            reasons.append(f"the age of `{name}`, a deterministic clock, is multiplied by a factor")
         if kind is not QuestionKind.CURVES:
             reasons += [clock.described(self.question.structure) for clock in ageing_clocks(process)]
         return reasons

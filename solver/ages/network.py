@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.processes.process import Process, ScaledAge
 from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import TooLarge
 from regenpoint.solver.ages.axis import Axis, Modes
 from regenpoint.solver.ages.order import SweepOrder
+from regenpoint.solver.ages.scaling import Rebasing, rebasing_matrix, with_bases
 from regenpoint.solver.ages.stays import Inflow, Stay
 from regenpoint.solver.ages.tensors import Step, applied, shape_of
 
@@ -51,6 +52,8 @@ class _Route(NamedTuple):
     cause: int
     """The clock that fires, or RATE."""
     kept: tuple[int, ...]
+    scaled: tuple[tuple[int, ScaledAge], ...]
+    """Those of the kept clocks that are made younger, and how."""
     leads_back: bool
 
 
@@ -68,11 +71,19 @@ class _Link(NamedTuple):
     route: _Route
     branches: list[_Branch]
     steps: list[Step]
-    """They take the source's solution to the link's tensor."""
+    rebasings: list[Rebasing]
+    """The steps, and then these, take the source's solution to the link's tensor."""
     shape: tuple[int, ...]
     """Of that tensor, for one shift."""
     place: slice
     """Where it stands among the flows that lead back. That is empty if it leads on."""
+
+    def tensor_from(self, solution: Array) -> Array:
+        """Return the link's tensor, given its source's solution."""
+        tensor = applied(solution, self.steps)
+        for rebasing in self.rebasings:
+            tensor = rebasing(tensor)
+        return tensor
 
     def tensor_in(self, returning: Array) -> Array:
         """Return the link's tensor, out of the flows that lead back."""
@@ -96,12 +107,16 @@ class Network:
     """
 
     def __init__(self, process: Process, axes: dict[int, Axis], shifts: Array) -> None:
-        self._layout = process.layout
+        self._layout, self._base_of = with_bases(process)
         self._weight = process.weight[0]
         self._laws = process.laws
-        self._axes = axes
+        self._axes = axes | {base: axes[clock] for clock, base in self._base_of.items()}
         self._shifts = shifts
-        self._order = SweepOrder(process.layout)
+        self._scaled: dict[int, dict[int, ScaledAge]] = {}
+        """By the transition and then by the clock."""
+        for (transition, clock), scaling in sorted(process.scaled_ages().items()):
+            self._scaled.setdefault(transition, {})[clock] = scaling
+        self._order = SweepOrder(self._layout, self._scaled)
         self._stays = [self._stay(group) for group in self._order.groups]
 
         self.size = 0
@@ -176,7 +191,7 @@ class Network:
         for group, stay, arriving in zip(self._order.groups, self._stays, inflows, strict=True):
             for state, solution in zip(group, stay.solve(arriving), strict=True):
                 for link in self._links[state]:
-                    tensor = self._in_own_type(applied(solution, link.steps))
+                    tensor = self._in_own_type(link.tensor_from(solution))
                     if link.route.leads_back:
                         swept[:, link.place] = self._flattened(tensor)
                     else:
@@ -241,14 +256,39 @@ class Network:
                 steps.append(axis.mass)
         return steps
 
+    def _route_steps(self, state: int, route: _Route) -> list[Step]:
+        """Return what a route does to each axis. A clock with a base is left as masses, for a Rebasing to move."""
+        clocks = self._order.present[state]
+        steps = dict(zip(clocks, self._steps(state, route.cause, route.kept), strict=True))
+        for clock, scaling in route.scaled:
+            axis = self._axes[clock]
+            if clock not in self._base_of:
+                steps[clock] = axis.shrinking(scaling.factor, is_firing=clock == route.cause)
+                continue
+            to_masses = axis.gauss.masses
+            steps[self._base_of[clock]] = to_masses
+            steps[clock] = np.einsum("pic,ijc->pjc", to_masses, axis.hazard) if clock == route.cause else to_masses
+        return list(steps.values())
+
+    def _rebasings(self, route: _Route) -> list[Rebasing]:
+        """Return what a route does to the clocks that have a base."""
+        rebasings = []
+        for clock, scaling in route.scaled:
+            if clock in self._base_of:
+                base_axis = route.kept.index(self._base_of[clock])
+                matrix = rebasing_matrix(self._axes[clock], scaling)
+                rebasings.append(Rebasing(base_axis, route.kept.index(clock), matrix))
+        return rebasings
+
     def _add_links(self, state: int) -> None:
         """Make the links out of a state, and give those that lead back their places."""
         stay = self._stays[self._order.seats[state].group]
         for route, branches in self._branches_by_route(state).items():
-            steps = stay.in_modes(self._steps(state, route.cause, route.kept))
+            steps = stay.in_modes(self._route_steps(state, route))
             shape = shape_of([self._axes[clock] for clock in route.kept])
             length = math.prod(shape) if route.leads_back else 0
-            link = _Link(state, route, branches, steps, shape, slice(self.size, self.size + length))
+            place = slice(self.size, self.size + length)
+            link = _Link(state, route, branches, steps, self._rebasings(route), shape, place)
             self.size += length
             self._links[state].append(link)
             if route.leads_back:
@@ -263,7 +303,8 @@ class Network:
                 continue
             target = int(layout.target[transition])
             cause = int(layout.trigger[transition])
-            route = _Route(cause, self._order.kept[transition], self._order.leads_back(state, target))
+            scaled = tuple(self._scaled.get(transition, {}).items())
+            route = _Route(cause, self._order.kept[transition], scaled, self._order.leads_back(state, target))
             branches.setdefault(route, []).append(_Branch(target, float(self._weight[transition])))
         return branches
 
@@ -309,6 +350,8 @@ class Network:
 
     def _needs_shortcut(self, link: _Link) -> bool:
         """Tell whether a link renews only its own clock, mostly returns to its state, and lets other ages run on."""
+        if link.route.scaled:
+            return False
         renewed = set(self._order.present[link.source]) - set(link.route.kept)
         if renewed != {link.route.cause} or _chance_to_return(link) <= _LEAST_CHANCE_TO_RETURN:
             return False

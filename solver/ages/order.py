@@ -1,5 +1,6 @@
 """The order in which a sweep solves the states, and which of them it solves together."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +25,12 @@ class SweepOrder:
     """The states in groups, breadth first from the initial state. Every state must be reachable.
 
     States form one group if constant rates join them in a small circle, with all ages kept. Any other state is a group
-    by itself.
+    by itself. The `rejuvenating` transitions make some clock younger.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, rejuvenating: Collection[int]) -> None:
         self._layout = layout
+        self._rejuvenating = rejuvenating
         self.present = [layout.clocks_of(layout.present, state) for state in range(layout.size)]
         """For each state, the clocks that run or are held. They are the axes of its tensor."""
         self.kept = [layout.clocks_of(layout.kept, transition) for transition in range(len(layout.source))]
@@ -54,7 +56,9 @@ class SweepOrder:
         return self.seats[target].group <= self.seats[source].group
 
     def _keeps_all_ages(self, transition: int) -> bool:
-        """Tell whether no clock ends or starts in a transition."""
+        """Tell whether no clock ends, starts or is made younger in a transition."""
+        if transition in self._rejuvenating:
+            return False
         before = self.present[int(self._layout.source[transition])]
         after = self.present[int(self._layout.target[transition])]
         return before == self.kept[transition] == after

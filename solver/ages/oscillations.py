@@ -4,6 +4,9 @@ A series that stops short of a rhythm gives its average, and looks converged. A 
 started when the one before fires or a wait at constant rates later. With P its mean length and φ the characteristic
 function of that length, the harmonic at ω = 2πk/P is left with the amplitude |φ(ω)|^(t/P). Branches, holds and restarts
 only blur it more, so leaving them out errs on the safe side.
+
+A clock that is repaired imperfectly when it fires keeps a rhythm too. Its durations are shorter than a new clock's, and
+spread by about the same share, so they are taken as those of its law on a smaller scale.
 """
 
 import math
@@ -14,10 +17,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.processes.process import Process, ScaledAge
 from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import distinct
 from regenpoint.solver.ages.axis import Axis
+from regenpoint.solver.ages.cells import NO_TIMES, Clock, Resolution
+from regenpoint.stdlib.hazards import HazardTable
+from regenpoint.stdlib.law import Law
 
 _FAINT = 1e-8
 """A harmonic with less than this amplitude has died away: it is a hundredth of the promised accuracy."""
@@ -25,6 +31,9 @@ _HARMONICS = 3
 """If these are resolved and more are left, the series visibly fails to converge."""
 _MOST_PATHS = 3000
 """A rough limit on work in the search for circles."""
+
+_HAZARDS = 2.0 ** np.arange(0, 20, 1 / 16)
+"""The cumulative hazards among which that of a usual firing is sought, under imperfect repair."""
 
 _Waits = dict[int, dict[int, float]]
 """For each clock, those that can start after it fires, each with the least mean wait at constant rates in between."""
@@ -37,24 +46,60 @@ class _Path(NamedTuple):
     waits: list[float]
 
 
+class _Duration(NamedTuple):
+    """The time from one start of a clock to its firing: a law's, times a scale."""
+
+    axis: Axis
+    scale: float = 1.0
+
+
 def lasting_frequency(process: Process, axes: dict[int, Axis], time: float) -> float:
     """Return the highest ω among the first harmonics that may not have died away by the time, or else zero."""
     highest = 0.0
+    durations = {clock: _Duration(axis) for clock, axis in axes.items()}
+    for clock, scaling in _imperfect_repairs(process).items():
+        law = process.laws[clock]
+        renewed = Clock(law, math.inf, theta=1.0, oldest=math.inf, times=NO_TIMES)
+        durations[clock] = _Duration(Axis(renewed, Resolution(axes[clock].terms, 1, 0)), _scale(law, scaling, time))
+
     for circle in _circles(_waits(process)):
-        period = float(sum(process.laws[clock].expectation() for clock in circle.clocks)) + sum(circle.waits)
+        means = [process.laws[clock].expectation() * durations[clock].scale for clock in circle.clocks]
+        period = float(sum(means)) + sum(circle.waits)
         if period >= time:
             continue
         for harmonic in range(1, _HARMONICS + 1):
             frequency = 2 * math.pi / period * harmonic
-            if _share_left_by_a_round(circle, axes, frequency) ** (time / period) > _FAINT:
+            if _share_left_by_a_round(circle, durations, frequency) ** (time / period) > _FAINT:
                 highest = max(highest, frequency)
     return highest
 
 
-def _share_left_by_a_round(circle: _Path, axes: dict[int, Axis], frequency: float) -> float:
+def _imperfect_repairs(process: Process) -> dict[int, ScaledAge]:
+    """Return for each clock that is made younger when it fires the most thorough such repair."""
+    repairs: dict[int, ScaledAge] = {}
+    for (transition, clock), scaling in process.scaled_ages().items():
+        if process.layout.trigger[transition] == clock:
+            repairs[clock] = min(scaling, repairs.get(clock, scaling))
+    return repairs
+
+
+def _scale(law: Law, scaling: ScaledAge, time: float) -> float:
+    """Return how long a clock usually runs after an imperfect repair by this time, as a share of a new one's duration.
+
+    Usually, the cumulative hazard grows by 1 from the age after a repair to that of the next firing.
+    """
+    table = HazardTable(law)
+    ages = table.age(_HAZARDS)
+    ages_after_repair = scaling.factor * (np.minimum(ages, time) if scaling.of_gain else ages)
+    is_old_enough = _HAZARDS - table.at(ages_after_repair) >= 1
+    usual = is_old_enough.argmax() if is_old_enough.any() else -1
+    return float((ages[usual] - ages_after_repair[usual]) / ages[0]) or 1.0
+
+
+def _share_left_by_a_round(circle: _Path, durations: dict[int, _Duration], frequency: float) -> float:
     """Return |φ(ω)| for the length of a circle. A clock under minimal repair is taken not to blur it."""
-    renewed = [axes[clock] for clock in circle.clocks if axes[clock].theta == 1]
-    share = math.prod(abs(axis.transform(1j * frequency)) for axis in renewed)
+    renewed = [durations[clock] for clock in circle.clocks if durations[clock].axis.theta == 1]
+    share = math.prod(abs(axis.transform(1j * frequency * scale)) for axis, scale in renewed)
     share /= math.prod(math.hypot(1, frequency * wait) for wait in circle.waits)
     return min(share, 1)
 
@@ -68,7 +113,9 @@ def _waits(process: Process) -> _Waits:
     sources, targets = np.unique([layout.source[by_rate], layout.target[by_rate]], axis=1)
     graph = csr_array((mean_stays[sources], (sources, targets)), (layout.size, layout.size))
 
-    starting, started = layout.pairs(layout.fresh)
+    scaling, scaled = layout.pairs(layout.rejuvenated)
+    repaired = layout.rejuvenated[layout.trigger[scaling] == scaled]
+    starting, started = layout.pairs(np.append(layout.fresh, repaired))
     waits: _Waits = {}
     for clock in layout.running_clocks:
         starts_at_firing = layout.trigger[starting] == clock

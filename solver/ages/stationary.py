@@ -77,7 +77,7 @@ def recurrent_parts(process: Process, *, with_start: bool) -> list[Process]:
     start_matters = with_start or class_of.max() > 0 or not layouts
     if class_of[layout.initial] < 0 and start_matters:
         layouts.append(_started_again(layout, is_closed=class_of >= 0))
-    return [Process(own_layout, weight, process.laws).pruned() for own_layout in layouts]
+    return [Process(own, weight, process.laws, age_factors=process.age_factors).pruned() for own in layouts]
 
 
 def _with_kernels_as_rates(process: Process) -> Array:

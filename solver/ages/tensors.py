@@ -13,8 +13,8 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.solver.ages.axis import Axis
 
 Step = Array | None
-"""What happens to an axis. None leaves it, a vector (term, cell) sums it away, and a matrix (term, term, cell) maps it
-cell by cell."""
+"""What happens to an axis. None leaves it, a vector (term, cell) sums it away, a matrix (term, term, cell) maps it
+cell by cell, and a matrix (term, cell, term, cell) maps it as a whole."""
 
 
 def shape_of(axes: Sequence[Axis]) -> tuple[int, ...]:
@@ -33,8 +33,10 @@ def applied(tensor: Array, steps: Iterable[Step]) -> Array:
             tensor = _summed(tensor, axis, step)
             del remaining[axis]
     for axis, step in enumerate(remaining):
-        if step is not None:
+        if step is not None and step.ndim == 3:
             tensor = _mapped(tensor, axis, step)
+        elif step is not None:
+            tensor = _mapped_across_cells(tensor, axis, step)
     return tensor
 
 
@@ -49,6 +51,12 @@ def _summed(tensor: Array, axis: int, vector: Array) -> Array:
 def _mapped(tensor: Array, axis: int, matrices: Array) -> Array:
     """Multiply the terms in each cell of one axis by that cell's matrix."""
     return np.asarray(np.einsum("aibcd,jic->ajbcd", _isolated(tensor, axis), matrices).reshape(tensor.shape))
+
+
+def _mapped_across_cells(tensor: Array, axis: int, matrix: Array) -> Array:
+    """Multiply all the coefficients along one axis by a matrix."""
+    product = np.tensordot(matrix, _isolated(tensor, axis), axes=([2, 3], [1, 3]))
+    return product.transpose(2, 0, 3, 1, 4).reshape(tensor.shape)
 
 
 def _isolated(tensor: Array, axis: int) -> Array:

@@ -110,7 +110,7 @@ class Calendar(Method):
 
     name = "the interval's ends as events"
     kinds = (QuestionKind.INTERVAL,)
-    knows = SEMI_MARKOV_FEATURES
+    knows = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS}
     takes_batches = False
 
     def answers(self, notes: Notes) -> Answers:

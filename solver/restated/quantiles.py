@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.compiler.states.layout import DOWN, KERNEL
@@ -26,6 +25,7 @@ from regenpoint.numerics.graphs import reached
 from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE, TOLERANCE, Answer, Goal, Notes, TooLarge
 from regenpoint.solver.question import Answers, Method, QuestionKind
 from regenpoint.solver.regenerative.blocks import Partition
+from regenpoint.solver.restated.building import COPIED_FEATURES
 from regenpoint.solver.restated.samples import Bracket, Look, Samples
 
 _WINDOW = 2.9  # With clocks, times within a ratio of 3 share the work.
@@ -89,7 +89,7 @@ class Bracketing(Method):
 
     name = "search along the curve"
     kinds = (QuestionKind.QUANTILE,)
-    knows = SEMI_MARKOV_FEATURES
+    knows = COPIED_FEATURES
     takes_batches = False
 
     def answers(self, notes: Notes) -> Answers:
@@ -165,9 +165,10 @@ class _Unreliability:
         self._method = method
         self._notes = notes
         self.aim = method.question.goal.aim
-        self.is_markov = Partition.of(method.layout).is_markov
+        is_timed = len(method.layout.timed) > 0
+        self.is_markov = Partition.of(method.layout).is_markov and not is_timed
         has_breaks = any(law.breaks() for law in method.process.running_laws())
-        self.is_smooth = not has_breaks and KERNEL not in method.layout.trigger
+        self.is_smooth = not has_breaks and not is_timed and KERNEL not in method.layout.trigger
         self.looks: list[Look] = []
 
     def look(self, times: Array, aim: float) -> None:

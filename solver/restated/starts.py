@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array
@@ -27,7 +27,7 @@ class InitialStates(Method):
 
     name = "each initial state apart"
     kinds = (QuestionKind.MIXED_CURVES,)
-    knows = SEMI_MARKOV_FEATURES
+    knows = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS}
     takes_batches = False
 
     def objections(self) -> list[Diagnostic]:

@@ -22,7 +22,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.compiler.states.layout import DOWN, RATE
@@ -30,7 +29,7 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.quadrature import FARTHEST
 from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE, Answer, Notes, TooLarge
 from regenpoint.solver.question import Answers, Method, Question, QuestionKind
-from regenpoint.solver.restated.building import Arrows, copied, rebuilt, without_kernels
+from regenpoint.solver.restated.building import COPIED_FEATURES, Arrows, copied, rebuilt, without_kernels
 from regenpoint.stdlib.law import Law
 
 # The rate of the mark times the MTSF, and a second one that shows whether the first is small enough.
@@ -77,7 +76,7 @@ class Marking(Method):
 
     name = "second moment by marking"
     kinds = (QuestionKind.VARIANCE,)
-    knows = SEMI_MARKOV_FEATURES
+    knows = COPIED_FEATURES
     takes_batches = False
 
     def answers(self, notes: Notes) -> Answers:
@@ -138,16 +137,20 @@ class _Lives:
         return _limit(moments, self._may_be_infinite())
 
     def _may_have_long_tail(self, second: _Moment) -> bool:
-        """Tell whether lives of 1e16 MTSFs and more could matter. Minimal repair can lengthen any tail."""
+        """Tell whether lives of 1e16 MTSFs and more could matter."""
         mean = self._mean.value
-        if len(self._layout.minimal_repairs) or second.value / mean > _WIDE_SPREAD * mean:
+        if self._can_lengthen_tails() or second.value / mean > _WIDE_SPREAD * mean:
             return True
         with np.errstate(all="ignore"):
             return any(law.sf(np.array(_FAR_MEANS * mean)) > _FAR_CHANCE for law in self._laws)
 
     def _may_be_infinite(self) -> bool:
-        """Tell whether the laws allow an infinite variance. Minimal repair can lower the power of a tail."""
-        return len(self._layout.minimal_repairs) > 0 or any(law.has_infinite_variance() for law in self._laws)
+        """Tell whether the laws allow an infinite variance, or may come to do so."""
+        return self._can_lengthen_tails() or any(law.has_infinite_variance() for law in self._laws)
+
+    def _can_lengthen_tails(self) -> bool:
+        """Tell whether there is minimal repair or a rate in `t`. Either can give any law a long tail."""
+        return len(self._layout.minimal_repairs) > 0 or len(self._layout.timed) > 0
 
     def _has_random_times(self) -> bool:
         """Tell whether anything but fixed times comes before the failure."""

@@ -21,13 +21,23 @@ from sympy import Expr
 
 from regenpoint.algebra.closed_forms.ratios import Rates, ratios_to
 from regenpoint.algebra.kernels.chains import weight_in
-from regenpoint.algebra.kernels.derivation import Derivation, derivations, require_features, with_names
+from regenpoint.algebra.kernels.derivation import KNOWN_FEATURES, Derivation, derivations, require_features, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import Notation, Role, t
 from regenpoint.algebra.kernels.renewal import names_for
 from regenpoint.algebra.kernels.subjects import usual_subjects
 from regenpoint.algebra.steps.derivation import markov_derivation
-from regenpoint.algebra.sympy_types import ONE, ZERO, Definitions, Equation, as_expr, derivative, equal, equations_from
+from regenpoint.algebra.sympy_types import (
+    ONE,
+    ZERO,
+    Definitions,
+    Equation,
+    as_expr,
+    derivative,
+    equal,
+    equations_from,
+    replaced,
+)
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.compiler.processes.process import reasons_outside
 from regenpoint.compiler.quantities import Subject
@@ -49,7 +59,7 @@ class StateForm(StrEnum):
 
 FORMS = tuple(form.value for form in StateForm)
 
-_SUPPLEMENTARY_FEATURES = SEMI_MARKOV_FEATURES - {Feature.KERNELS}
+_SUPPLEMENTARY_FEATURES = SEMI_MARKOV_FEATURES - {Feature.KERNELS} | {Feature.TIMED_WEIGHTS}
 """What a process may have for the supplementary form. The other two take it from `derivations`, which has its list."""
 
 
@@ -107,8 +117,10 @@ def _in_steps(values: Symbolic, form: StateForm) -> StateSet:
 def _with_constant_rates(values: Symbolic, form: StateForm) -> Derivation:
     """Return the model as a Markov chain, with the laws that have phases expanded; or raise an error."""
     process = values.process().memoryless()
+    known = KNOWN_FEATURES | {Feature.TIMED_WEIGHTS} if form is StateForm.KOLMOGOROV else KNOWN_FEATURES
+    require_features(process.pruned(), known | {Feature.MINIMAL_REPAIR}, f"the equations of the {form} form")
     if not process.pruned().counting_clocks():  # A clock under minimal repair has no phases.
-        for derivation in derivations(values, until_failure=False, keep_clocks=False, general=False):
+        for derivation in derivations(values, until_failure=False, keep_clocks=False, general=False, known=known):
             if (derivation.process.layout.trigger == RATE).all():
                 return derivation
     first = int(np.argmax(process.layout.trigger != RATE))
@@ -340,7 +352,8 @@ class _Writer:
         layout = self._layout
         if not layout.starts_at_once:
             return ONE if state == layout.initial else ZERO
-        return sympy.Add(*self._weights[(layout.source == layout.initial) & (layout.target == state)])
+        chance = sympy.Add(*self._weights[(layout.source == layout.initial) & (layout.target == state)])
+        return replaced(chance, {t: ZERO})
 
     def _measure(self, name: str, subject: Subject) -> Equation:
         """Return a measure as a sum of the states' probabilities, or of the flows along its transitions."""

@@ -152,7 +152,10 @@ class StepModel:
             "reliability(5, 4)": (at[5] * ~is_down) @ np.linalg.matrix_power(safe, 4).sum(axis=1),
         }
         weighted = [chances * math.exp(-0.2 * step) for step, chances in enumerate(at)]
-        for end, visits in {"": np.linalg.solve((identity - math.exp(-0.2) * moves).T, start), ", 6": sum(weighted[:6])}.items():
+        for end, visits in {
+            "": np.linalg.solve((identity - math.exp(-0.2) * moves).T, start),
+            ", 6": sum(weighted[:6]),
+        }.items():
             measures[f"discounted(downtime(t), 0.2{end})"] = visits @ is_down * -math.expm1(-0.2) / 0.2
             measures[f"discounted(events(x, t), 0.2{end})"] = visits @ counts * math.exp(-0.2)
 

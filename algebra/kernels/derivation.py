@@ -16,17 +16,25 @@ from sympy import Expr
 from regenpoint.algebra.kernels.chains import Chain
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import Notation, state_labels
+from regenpoint.algebra.kernels.state_laws import with_plain_clocks
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.sympy_types import ZERO, Equation, equal
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature, features_of
 from regenpoint.compiler.processes.process import Process, reasons_outside
 from regenpoint.compiler.states.layout import INSTANT
 from regenpoint.compiler.states.structure import Structure
+from regenpoint.compiler.values.interpreter import ClockInstance
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault
 
 KNOWN_FEATURES = SEMI_MARKOV_FEATURES - {Feature.MINIMAL_REPAIR}
 """What a process may have for its kernels to be derived. They take each clock to fire at most once in a period."""
+
+_WHY_NOT = {
+    Feature.TIMED_WEIGHTS: "the future then depends on the date, so no entry is a regeneration",
+    Feature.VIRTUAL_AGE: "the age that a repair leaves can have any value, so no repair is a regeneration",
+    Feature.CORRELATION: "a duration then depends on an earlier one, so its start is no regeneration",
+}
 
 AS_RATES = "Exponential clocks are written as constant rates."
 IN_PHASES = "Laws are expanded into exponential phases: state i.k is the k-th phase combination of state i."
@@ -84,11 +92,19 @@ class Derivation:
         return [equal(total, 1) for total in dict.fromkeys(doubtful)]
 
 
-def derivations(values: Symbolic, *, until_failure: bool, keep_clocks: bool, general: bool) -> Iterator[Derivation]:
+def derivations(
+    values: Symbolic,
+    *,
+    until_failure: bool,
+    keep_clocks: bool,
+    general: bool,
+    known: frozenset[Feature] = KNOWN_FEATURES,
+) -> Iterator[Derivation]:
     """Yield the ways to derive the model, the closest to how it is written first.
 
     With `keep_clocks`, the first treats exponential clocks like any other. Unless `general`, laws may be expanded into
-    phases: first those that keep the clocks from sharing one age, and then all.
+    phases: first those that keep the clocks from sharing one age, and then all. A process with a feature that is
+    not `known` is refused.
     """
     if values.notation.in_steps:
         from regenpoint.algebra.steps.derivation import step_derivation  # It builds on this module.
@@ -97,18 +113,18 @@ def derivations(values: Symbolic, *, until_failure: bool, keep_clocks: bool, gen
         return
 
     written = values.process().pruned(until_failure)
-    require_features(written, KNOWN_FEATURES | {Feature.MINIMAL_REPAIR}, "kernels and formulas")
+    require_features(written, known | {Feature.MINIMAL_REPAIR}, "kernels and formulas")
     with_rates = written.memoryless().pruned()
     remark = ""
     if keep_clocks and with_rates.layout is not written.layout:
         remark = AS_RATES
-        if _has_one_age(written) and features_of(written) <= KNOWN_FEATURES:
+        if _has_one_age(written) and features_of(written) <= known:
             yield Derivation(written, values)
 
     phased = with_rates if general else with_rates.phased()
     if phased is None or not _has_one_age(phased):
         raise _without_kernels(values.structure, with_rates, general)
-    require_features(with_rates, KNOWN_FEATURES, "kernels and formulas")
+    require_features(with_rates, known, "kernels and formulas")
     if _is_small(phased):
         yield Derivation(phased, values, remark if phased is with_rates else IN_PHASES)
 
@@ -124,9 +140,16 @@ def derivations(values: Symbolic, *, until_failure: bool, keep_clocks: bool, gen
 def require_features(process: Process, known: Collection[Feature], what: str) -> None:
     """Refuse a process that has a feature other than the `known`. `what` names the results that were asked for."""
     unknown = sorted(features_of(process).difference(known))
-    if unknown:
-        message = f"{what} are not derived for a model with {' or '.join(unknown)}"
-        raise fault(message, None, "`rel solve` gives its numbers")
+    if not unknown:
+        return
+    message = f"{what} are not derived for a model with {' or '.join(unknown)}"
+    reasons = [_WHY_NOT[feature] for feature in unknown if feature in _WHY_NOT]
+    hint = "`rel solve` gives its numbers"
+    if reasons:
+        message += f": {reasons[0]}"
+    if unknown == [Feature.TIMED_WEIGHTS] and not process.layout.in_steps:
+        hint += ", and `rel equations --form kolmogorov` its forward equations"
+    raise fault(message, None, hint)
 
 
 def symbolic_values(structure: Structure, keeps_lets: bool = False, notation: Notation | None = None) -> Symbolic:
@@ -135,7 +158,23 @@ def symbolic_values(structure: Structure, keeps_lets: bool = False, notation: No
     if size > limits.SYMBOLIC_STATES:
         message = f"the model has {size:,} states, more than the limit of {limits.SYMBOLIC_STATES} for symbolic work"
         raise fault(message, None, "make it smaller with `--set`; `rel solve` gives the numbers at any size")
-    return Symbolic(structure, keeps_lets=keeps_lets, notation=notation)
+    if structure.layout.by_state and notation:
+        raise fault(f"a report has no formulas for {Feature.LAWS_OF_STATES}", None, "`rel formula` gives them")
+    return Symbolic(with_one_law_each(structure), keeps_lets=keeps_lets, notation=notation)
+
+
+def with_one_law_each(structure: Structure) -> Structure:
+    """Return a structure in which no clock's law depends on the state, since each such law has a clock of its own."""
+    if not structure.layout.by_state:
+        return structure
+    values = Symbolic(structure)
+
+    def arguments_in(clock: ClockInstance, state: int) -> tuple[Expr, ...]:
+        """Return the arguments of a clock's law in a state."""
+        in_state = values.in_state(state, {})
+        return tuple(in_state.value(argument.value, clock.counters) for argument in clock.declaration.law.arguments)
+
+    return with_plain_clocks(structure, arguments_in)
 
 
 def with_names(

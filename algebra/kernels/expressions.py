@@ -13,11 +13,12 @@ from regenpoint.algebra.kernels.laws import symbolic_law
 from regenpoint.algebra.kernels.moments import Moment
 from regenpoint.algebra.kernels.notation import Notation, t
 from regenpoint.algebra.kernels.pieces import Piece, split
+from regenpoint.algebra.kernels.state_laws import STARTING_STATE
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.kernels.transforms import Transforms
 from regenpoint.algebra.steps.sums import Sums
 from regenpoint.algebra.sympy_types import INFINITY, ONE, ZERO, Definitions, as_expr, branches_of, factors_of, replaced
-from regenpoint.compiler.names.law_calls import shift_of
+from regenpoint.compiler.names.law_calls import law_arguments, shift_of
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.processes.binding import passed_through
 from regenpoint.compiler.processes.process import Process
@@ -179,10 +180,23 @@ class Symbolic(Interpreter):
         return as_expr({"pdf": density, "sf": survival, "cdf": 1 - survival}[node.name])
 
     def build_law(self, clock: ClockInstance, arguments: list[syntax.Expr]) -> Law:
-        values = [self.written_out(self.value(argument, clock.counters)) for argument in arguments]
+        values = [self.written_out(self.argument(argument, clock)) for argument in arguments]
         law = symbolic_law(clock.declaration.law.name, values)
         shift = shift_of(clock.declaration.law)
-        return shifted(law, self.value(shift, clock.counters) if shift else 0)
+        return shifted(law, self.argument(shift, clock) if shift else 0)
+
+    def law(self, clock: ClockInstance) -> Law:
+        """Return a clock's law. One that stands for a law of the state takes that of its own starting state."""
+        if STARTING_STATE in clock.counters:
+            return self.build_law(clock, law_arguments(clock.declaration.law))
+        return super().law(clock)
+
+    def argument(self, node: syntax.Expr, clock: ClockInstance) -> Expr:
+        """Return the value of an argument of a clock's law."""
+        state = clock.counters.get(STARTING_STATE)
+        values = self if state is None else self.in_state(state, {})
+        value: Expr = values.value(node, clock.counters)
+        return value
 
     def expression(self, node: syntax.Expr, counters: Counters) -> Expr:
         """Return the value of a node. This is `evaluate`, with the type that it has here."""

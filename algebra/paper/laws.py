@@ -108,7 +108,7 @@ class ParticularLaw:
 
     def _argument(self, name: str, node: syntax.Expr) -> Argument:
         """Return an argument with its symbol."""
-        value: Expr = self._values.value(node, self.clock.counters)
+        value = self._values.argument(node, self.clock)
         if value.is_Symbol:
             return Argument(name, value, value)
         return Argument(name, sympy.Symbol(self._notation.argument_name(self.clock.number, name)), value)

@@ -14,10 +14,10 @@ from regenpoint.algebra.steps.periods import StepPeriods
 from regenpoint.algebra.sympy_types import Equation
 from regenpoint.compiler.processes.features import CLOCK_FEATURES, Feature
 from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.states.layout import RATE
 from regenpoint.dsl.diagnostics import fault, listed
+from regenpoint.solver.discrete.method import DISCRETE_FEATURES, not_whole
 
-_KNOWN_FEATURES = CLOCK_FEATURES | {Feature.STEPS, Feature.DISCRETE_LAWS, Feature.INITIAL_DISTRIBUTION}
+_KNOWN_FEATURES = CLOCK_FEATURES | DISCRETE_FEATURES | {Feature.INITIAL_DISTRIBUTION}
 
 
 class StepDerivation(Derivation):
@@ -94,11 +94,10 @@ def markov_derivation(values: Symbolic, form: str) -> StepDerivation:
 def _checked_process(values: Symbolic, until_failure: bool) -> Process:
     """Return the model's process, or refuse it unless everything in it happens at whole times."""
     process = values.process().pruned(until_failure)
-    layout = process.layout
     require_features(process, _KNOWN_FEATURES, "equations and formulas in discrete time")
-    has_rates = not layout.in_steps and ((layout.trigger == RATE) & ~layout.is_instant[layout.source]).any()
-    if has_rates or not all(law.is_whole() for law in process.running_laws()):
-        message = "equations and formulas are not derived where laws of whole steps are mixed with continuous time"
+    others = not_whole(process, values.structure)
+    if others:
+        message = f"equations and formulas are not derived where laws of whole steps are mixed with {others}"
         raise fault(message, None, "write rates as `step`s, and give every clock whole steps; or use `rel solve`")
     return process
 

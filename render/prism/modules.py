@@ -17,18 +17,18 @@ from regenpoint.dsl.syntax import Expr, Marking, MarkingKind, Rule
 from regenpoint.render.prism.terms import INT_LIMIT, Term, Untranslatable, identifiers, number, product, truth, whole
 from regenpoint.render.prism.translator import Translator
 
-_MOST_LISTED = 1_000_000  # A rough limit on the size of the file, where each transition takes a line.
+MOST_LISTED = 1_000_000  # A rough limit on the size of the file, where each transition takes a line.
 
 Counts: TypeAlias = tuple[tuple[str, float], ...]
 """The events that a transition counts as, each with how often it does."""
 
 
 class Command(NamedTuple):
-    """One line of a module: where its guard holds, the update happens at this rate."""
+    """One line of a module: where its guard holds, the updates of its branches happen."""
 
     guard: str
-    rate: str
-    update: str
+    branches: list[tuple[str, str]]
+    """Each has its rate, or in discrete time its chance, and its update."""
     counts: Counts
 
 
@@ -49,13 +49,15 @@ class Module(NamedTuple):
     tags: dict[str, str]
     rewards: Callable[[Expr], list[Reward]]
     """Translates an expression of the state."""
+    events_per_step: dict[str, list[Reward]] | None = None
+    """Only in discrete time: for each event, how often a step from each state is expected to have it."""
 
 
 def from_graph(instance: Instance) -> Module:
     """Return a module with one variable, which is the number of the state, and a command for each transition."""
     structure = instance.structure
     layout = structure.layout
-    if len(layout.source) > _MOST_LISTED:
+    if len(layout.source) > MOST_LISTED:
         raise fault("the rules use what PRISM cannot say, and there are too many transitions to list")
 
     initial = layout.initial
@@ -68,14 +70,14 @@ def from_graph(instance: Instance) -> Module:
     return Module(
         declarations=declarations,
         commands=_listed_commands(instance, subjects),
-        down=_among(np.flatnonzero(layout.status == DOWN)),
-        available=_among(np.flatnonzero(available(layout).mask)),
-        tags={name: _among(states) for name, states in structure.tags.items()},
+        down=among(np.flatnonzero(layout.status == DOWN)),
+        available=among(np.flatnonzero(available(layout).mask)),
+        tags={name: among(states) for name, states in structure.tags.items()},
         rewards=partial(_listed_rewards, subjects),
     )
 
 
-def _among(states: Iterable[int]) -> str:
+def among(states: Iterable[int]) -> str:
     """Return the condition that the state is one of these."""
     return " | ".join(f"s={state}" for state in states) or "false"
 
@@ -91,8 +93,7 @@ def _listed_commands(instance: Instance, subjects: Subjects) -> list[Command]:
     for transition in np.flatnonzero((rates != 0) & ~layout.is_instant[layout.source]).tolist():
         command = Command(
             guard=f"s={layout.source[transition]}",
-            rate=repr(float(rates[transition])),
-            update=f"(s'={layout.target[transition]})",
+            branches=[(repr(float(rates[transition])), f"(s'={layout.target[transition]})")],
             counts=tuple((name, times[transition]) for name, times in events.items() if times[transition]),
         )
         commands.append(command)
@@ -126,7 +127,7 @@ def from_rules(instance: Instance) -> Module:
     ]
 
     # Floats must do for comparisons where the transitions are too many to list instead.
-    translator = Translator(instance.values, names, strict=len(structure.layout.source) <= _MOST_LISTED)
+    translator = Translator(instance.values, names, strict=len(structure.layout.source) <= MOST_LISTED)
     marks = _Marks(translator, structure.scope.program.markings)
     commands = _rule_commands(instance, translator, marks)
     translator.marks = marks.statuses() | marks.tags()
@@ -211,7 +212,7 @@ def _rule_commands(instance: Instance, translator: Translator, marks: _Marks) ->
         update = _update(translator, rule, group)
         if rate != 0:
             counts = tuple((name, 1) for name in group.counts)
-            commands.append(Command(" & ".join(guards), number(rate).text, update, counts))
+            commands.append(Command(" & ".join(guards), [(number(rate).text, update)], counts))
     return commands
 
 

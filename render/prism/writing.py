@@ -8,7 +8,9 @@ from regenpoint.dsl.console import printable
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.dsl.syntax import DefinitionKind, Expr, Op
 from regenpoint.render.prism.modules import Counts, Module, from_graph, from_rules
+from regenpoint.render.prism.steps import from_steps
 from regenpoint.render.prism.terms import Untranslatable, identifiers
+from regenpoint.solver.discrete.method import DISCRETE_FEATURES
 
 _KNOWN_FEATURES = frozenset(
     {
@@ -20,15 +22,23 @@ _KNOWN_FEATURES = frozenset(
         Feature.INITIAL_DISTRIBUTION,
         # The states are then listed, and each transition counts as all the events that it passes.
         Feature.COINCIDENT_TRANSITIONS,
+        # They are refused one by one, at their lines.
+        Feature.KERNELS,
+        # These make the model a discrete-time chain.
+        *DISCRETE_FEATURES,
     }
 )
 
 
 def as_prism(instance: Instance) -> str:
     """Return a model as the text of a PRISM file, or refuse it if it is not a Markov chain with one initial state."""
+    _refuse_unknown_features(instance)
+    if features_of(instance.process) & DISCRETE_FEATURES:
+        _refuse_several_starts(instance.structure)
+        return _file_text(instance.structure, from_steps(instance))
+
     _refuse_other_laws(instance)
     _refuse_several_starts(instance.structure)
-    _refuse_unknown_features(instance)
     try:
         return _file_text(instance.structure, from_rules(instance))
     except Untranslatable:
@@ -60,21 +70,29 @@ def _refuse_unknown_features(instance: Instance) -> None:
     unknown = features_of(instance.process) - _KNOWN_FEATURES
     if unknown:
         names = " and ".join(sorted(unknown))
-        raise fault(f"a model with {names} cannot be exported to PRISM", None, "export GraphML or JSON")
+        message = f"a model with {names} cannot be exported to PRISM, whose rates are constant and have no memory"
+        raise fault(message, None, "export GraphML or JSON")
 
 
 def _file_text(structure: Structure, module: Module) -> str:
     """Return the whole file, with an empty line between its parts."""
     actions = _actions(module)
     parts = [
-        [f"// {printable(structure.scope.program.title)}".rstrip(), "ctmc"],
+        [
+            f"// {printable(structure.scope.program.title)}".rstrip(),
+            "ctmc" if module.events_per_step is None else "dtmc",
+        ],
         _module_lines(module, actions),
         _label_lines(module),
         _reward_structure("time", ["true : 1"]),
     ]
     event_names = identifiers(structure.counts)
     for event in structure.counts:
-        parts.append(_reward_structure(f"count_{event_names[event]}", _event_rewards(event, actions)))
+        if module.events_per_step is None:
+            rewards = _event_rewards(event, actions)
+        else:
+            rewards = [f"{guard} : {amount}" for guard, amount in module.events_per_step[event]]
+        parts.append(_reward_structure(f"count_{event_names[event]}", rewards))
     for name, call in _reward_calls(structure).items():
         remark = f"// {printable(call.span.text)}: {_property_for(structure, name, call)}"
         rewards = [f"{guard} : {amount}" for guard, amount in module.rewards(call.args[0])]
@@ -97,7 +115,8 @@ def _module_lines(module: Module, actions: dict[Counts, str]) -> list[str]:
     lines += [f"  {declaration}" for declaration in module.declarations]
     for command in module.commands:
         action = actions.get(command.counts, "")
-        lines.append(f"  [{action}] {command.guard} -> {command.rate} : {command.update};")
+        branches = " + ".join(f"{weight} : {update}" for weight, update in command.branches)
+        lines.append(f"  [{action}] {command.guard} -> {branches};")
     lines.append("endmodule")
     return lines
 

@@ -9,10 +9,10 @@ rate λ, and until then begins a further phase at the rate λR/(1 − R). With t
     left    the phases that a running Y has yet to pass
 
 Each state gets a copy for every value of the counters that matter in it. They stop at a cap M, which stands for "M or
-more". A Y that starts from there takes M − 1 phases and a geometric number of further ones, which together are one stage
-of the rate μ. Both marginal laws thus stay exact, and only the dependence in the share R^M of the longest durations is
-lost. The cap is raised until two answers agree. Their difference is given as the error, though it is about that of the
-coarser one.
+more". A Y that starts from there takes M − 1 phases and a geometric number of further ones, which together are one
+stage of the rate μ. Both marginal laws thus stay exact, and only the dependence in the share R^M of the longest
+durations is lost. The cap is raised until two answers agree. Their difference is given as the error, though it is about
+that of the coarser one.
 """
 
 import math

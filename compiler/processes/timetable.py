@@ -96,17 +96,15 @@ class TimedFormula:
         self._refuse_invalid(self.expr, values, times, classes)
         return values
 
-    def highest(self, starts: Array, ends: Array, classes: Array) -> Array:
-        """Return for each class an upper bound on the value from its start to its end. All three have one axis."""
-        sources = self.structure.in_states(self.values, self.structure.layout.source[self.transitions[classes]])
-        bounds = Bounding(sources, starts, ends, self._is_timed).value(self.expr, self.counters)
-        return np.broadcast_to(bounds.high, classes.shape)
+    def highest(self, starts: Array, ends: Array) -> Array:
+        """Return upper bounds shaped (stretch, class), for the stretches of time in two columns."""
+        bounds = Bounding(self.sources, starts, ends, self._is_timed).value(self.expr, self.counters)
+        return np.broadcast_to(np.maximum(bounds.high, 0), (len(starts), len(self.transitions)))
 
     def is_ever_positive(self) -> Array:
         """Tell for each transition of the group whether its weight may be more than zero at some time."""
-        count = len(self.transitions)
-        highest = self.highest(np.zeros(count), np.full(count, np.inf), np.arange(count))
-        return np.asarray((highest > 0)[self.classes])
+        highest = self.highest(np.zeros((1, 1)), np.full((1, 1), np.inf))
+        return np.asarray(highest[0, self.classes] > 0)
 
     def landmarks(self, position: int, until: float, most: int) -> Landmarks:
         """Return where the formula jumps, kinks or turns in one class, as far as the first `most` breaks."""
@@ -225,6 +223,14 @@ class Timetable:
         if self._passage is None:
             return np.hstack(values)
         return self._passed(self._written(values, self._weight[0]))[:, self._passage.layout.timed]
+
+    def highest_factors(self, starts: Array, ends: Array) -> Array:
+        """Return upper bounds on the factors from each start to its end, shaped (stretch, column)."""
+        highest = [formula.highest(starts[:, None], ends[:, None]) for formula in self.formulas]
+        if self._passage is None:
+            return np.hstack(highest)
+        passage = self._passage  # The chance of an ending is at most 1.
+        return np.asarray(self._written(highest, self._weight[0])[:, passage.first[passage.layout.timed]])
 
     def breaks(self, until: float) -> list[float]:
         """Return the times before an end at which some weight jumps or kinks, or at which a wave turns."""

@@ -36,7 +36,8 @@ def _known_of_first_failure(walk: Walk, kind: QuantityKind) -> float | None:
 
 def _known_reward(walk: Walk, quantity: Quantity) -> Estimate | None:
     """Return a quantity for which no transition counts and all states count alike, or None."""
-    if quantity.kind == QuantityKind.AVERAGE:
+    # A rate that dies away can keep the system in a state that the graph would leave.
+    if quantity.kind == QuantityKind.AVERAGE and not len(walk.layout.timed):
         is_relevant = walk.recurrent_class[walk.source] >= 0
     elif quantity.kind == QuantityKind.RATE:
         is_relevant = walk.layout.status[walk.source] != DOWN

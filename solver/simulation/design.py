@@ -10,7 +10,7 @@ from regenpoint.solver.simulation.experiments import Experiment, Sums
 from regenpoint.solver.simulation.lives import Lives
 from regenpoint.solver.simulation.pilot import Pilot
 from regenpoint.solver.simulation.rare import SplitLongRuns, SplitRuns
-from regenpoint.solver.simulation.runs import Intervals, LongRuns, Runs
+from regenpoint.solver.simulation.runs import DiscountedRuns, Intervals, LongRuns, Runs
 from regenpoint.solver.simulation.walk import Walk
 
 LONG_RUN_KINDS = (QuantityKind.AVERAGE, QuantityKind.MTSF, QuantityKind.RATE)
@@ -44,6 +44,8 @@ def experiments_from_start(walk: Walk, quantities: list[Quantity]) -> list[Exper
         experiments.append(Intervals(walk, quantity))
     for at_one_rate in _grouped(of_kinds(QuantityKind.DISCOUNTED), lambda quantity: quantity.argument):
         experiments.append(Discounted(walk, at_one_rate))
+    for at_one_rate in _grouped(of_kinds(QuantityKind.DISCOUNTED_TOTAL), lambda quantity: quantity.argument):
+        experiments.append(DiscountedRuns(walk, at_one_rate))
     curves = of_kinds(*_CURVE_KINDS)
     if curves:
         experiments.append(Runs(walk, curves))

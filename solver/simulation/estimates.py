@@ -85,6 +85,8 @@ def ceiling_of(quantity: Quantity) -> Array | float:
         return np.array(quantity.times)
     if quantity.kind == QuantityKind.DISCOUNTED:
         return float(1 / quantity.argument)
+    if quantity.kind == QuantityKind.DISCOUNTED_TOTAL:
+        return np.asarray(-np.expm1(-quantity.argument * np.array(quantity.times)) / quantity.argument)
     return 1.0
 
 

@@ -1,5 +1,7 @@
 """The copies of a model that are simulated side by side, and what a move does to each of their clocks."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from regenpoint.numerics.arrays import Array
@@ -8,6 +10,8 @@ from regenpoint.stdlib.law import Law
 
 SAME_INSTANT = 1e-11
 """Two times that differ by less than this share are taken to be one, which rounding has blurred."""
+_LONG_IN_STEPS = 1e6
+"""The slack of a discrete law is that of no longer a duration, so that it stays far below one step."""
 
 
 class Lanes:
@@ -23,6 +27,8 @@ class Lanes:
         """For the row of a clock that can be held: its time left while it is."""
         self.hazards: dict[int, Array] = {}
         """For the row of a clock under minimal repair: the cumulative hazard at the age at which it is next due."""
+        self.notes: dict[tuple[str, int], Array] = {}
+        """Whatever else each lane remembers, such as the time or a clock's age."""
 
     def keep(self, chosen: Array) -> None:
         """Drop all lanes but those at these positions."""
@@ -30,29 +36,31 @@ class Lanes:
         self.left = self.left.take(chosen, axis=1)
         self.saved = {row: times.take(chosen) for row, times in self.saved.items()}
         self.hazards = {row: hazards.take(chosen) for row, hazards in self.hazards.items()}
+        self.notes = {key: notes.take(chosen) for key, notes in self.notes.items()}
+
+
+class ClockMasks(NamedTuple):
+    """What the states do with one clock, what the moves do, and the two ends of each move."""
+
+    runs: Array
+    is_held: Array
+    fires: Array
+    is_kept: Array
+    source: Array
+    target: Array
 
 
 class Clock:
-    """One clock in all lanes. `runs` and `is_held` are masks over the states, and `fires` and `is_kept` over moves."""
+    """One clock in all lanes."""
 
-    def __init__(
-        self,
-        law: Law,
-        row: int,
-        *,
-        runs: Array,
-        is_held: Array,
-        fires: Array,
-        is_kept: Array,
-        source: Array,
-        target: Array,
-    ) -> None:
+    def __init__(self, law: Law, row: int, masks: ClockMasks) -> None:
+        runs, is_held, fires, is_kept, source, target = masks
         self.law = law
         self.row = row
         """Its row of `Lanes.left`, which is also its number as a cause."""
         self.runs = runs
         self.is_kept = is_kept
-        self.slack = 0 if law.has_density else SAME_INSTANT * law.expectation()
+        self.slack = _slack(law)
         """By how much it must come first. So of two fixed times that tie, the one declared first wins."""
         self._is_held = is_held
 
@@ -116,6 +124,14 @@ class Clock:
         self._table.require(after)
         lanes.hazards[self.row][chosen] = after
         return np.asarray(self._table.age(after) - self._table.age(before))
+
+
+def _slack(law: Law) -> float:
+    """Return how far rounding may have moved the instant at which a clock is due, if it can tie with another."""
+    if law.has_density:
+        return 0
+    mean = float(law.expectation())
+    return SAME_INSTANT * (min(mean, _LONG_IN_STEPS) if law.is_discrete else mean)
 
 
 def _unless_empty(mask: Array) -> Array | None:

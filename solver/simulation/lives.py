@@ -83,9 +83,9 @@ class Lives(Experiment):
 
 def _leaves_anything_to_chance(process: Process) -> bool:
     """Tell whether two runs could differ: whether any transition is not the one outcome of a fixed time."""
-    fixed_clocks = [clock for clock, law in process.laws.items() if not law.has_density]
+    fixed_clocks = [clock for clock, law in process.laws.items() if not law.has_density and not law.is_discrete]
     is_certain = np.isin(process.layout.trigger, fixed_clocks) & (process.weight[0] == 1)
-    return not is_certain.all()
+    return len(process.layout.timed) > 0 or not is_certain.all()
 
 
 def _share_needed_for(quantity: Quantity) -> float:

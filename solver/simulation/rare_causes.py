@@ -24,6 +24,7 @@ _SUMMED_KINDS = (
     QuantityKind.RATE,
     QuantityKind.TOTAL,
     QuantityKind.DISCOUNTED,
+    QuantityKind.DISCOUNTED_TOTAL,
 )
 """The kinds to which one occurrence of a cause can add much. To a chance, a run adds no more than any other hit."""
 

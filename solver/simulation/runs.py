@@ -97,17 +97,26 @@ class Runs(Experiment):
         """Add one step to each lane's totals and time. A hit is counted at the first of the times that follows it."""
         for row, marks in enumerate(self._marks):
             if self._counts_moves[row]:
-                logs.totals[row] += marks.counted.take(move)
+                logs.totals[row] += self._worth_of_events(marks.counted.take(move), logs.now, wait)
             else:
-                logs.totals[row] += marks.timed.take(move) * wait
+                logs.totals[row] += marks.timed.take(move) * self._worth_of_time(logs.now, wait)
             if new_hits[row, 0] < _PLENTY_OF_HITS:
                 new_hits[row] += np.bincount(logs.seen[marks.is_hit.take(move)], None, new_hits.shape[1])
         logs.now = logs.now + wait
+
+    def _worth_of_events(self, counts: Array, now: Array, wait: Array) -> Array:
+        """Return what some events at the end of a wait add to a total."""
+        return counts
+
+    def _worth_of_time(self, now: Array, wait: Array) -> Array:
+        """Return what a wait adds to a total, if all of it counts."""
+        return wait
 
     def _record(self, amount: Array, logs: "_Logs", move: Array, looks: "_Looks") -> None:
         """Add to its group's sums what the lane shows at each look."""
         stretch = logs.stretch[looks.lane]
         waited = np.maximum(self.times[looks.moment] * stretch - logs.now[looks.lane], 0)
+        waited = self._worth_of_time(logs.now[looks.lane], waited)
         place = logs.group[looks.lane] * len(self.times) + looks.moment
         for row, quantity in enumerate(self.quantities):
             share = self._marks[row].timed[move[looks.lane]]
@@ -121,6 +130,20 @@ class Runs(Experiment):
             else:
                 value = (so_far + share * waited) / stretch
             amount[:, row] += np.bincount(place, value, GROUPS * len(self.times)).reshape(GROUPS, -1)
+
+
+class DiscountedRuns(Runs):
+    """Independent runs for totals up to given times, which are all discounted at one rate."""
+
+    def __init__(self, walk: Walk, quantities: list[Quantity]) -> None:
+        super().__init__(walk, quantities)
+        self._rate = quantities[0].argument
+
+    def _worth_of_events(self, counts: Array, now: Array, wait: Array) -> Array:
+        return np.asarray(counts * np.exp(-self._rate * (now + wait)))
+
+    def _worth_of_time(self, now: Array, wait: Array) -> Array:
+        return np.asarray(np.exp(-self._rate * now) * -np.expm1(-self._rate * wait) / self._rate)
 
 
 class _Looks(NamedTuple):

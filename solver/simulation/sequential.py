@@ -11,6 +11,7 @@ from functools import cache, partial
 import numpy as np
 
 from regenpoint.compiler.driver import Instance
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.quantities import PATH_KINDS, UNTIL_FAILURE, Quantity, QuantityKind
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault
 from regenpoint.numerics.arrays import Array
@@ -156,6 +157,8 @@ class Simulation:
 
     def _may_split(self, walk: Walk) -> bool:
         """Tell whether splitting may be used. Kernels have no ages, and a second opinion on one age stays plain."""
+        if not walk.features <= SEMI_MARKOV_FEATURES:
+            return False
         is_second_opinion = self._settings.method == "simulate" and not len(walk.process.memoryless().obstacles())
         return not walk.kernels and not is_second_opinion
 
@@ -258,7 +261,7 @@ class Simulation:
         added = []
         for trial in plain_trials:
             walk = trial.experiment.walk
-            has_split_form = trial.pilot is not None or isinstance(trial.experiment, Runs)
+            has_split_form = trial.pilot is not None or type(trial.experiment) is Runs
             if trial.missed and has_split_form and self._may_split(walk):
                 pilot = trial.pilot or self._pilot(walk)
                 added += self._add(design.split_experiments(pilot, list(trial.missed)), trial.pilot)

@@ -2,7 +2,7 @@
 
 A *move* is a transition, or the idle loop that keeps time passing in a final state. A *cause* is what sets off a move:
 cause 0 is all the constant rates together, and the others are the clocks in turn. The moves are sorted by their state
-and then by their cause.
+and then by their cause. In discrete time, cause 0 is the steps, which come before any clock that is due with them.
 """
 
 from dataclasses import replace
@@ -10,16 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, features_of
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature, features_of
 from regenpoint.compiler.processes.process import Kernel, Process
 from regenpoint.compiler.quantities import Subject
 from regenpoint.compiler.states.layout import DOWN, KERNEL, RATE
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.numerics.arrays import Array, among
 from regenpoint.numerics.graphs import adjacency, closed_classes
-from regenpoint.solver.simulation.lanes import Clock, Lanes
+from regenpoint.solver.simulation.aged import AgedClock, Scalings, durations_of, needs_age
+from regenpoint.solver.simulation.lanes import Clock, ClockMasks, Lanes
+from regenpoint.solver.simulation.thinning import Thinning, with_empty_moves, with_typical_weights
 
-KNOWS = SEMI_MARKOV_FEATURES
+KNOWS = SEMI_MARKOV_FEATURES | {
+    Feature.STEPS,
+    Feature.DISCRETE_LAWS,
+    Feature.VIRTUAL_AGE,
+    Feature.VIRTUAL_AGE_OF_GAINS,
+    Feature.TIMED_WEIGHTS,
+    Feature.CORRELATION,
+    Feature.LAWS_OF_STATES,
+}
 """The features that can be simulated. A process with any other is refused."""
 
 _MOST_CHOICES = 1e8
@@ -45,6 +55,11 @@ class Walk:
     def __init__(self, process: Process, until_failure: bool) -> None:
         _refuse_unknown_features(process)
         self.process = _without_zero_rates(process).pruned(until_failure)
+        self.features = features_of(self.process)
+        is_timed = Feature.TIMED_WEIGHTS in self.features
+        if is_timed:
+            self.process = with_empty_moves(self.process)
+        typical = with_typical_weights(self.process) if is_timed else self.process
         self.layout = layout = self.process.layout
         self.until_failure = until_failure
         self.causes = len(layout.running_clocks) + 1
@@ -54,24 +69,32 @@ class Walk:
         """For each state, the number of its closed class, or −1. A failure is final here."""
 
         final = np.flatnonzero(np.bincount(layout.source, minlength=layout.size) == 0)
-        moves = _sorted_moves(self.process, final)
+        moves = _sorted_moves(typical, final)
         self.transition = moves.transition
         self.source = moves.source
         self.cause = moves.cause
         self.fails = (layout.status[moves.target] == DOWN) & until_failure
         self.target = np.where(self.fails, layout.initial, moves.target)
-        self.regenerative = self.of_transitions(layout.regenerative) | self.fails | (self.transition < 0)
+        self.regenerative = self.fails | (self.transition < 0)
+        if self.features.isdisjoint({Feature.TIMED_WEIGHTS, Feature.CORRELATION}):  # These remember more than ages.
+            self.regenerative |= self.of_transitions(layout.regenerative)
         self.choices = Choices(self.source * self.causes + self.cause, moves.weight, layout.size * self.causes)
+        self._thinning = (
+            Thinning(self.process, self.transition, self.choices.of_move, self.causes) if is_timed else None
+        )
 
         self.clocks = [self._clock(number, row) for row, number in enumerate(layout.running_clocks, 1)]
+        self._aged_clocks = [clock for clock in self.clocks if isinstance(clock, AgedClock)]
         kernel_moves = np.flatnonzero(self.of_transitions(layout.trigger == KERNEL)).tolist()
         self.kernels = {move: self.process.kernel(int(self.transition[move])) for move in kernel_moves}
 
         by_rate = layout.trigger == RATE
-        self.total_rate = np.bincount(layout.source[by_rate], self.process.weight[0, by_rate], layout.size)
+        self.total_rate = np.bincount(layout.source[by_rate], typical.weight[0, by_rate], layout.size)
         """For each state, the sum of its constant rates."""
         with np.errstate(divide="ignore"):
-            self._mean_stay = 1 / self.total_rate
+            # A geometric number of steps is an exponential wait at the rate −log(1 − chance), rounded up.
+            rates = -np.log1p(-np.minimum(self.total_rate, 1)) if layout.in_steps else self.total_rate
+            self._mean_stay = 1 / np.abs(rates)
         self._mean_stay[layout.is_instant] = 0
         self.longest_mean = self._longest_mean()
         # Any finite wait serves an idle loop, and the wait for a kernel is drawn anew once its move is chosen.
@@ -104,7 +127,7 @@ class Walk:
         if not self.is_safe.any():
             return self
         layout = replace(self.layout, status=np.where(self.is_safe, DOWN, self.layout.status))
-        return Walk(replace(self.process, layout=layout), until_failure=True)
+        return Walk(replace(self.process, layout=layout), until_failure=True)  # It prunes the empty moves.
 
     def start(self, state: int, count: int, random: np.random.Generator) -> Lanes:
         """Return lanes that are all in one state, with new clocks."""
@@ -113,14 +136,23 @@ class Walk:
             left=np.full((self.causes, count), np.inf),
             drawn=np.zeros(len(self.clocks) + len(self.kernels), int),
         )
+        if self._thinning:
+            self._thinning.start(lanes)
+        for aged in self._aged_clocks:
+            aged.durations.start(lanes)
         for clock in self.clocks:
             clock.start(lanes, state, random)
         return lanes
 
     def step(self, lanes: Lanes, random: np.random.Generator) -> tuple[Array, Array]:
         """Move every lane on, and return how long each waited and which move it took."""
-        wait, cause = self._race(lanes, random)
-        move = self.choices.draw(lanes.state * self.causes + cause, random)
+        wait = self._wait_for_rates(lanes, random)
+        bounds = self._thinning.propose(lanes, wait, random) if self._thinning else wait
+        cause = self._race(lanes, wait)
+        choice = lanes.state * self.causes + cause
+        move = self.choices.draw(choice, random)
+        if self._thinning:
+            self._thinning.decide(lanes, wait, choice, bounds, move, random)
 
         for counter, (kernel_move, kernel) in enumerate(self.kernels.items(), len(self.clocks)):
             chosen = np.flatnonzero(move == kernel_move)
@@ -133,19 +165,29 @@ class Walk:
             lanes.left[1:] -= wait
             # The cause that fired is spent. One flat index is quicker than a pair.
             lanes.left.reshape(-1)[cause * count + np.arange(count)] = np.inf
+        if self._thinning:
+            self._thinning.advance(lanes, wait, self.fails.take(move))
+        for aged in self._aged_clocks:
+            aged.wait(lanes, wait, move)
+            aged.durations.forget(lanes, np.flatnonzero(self.fails.take(move)))
+        lanes.state = self.target.take(move)
         for clock in self.clocks:
             clock.follow(lanes, move, random)
-        lanes.state = self.target.take(move)
         return wait, move
 
-    def _race(self, lanes: Lanes, random: np.random.Generator) -> tuple[Array, Array]:
-        """Return the time until the first cause fires in each lane, and which cause that is."""
+    def _wait_for_rates(self, lanes: Lanes, random: np.random.Generator) -> Array:
+        """Draw for each lane the time until one of its constant rates fires, or until one of its steps is taken."""
         count = len(lanes.state)
-        if self._has_rates:
-            wait = random.standard_exponential(count) * self._mean_stay.take(lanes.state)
-        else:
-            wait = np.full(count, np.inf)
+        if not self._has_rates:
+            return np.full(count, np.inf)
+        wait: Array = random.standard_exponential(count) * self._mean_stay.take(lanes.state)
+        if self.layout.in_steps:
+            return np.where(self.layout.is_instant.take(lanes.state), 0, np.floor(wait) + 1)
+        return wait
 
+    def _race(self, lanes: Lanes, wait: Array) -> Array:
+        """Cut each wait short where a clock is due first, and return the cause that fires."""
+        count = len(wait)
         # The rows rise, so a maximum records the latest winner. On small integers that is quicker than a masked store.
         cause = np.zeros(count, np.int8 if self.causes <= np.iinfo(np.int8).max else np.int32)
         for clock in self.clocks:
@@ -154,16 +196,14 @@ class Walk:
             wins = due < wait
             np.maximum(cause, wins.view(np.int8) * cause.dtype.type(clock.row), out=cause)
             np.minimum(wait, left, out=wait)
-        return wait, cause.astype(np.intp)
+        return cause.astype(np.intp)
 
     def _clock(self, number: int, row: int) -> Clock:
         """Tabulate what the states and moves do to the clock with this number in the process."""
         layout = self.layout
         in_states = layout.keys(np.arange(layout.size), number)
         in_transitions = layout.keys(np.arange(len(layout.source)), number)
-        return Clock(
-            self.process.laws[number],
-            row,
+        masks = ClockMasks(
             runs=among(in_states, layout.running),
             is_held=among(in_states, layout.held),
             fires=self.of_transitions(layout.trigger == number),
@@ -171,11 +211,21 @@ class Walk:
             source=self.source,
             target=self.target,
         )
+        law = self.process.laws[number]
+        if not needs_age(self.process, number):
+            return Clock(law, row, masks)
+        scalings = Scalings(
+            is_scaled=self.of_transitions(among(in_transitions, layout.rejuvenated)),
+            factor=self.of_transitions(self.process.age_factors.get(number, np.ones(len(layout.source)))),
+            of_gain=self.of_transitions(among(in_transitions, layout.scaled_gains)),
+        )
+        return AgedClock(law, row, masks, durations_of(self.process, number), scalings)
 
     def _longest_mean(self) -> float:
         """Return the longest finite mean of a clock, a kernel, or a state's wait for its constant rates."""
         if self.layout.size < _MOST_STATES_EXAMINED:
             means = [*self._mean_stay, *(clock.law.expectation() for clock in self.clocks)]
+            means += [law.expectation() for by_state in self.process.state_laws.values() for law in by_state.laws]
         else:
             means = [self._mean_stay.min()]
         means += [mean_time(kernel) for kernel in self.kernels.values()]
@@ -247,6 +297,7 @@ def _refuse_unknown_features(process: Process) -> None:
 def _without_zero_rates(process: Process) -> Process:
     """Give the weight zero to the transitions of exponential clocks that never fire."""
     idle_clocks = [clock for clock, law in process.laws.items() if law.is_memoryless and not law.rate]
+    idle_clocks = [clock for clock in idle_clocks if clock not in process.state_laws]
     never_fires = np.isin(process.layout.trigger, idle_clocks)
     return replace(process, weight=np.where(never_fires, 0, process.weight))
 

@@ -1,12 +1,18 @@
 """What the model itself says of how long its runs must be, where their early and late parts would not show it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature, features_of
 from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.processes.timetable import TimedFormula
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.compiler.states.layout import DOWN
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.diagnostics import listed
+from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.solver.timing.ageing import Fate, ageing_clocks, endless_clocks
 from regenpoint.solver.timing.feasibility import can_fire, without_impossible
 from regenpoint.solver.timing.memory import memory_of
@@ -18,6 +24,18 @@ _MEMORIES_IN_A_RUN = 12
 """The warm-up is a quarter of a run, which then leaves at most e⁻³ of the start, and the average far less."""
 _MOST_TRANSITIONS = 50_000
 """A rough limit on work: rhythms are not looked for in a larger process."""
+_KEEPING_RHYTHMS = SEMI_MARKOV_FEATURES | {Feature.TIMED_WEIGHTS, Feature.CORRELATION}
+"""The features with which each clock has one law, so that what can fire and what keeps time follows from the laws."""
+
+# A rate in t is averaged over the measured part of runs of each of these lengths, from a random sample of times.
+_HORIZONS = 2.0 ** np.arange(-10, 41)
+_SAMPLES = 8192
+_SETTLED = 0.03
+"""An average that is within this share of the last one has settled. The varied lengths of the runs mend the rest."""
+_DEVIATIONS = 5
+"""So many standard errors of the samples are allowed beside that."""
+_LAST_HORIZONS = 4
+"""If the averages agree at no more than so many of the longest horizons, they have no limit."""
 
 
 class WarmUp(NamedTuple):
@@ -45,8 +63,45 @@ class WarmUp(NamedTuple):
 
 def warm_up_for(process: Process, structure: Structure, quantities: list[Quantity]) -> WarmUp:
     """Examine a process of which these long-run averages are wanted."""
-    process = process.memoryless()
-    feasible = without_impossible(process)
+    warm_up = _warm_up_of_clocks(process.memoryless(), structure, quantities)
+    if not len(process.layout.timed) or process.timetable is None:
+        return warm_up
+    for formula in process.timetable.formulas:
+        horizon = _settling_horizon(formula)
+        named = f"`{formula.expr.span.text}`"
+        if horizon == np.inf:
+            cause = f"{named} has no steady average over time"
+            warm_up = warm_up._replace(lasting_causes=(*warm_up.lasting_causes, cause), settles=False)
+        elif horizon > warm_up.horizon:
+            warm_up = warm_up._replace(horizon=horizon, slow_cause=f"{named} changes only slowly")
+    return warm_up
+
+
+def _settling_horizon(formula: TimedFormula) -> float:
+    """Return the length from which all runs see about the same average of a formula, or infinity."""
+    horizons = _HORIZONS[formula.checked_times[-1] >= _HORIZONS]
+    shares = np.random.default_rng(0).uniform(1 / 4, 1, _SAMPLES)
+    averages = []
+    errors = []
+    for horizon in horizons:
+        values = formula.at(np.floor(horizon * shares) if formula.structure.layout.in_steps else horizon * shares)
+        averages.append(values.mean(axis=0))
+        errors.append(values.std(axis=0) / np.sqrt(_SAMPLES))
+
+    # A rate that falls to nothing has no steady average either, since the system may then stay anywhere.
+    allowed = _SETTLED * averages[-1] + _DEVIATIONS * (np.array(errors) + errors[-1])
+    has_settled = (np.abs(np.array(averages) - averages[-1]) <= allowed).all(axis=1)
+    unsettled = np.flatnonzero(~has_settled)
+    first_settled = int(unsettled[-1]) + 1 if len(unsettled) else 0
+    if first_settled >= len(horizons) - _LAST_HORIZONS:
+        return np.inf
+    return float(horizons[first_settled])
+
+
+def _warm_up_of_clocks(process: Process, structure: Structure, quantities: list[Quantity]) -> WarmUp:
+    """Look for clocks that age for ever, have an infinite mean, or forget their start only slowly."""
+    has_rhythms = features_of(process) <= _KEEPING_RHYTHMS
+    feasible = without_impossible(process) if has_rhythms else _renewed_by_scaling(process)
     unseen = [clock for clock in feasible.counting_clocks() if not _is_counted(feasible, clock, quantities)]
     ageing = [clock for clock in ageing_clocks(feasible) if clock.fate is not Fate.CONSTANT]
     ageing = [clock for clock in ageing if clock.clock not in unseen]
@@ -58,11 +113,21 @@ def warm_up_for(process: Process, structure: Structure, quantities: list[Quantit
     settles = not endless and all(clock.fate is Fate.SETTLES for clock in ageing)
     warm_up = WarmUp(lasting_causes=tuple(causes), settles=settles)
 
-    if len(process.obstacles()) and len(process.layout.source) <= _MOST_TRANSITIONS:
+    if has_rhythms and len(process.obstacles()) and len(process.layout.source) <= _MOST_TRANSITIONS:
         memory = memory_of(process, _PERIODS_SEEN)
         if memory:
             return warm_up._replace(horizon=_MEMORIES_IN_A_RUN * memory.time, slow_cause=memory.described(structure))
     return warm_up
+
+
+def _renewed_by_scaling(process: Process) -> Process:
+    """Write as a restart each repair that takes away a share of a clock's whole age, and so keeps it from growing."""
+    layout = process.layout
+    of_whole_age: Array = layout.rejuvenated[~among(layout.rejuvenated, layout.scaled_gains)]
+    transitions, clocks = layout.pairs(of_whole_age)
+    factors = [process.age_factors[clock][transition] for transition, clock in zip(transitions, clocks, strict=True)]
+    renewing = of_whole_age[np.array(factors) < 1]
+    return replace(process, layout=replace(layout, resets=distinct(np.append(layout.resets, renewing))))
 
 
 def lives_differ_for_good(process: Process) -> bool:
@@ -72,6 +137,8 @@ def lives_differ_for_good(process: Process) -> bool:
     """
     process = process.memoryless()
     if not len(process.obstacles()) or len(process.layout.source) > _MOST_TRANSITIONS:
+        return False
+    if not features_of(process) <= _KEEPING_RHYTHMS:
         return False
     process = as_it_runs(process)
     survives = process.layout.status[process.layout.target] != DOWN

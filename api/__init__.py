@@ -29,6 +29,7 @@ if _typing.TYPE_CHECKING:
     from regenpoint._replicating import Study
     from regenpoint._results import RelWarning, Solution
     from regenpoint._searches import BreakEven, Optimum, Sensitivity
+    from regenpoint._spreads import FuzzyMeasures, Uncertainty
     from regenpoint._verdicts import Verdicts
     from regenpoint.dsl.diagnostics import Diagnostic, RelError
 
@@ -39,6 +40,7 @@ __all__ = [
     "Equations",
     "Estimate",
     "Formula",
+    "FuzzyMeasures",
     "Model",
     "Optimum",
     "RelError",
@@ -48,6 +50,7 @@ __all__ = [
     "StateEquations",
     "Study",
     "Table",
+    "Uncertainty",
     "Verdicts",
     "library",
     "load",
@@ -61,6 +64,7 @@ _MODULE_OF = {
     "Equations": "_algebra",
     "Estimate": "_estimating",
     "Formula": "_algebra",
+    "FuzzyMeasures": "_spreads",
     "Model": "_model",
     "Optimum": "_searches",
     "RelError": "dsl.diagnostics",
@@ -70,6 +74,7 @@ _MODULE_OF = {
     "StateEquations": "_algebra",
     "Study": "_replicating",
     "Table": "_curves",
+    "Uncertainty": "_spreads",
     "Verdicts": "_verdicts",
     "library": "_model",
     "load": "_model",

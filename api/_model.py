@@ -13,13 +13,14 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
-from regenpoint import _estimating, _replicating, _searches, _solving
+from regenpoint import _estimating, _replicating, _searches, _solving, _spreads
 from regenpoint._arguments import Clocks, File, Measures, Names, Ranges, Values, Variations, overridden
 from regenpoint._curves import Table
 from regenpoint._estimating import DataFile, Estimate
 from regenpoint._replicating import Study
 from regenpoint._results import RelWarning, Solution, warned
 from regenpoint._searches import BreakEven, Optimum, Sensitivity
+from regenpoint._spreads import FuzzyMeasures, Uncertainty
 from regenpoint._verdicts import Verdicts, verdicts
 from regenpoint.compiler.driver import Compiled, compile_program
 from regenpoint.compiler.names.program import read_program
@@ -435,6 +436,84 @@ class Model:
         -100.0
         """
         return warned(_searches.sensitivity(self._with(values), measure))
+
+    def fuzzy(
+        self,
+        measures: Measures | None = None,
+        *,
+        levels: Iterable[float] = _spreads.USUAL_LEVELS,
+        values: Values | None = None,
+    ) -> FuzzyMeasures:
+        """Find the measures as fuzzy numbers, where parameters are written as `fuzzy(a, b, c)` or `fuzzy(a, b, c, d)`.
+
+        Parameters
+        ----------
+        measures : str or list of str, optional
+            As for `solve`. They must be solved exactly.
+        levels : list of float, optional
+            The levels α of the cuts, from 0 to 1. By default every tenth.
+        values : dict, optional
+            As for `solve`. A number makes a parameter crisp, and a text such as "fuzzy(1, 2, 4)" makes it fuzzy.
+
+        Returns
+        -------
+        FuzzyMeasures
+            Its `low` and `high` have each measure's least and greatest value over the cuts, at each level.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> one_unit = regenpoint.loads("extends cold_standby", {"n": 0, "lambda": "fuzzy(0.05, 0.1, 0.2)"})
+        >>> cuts = one_unit.fuzzy("mtsf", levels=[0, 1])
+        >>> [round(end, 6) for end in cuts.low["mtsf"] + cuts.high["mtsf"]]
+        [5.0, 10.0, 20.0, 10.0]
+        """
+        return warned(_spreads.fuzzy_measures(self._with(values), measures, levels))
+
+    def uncertainty(
+        self,
+        measures: Measures | None = None,
+        *,
+        percentiles: Iterable[float] = _spreads.USUAL_PERCENTILES,
+        values: Values | None = None,
+        seed: int = _USUAL.seed,
+        precision: float = _spreads.USUAL_PRECISION,
+        budget: float = _USUAL.budget,
+        executor: Executor | None = None,
+    ) -> Uncertainty:
+        """Find the means and the percentiles of the measures, where parameters follow their `prior` lines.
+
+        Parameters
+        ----------
+        measures : str or list of str, optional
+            As for `solve`. They must be solved exactly.
+        percentiles : list of float, optional
+            In percent. By default 5, 50 and 95.
+        values : dict, optional
+            As for `solve`. A parameter that is given a value is no longer drawn from its prior.
+        seed : int, optional
+            The seed of the points at which the model is solved.
+        precision : float, optional
+            The relative error at which the sampling stops.
+        budget : float, optional
+            The seconds after which it stops anyway.
+        executor : concurrent.futures.Executor, optional
+            Workers that share the points.
+
+        Returns
+        -------
+        Uncertainty
+            A mapping from each measure to its mean, with `percentiles`, `errors` and `percentile_errors`.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> one_unit = regenpoint.loads("extends cold_standby\\nprior lambda ~ gamma(5, 40)", {"n": 0})
+        >>> round(one_unit.uncertainty("mtsf")["mtsf"], 1)
+        10.0
+        """
+        settings = Settings("exact", seed, precision, budget, executor, judges=False)
+        return warned(_spreads.uncertainty(self._with(values), measures, percentiles, settings))
 
     def estimate(
         self,

@@ -17,7 +17,7 @@ _PASSED_ON = ("method", "seed", "precision", "budget", "interval", "level", "res
 # The options that hold a measure, or a list of them.
 _MEASURE_OPTIONS = ("measure", "minimize", "maximize", "subject_to")
 # The commands whose usual measures include one of the long run.
-_LONG_RUN_COMMANDS = ("check", "solve", "sweep", "estimate", "study", "report")
+_LONG_RUN_COMMANDS = ("check", "solve", "sweep", "fuzzy", "uncertainty", "estimate", "study", "report")
 _Outcome = TypeVar("_Outcome")
 
 

@@ -133,6 +133,36 @@ def _sensitivity(options: Namespace) -> None:
     output.show(result, options, {"derivatives": result.derivatives, "elasticities": result.elasticities})
 
 
+def _fuzzy(options: Namespace) -> None:
+    """Give the ends of the measures' cuts at each level."""
+    levels = _words.grid(options.levels)
+    output.check_table_names(options)
+    cuts = ask(load_model(options).fuzzy, options, options.measure, levels=levels)
+    fields: output.Fields = {
+        "levels": cuts.levels,
+        "low": cuts.low,
+        "high": cuts.high,
+        "low_at": cuts.low_at,
+        "high_at": cuts.high_at,
+    }
+    output.deliver(cuts, options, fields)
+
+
+def _uncertainty(options: Namespace) -> None:
+    """Give the measures' means and percentiles under the priors."""
+    percents = _words.grid(options.percentiles)
+    output.check_table_names(options)
+    result = ask(load_model(options).uncertainty, options, options.measure, percentiles=percents)
+    fields: output.Fields = {
+        "measures": dict(result),
+        "percents": result.percents,
+        "percentiles": result.percentiles,
+        "errors": result.errors,
+        "percentile_errors": result.percentile_errors,
+    }
+    output.deliver(result, options, fields)
+
+
 def _verify(options: Namespace) -> int:
     """Print the verdicts on the model's claims, and return 1 if any is false."""
     verdicts = ask(load_model(options).verify, options)
@@ -328,6 +358,8 @@ _COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
     "breakeven": _breakeven,
     "optimize": _optimize,
     "sensitivity": _sensitivity,
+    "fuzzy": _fuzzy,
+    "uncertainty": _uncertainty,
     "estimate": _estimate,
     "study": _study,
     "report": _report,

@@ -180,6 +180,32 @@ _COMMANDS = {
         ],
     ),
     "sensitivity": _Command("derivatives and elasticities by each parameter", [*_MODEL, _ONE_MEASURE, _JSON]),
+    "fuzzy": _Command(
+        "the measures' ranges at each level, where parameters are fuzzy",
+        [
+            *_MODEL,
+            _MEASURES,
+            _Option("--levels", default="0:1:11", metavar=_GRID, help="the levels of the cuts, from 0 to 1 (0:1:11)"),
+            _TABLE_FILE,
+            _Option("--plot", metavar="OUT", help="write the membership functions, as .svg, .png or .pdf"),
+            _JSON,
+        ],
+    ),
+    "uncertainty": _Command(
+        "the measures' means and percentiles, from the priors alone",
+        [
+            *_MODEL,
+            _MEASURES,
+            _Option("--percentiles", default="5,50,95", metavar=_GRID, help="in percent (5,50,95)"),
+            _SEED,
+            _Option("--precision", type=float, metavar="X", help="the relative error to sample to (0.001)"),
+            _Option("--budget", type=float, metavar="SECONDS", help="the longest that the sampling may take (60)"),
+            *_WORKERS,
+            _TABLE_FILE,
+            _Option("--plot", metavar="OUT", help="write the distribution functions, as .svg, .png or .pdf"),
+            _JSON,
+        ],
+    ),
     "estimate": _Command(
         "measures with intervals, from observed durations",
         [

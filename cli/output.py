@@ -12,6 +12,7 @@ import numpy as np
 from regenpoint._curves import Table
 from regenpoint._results import Result, Solution
 from regenpoint._saving import Plottable, Tabular
+from regenpoint._spreads import FuzzyMeasures, Uncertainty
 from regenpoint.dsl.diagnostics import Diagnostic, Severity
 from regenpoint.render.files import IMAGE_FORMATS, format_of, write_file
 from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE
@@ -19,7 +20,6 @@ from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE
 # The members of a JSON object, before `_for_json` has made them plain.
 Fields = dict[str, object]
 TABLE_FORMATS = ("csv", "xlsx", "tex")
-# As in render/plots.py, which is too slow to import before it is needed.
 
 
 def warn(message: str, hint: str = "") -> None:
@@ -116,6 +116,15 @@ def write_table(table: Tabular, path: Path) -> None:
         table.to_xlsx(path)
     else:
         table.to_csv(path)
+
+
+def deliver(result: FuzzyMeasures | Uncertainty, options: Namespace, fields: Fields) -> None:
+    """Write a result's plot and table where the options say, and print it unless the table has gone to a file."""
+    write_plot(result, options)
+    if options.output:
+        write_table(result, Path(options.output))
+    if options.json or not options.output:
+        show(result, options, fields)
 
 
 def deliver_table(table: Table, options: Namespace) -> None:

@@ -109,6 +109,7 @@ def test_the_public_surface():
         "estimate",
         "export",
         "formula",
+        "fuzzy",
         "graph",
         "optimize",
         "replace",
@@ -119,6 +120,7 @@ def test_the_public_surface():
         "sweep",
         "title",
         "transient",
+        "uncertainty",
         "verify",
         "warnings",
     ]

@@ -152,6 +152,23 @@ def _sensitivity(job: Job) -> Message:
     return job.answer(job.model.sensitivity(measure), job.command("sensitivity", measure))
 
 
+def _fuzzy(job: Job) -> Message:
+    """Return the measures' cuts and membership functions, as `rel fuzzy` gives them."""
+    measures = job.listed("measures")
+    levels = job.field("levels")
+    cuts = job.model.fuzzy(measures, levels=_words.grid(levels))
+    return job.answer(cuts, job.command("fuzzy", *options("--levels", [levels]), *options("--measure", measures)))
+
+
+def _uncertainty(job: Job) -> Message:
+    """Return the measures' means and percentiles under the priors, as `rel uncertainty` gives them."""
+    measures = job.listed("measures")
+    percents = job.field("percentiles")
+    result = job.model.uncertainty(measures, percentiles=_words.grid(percents))
+    command = job.command("uncertainty", *options("--percentiles", [percents]), *options("--measure", measures))
+    return job.answer(result, command)
+
+
 def _equations(job: Job) -> Message:
     """Return the equations in the chosen form, as `rel equations` gives them."""
     form = job.field("form")
@@ -289,6 +306,8 @@ _VIEWS: dict[str, Callable[[Job], Message]] = {
     "breakeven": _breakeven,
     "optimize": _optimize,
     "sensitivity": _sensitivity,
+    "fuzzy": _fuzzy,
+    "uncertainty": _uncertainty,
     "equations": _equations,
     "formula": _formula,
     "verify": _verify,

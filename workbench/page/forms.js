@@ -107,6 +107,20 @@ export const FORMS = {
     ],
   },
   sensitivity: { title: "Sensitivity", fields: [measureField("availability")] },
+  fuzzy: {
+    title: "Fuzzy",
+    fields: [
+      { name: "levels", label: `Levels: ${GRID}`, value: "0:1:11", required: true },
+      measuresField({ value: "mtsf; availability" }),
+    ],
+  },
+  uncertainty: {
+    title: "Uncertainty",
+    fields: [
+      { name: "percentiles", label: "Percentiles, from the priors", value: "5,50,95", required: true },
+      measuresField({ value: "mtsf; availability" }),
+    ],
+  },
   equations: {
     title: "Equations",
     fields: [

@@ -1,0 +1,1 @@
+"""What the priors alone imply for the measures. Read `propagation.py` first."""

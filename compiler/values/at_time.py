@@ -10,6 +10,7 @@ from regenpoint.compiler.values.anchored import with_complement
 from regenpoint.compiler.values.arithmetic import Floats, inexact, is_array
 from regenpoint.compiler.values.interpreter import ClockInstance, Counters, Interpreter, Result
 from regenpoint.compiler.values.numeric import DIVIDE, Numeric, shown
+from regenpoint.dsl.diagnostics import fault
 from regenpoint.dsl.syntax import COMPARISONS, Expr, Op
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.landmarks import Parts
@@ -35,6 +36,9 @@ class AtTime(Numeric):
         if node.name not in OF_AGE:
             return super().call(node, counters)
         clock = self.clock(node.args[0], counters)
+        if self.law(clock).is_discrete:
+            message = f"`{clock.name}` has a discrete law, so `{node.name}` of it cannot be integrated over time"
+            raise fault(message, node.span, f"write the transition with `on {clock.name}`; `mean` and `lst` serve too")
         self.mentioned[clock.name] = clock
         return self._of_age(node.name, clock)
 

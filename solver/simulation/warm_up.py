@@ -1,18 +1,15 @@
 """What the model itself says of how long its runs must be, where their early and late parts would not show it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature, features_of
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.processes.timetable import TimedFormula
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.compiler.states.layout import DOWN
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.diagnostics import listed
-from regenpoint.numerics.arrays import Array, among, distinct
 from regenpoint.solver.timing.ageing import Fate, ageing_clocks, endless_clocks
 from regenpoint.solver.timing.feasibility import can_fire, without_impossible
 from regenpoint.solver.timing.memory import memory_of
@@ -24,8 +21,6 @@ _MEMORIES_IN_A_RUN = 12
 """The warm-up is a quarter of a run, which then leaves at most e⁻³ of the start, and the average far less."""
 _MOST_TRANSITIONS = 50_000
 """A rough limit on work: rhythms are not looked for in a larger process."""
-_KEEPING_RHYTHMS = SEMI_MARKOV_FEATURES | {Feature.TIMED_WEIGHTS, Feature.CORRELATION}
-"""The features with which each clock has one law, so that what can fire and what keeps time follows from the laws."""
 
 # A rate in t is averaged over the measured part of runs of each of these lengths, from a random sample of times.
 _HORIZONS = 2.0 ** np.arange(-10, 41)
@@ -100,8 +95,7 @@ def _settling_horizon(formula: TimedFormula) -> float:
 
 def _warm_up_of_clocks(process: Process, structure: Structure, quantities: list[Quantity]) -> WarmUp:
     """Look for clocks that age for ever, have an infinite mean, or forget their start only slowly."""
-    has_rhythms = features_of(process) <= _KEEPING_RHYTHMS
-    feasible = without_impossible(process) if has_rhythms else _renewed_by_scaling(process)
+    feasible = without_impossible(process)
     unseen = [clock for clock in feasible.counting_clocks() if not _is_counted(feasible, clock, quantities)]
     ageing = [clock for clock in ageing_clocks(feasible) if clock.fate is not Fate.CONSTANT]
     ageing = [clock for clock in ageing if clock.clock not in unseen]
@@ -113,21 +107,11 @@ def _warm_up_of_clocks(process: Process, structure: Structure, quantities: list[
     settles = not endless and all(clock.fate is Fate.SETTLES for clock in ageing)
     warm_up = WarmUp(lasting_causes=tuple(causes), settles=settles)
 
-    if has_rhythms and len(process.obstacles()) and len(process.layout.source) <= _MOST_TRANSITIONS:
+    if len(process.obstacles()) and len(process.layout.source) <= _MOST_TRANSITIONS:
         memory = memory_of(process, _PERIODS_SEEN)
         if memory:
             return warm_up._replace(horizon=_MEMORIES_IN_A_RUN * memory.time, slow_cause=memory.described(structure))
     return warm_up
-
-
-def _renewed_by_scaling(process: Process) -> Process:
-    """Write as a restart each repair that takes away a share of a clock's whole age, and so keeps it from growing."""
-    layout = process.layout
-    of_whole_age: Array = layout.rejuvenated[~among(layout.rejuvenated, layout.scaled_gains)]
-    transitions, clocks = layout.pairs(of_whole_age)
-    factors = [process.age_factors[clock][transition] for transition, clock in zip(transitions, clocks, strict=True)]
-    renewing = of_whole_age[np.array(factors) < 1]
-    return replace(process, layout=replace(layout, resets=distinct(np.append(layout.resets, renewing))))
 
 
 def lives_differ_for_good(process: Process) -> bool:
@@ -137,8 +121,6 @@ def lives_differ_for_good(process: Process) -> bool:
     """
     process = process.memoryless()
     if not len(process.obstacles()) or len(process.layout.source) > _MOST_TRANSITIONS:
-        return False
-    if not features_of(process) <= _KEEPING_RHYTHMS:
         return False
     process = as_it_runs(process)
     survives = process.layout.status[process.layout.target] != DOWN

@@ -3,10 +3,16 @@
 It mixes calendars, kept and held clocks, instant choices, heavy tails, and rates from 1e-9 to 1. Half of the models are
 arbitrary graphs of states. The others are two units written with rules, which gives independent parts and rhythms that
 keep in step. A new feature of the language joins one of the two, or both.
+
+From the seed FAMILIES_FROM on, mixed_families.py turns such a model into one of a family, or one is made of parts.
 """
 
 import random
 from typing import NamedTuple
+
+from mixed_families import FAMILIES, of_parts
+
+FAMILIES_FROM = 100_000
 
 SMOOTH_LAWS = ["weibull(0.7, 1.5)", "weibull(2.5, 3)", "lognormal(0.2, 0.6)", "gamma(1.5, 1)", "gompertz(0.4, 0.1)"]
 PHASED_LAWS = ["erlang(2, 1.5)", "erlang(3, 1)", "hyperexponential(0.3, 0.4, 2)", "lindley(1.2)"]
@@ -32,6 +38,7 @@ CURVE_MEASURES = [
     "discounted(downtime(t), 0.2)",
     "discounted(events(x, t), 0.05)",
 ]
+FINITE_DISCOUNTS = ["discounted(downtime(t), 0.1, {time})", "discounted(events(x, t) + t, 0.3, {time})"]
 TIMES = [0.7, 3.1, 6, 12, 13.3, 40.9]
 """Some fall on a tick of the calendars, and some between."""
 
@@ -46,10 +53,28 @@ class Mixed(NamedTuple):
 def mixed_model(seed):
     """Return the model with this seed."""
     draw = random.Random(seed)
-    writer = _Graph(draw) if seed % 2 == 0 else _Units(draw)
-    text = "\n".join(writer.lines())
-    measures = draw.choice([LONG_RUN_MEASURES, FIRST_FAILURE_MEASURES, CURVE_MEASURES])
-    return Mixed(text, draw.choice(measures).format(time=draw.choice(TIMES)))
+    if seed < FAMILIES_FROM:
+        writer = _Graph(draw) if seed % 2 == 0 else _Units(draw)
+        lines = writer.lines()
+        curves = CURVE_MEASURES
+    else:
+        lines = _lines_of_family(draw, seed % (len(FAMILIES) + 1))
+        curves = CURVE_MEASURES + FINITE_DISCOUNTS
+    measures = draw.choice([LONG_RUN_MEASURES, FIRST_FAILURE_MEASURES, curves])
+    return Mixed("\n".join(lines), draw.choice(measures).format(time=draw.choice(TIMES)))
+
+
+def _lines_of_family(draw, number):
+    """Return a model of the family with this number, and sometimes of a second one too. Past the last come parts."""
+    if number == len(FAMILIES):
+        return of_parts(draw, LAWS)
+    lines = None
+    while lines is None:
+        writer = draw.choice([_Graph, _Units])(draw)
+        lines = FAMILIES[number](draw, writer.lines())
+    if draw.random() < 0.25:
+        return draw.choice(FAMILIES)(draw, lines) or lines
+    return lines
 
 
 class _Writer:

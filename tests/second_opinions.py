@@ -3,6 +3,8 @@
 To try more models than the tests do, give the first seed and the one after the last:
 
     python tests/second_opinions.py 0 2000
+
+The seeds from 100000 on give models of the families, and of parts.
 """
 
 import contextvars

@@ -300,6 +300,8 @@ def _reachable_part(layout: Layout, allowed: Array, until_failure: bool) -> Rest
 def reasons_outside(structure: Structure, process: Process) -> list[Diagnostic]:
     """Say which statements keep the clocks from sharing one age, first those that phases cannot mend."""
     obstacles = [process.obstacle(transition) for transition in process.obstacles()[:MOST_EXAMINED].tolist()]
+    if any(not 0 <= obstacle.transition < len(structure.layout.source) for obstacle in obstacles):
+        return [Diagnostic("the clocks do not share one age")]  # A method has made transitions of its own.
     obstacles.sort(key=lambda obstacle: bool(process.phase_counts(obstacle)))
     first_at: dict[Span, Obstacle] = {}
     for obstacle in obstacles:

@@ -13,7 +13,9 @@ from regenpoint.compiler.values.numeric import Numeric
 from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.dsl.syntax import DefinitionKind
+from regenpoint.stdlib.discrete_laws import DiscreteWeibull, NegativeBinomial
 from regenpoint.stdlib.law import Law
+from regenpoint.stdlib.laws import LAWS
 from regenpoint.stdlib.phase_laws import Gamma
 from regenpoint.stdlib.shaped_laws import Weibull
 
@@ -24,6 +26,8 @@ RANDOM_POINTS = 12
 _NEARBY_FACTOR = 3  # A nearby value is within this factor of the model's.
 _ORDINARY_EXPONENTS = (-1, 0.3)  # Any other is a power of ten between these, so from 0.1 to 2.
 _LAW_ARGUMENTS = (0.7, 3)
+_CHANCES_IN_STEPS = (0.2, 0.8)
+_SHAPES_IN_STEPS = (1.2, 2.5)
 _USUAL_COUNT = 3  # For a whole parameter without a value.
 _MOST_STATES_TO_RESIZE = 1000  # In a larger model the whole parameters stay, since one more unit could cost too much.
 
@@ -51,7 +55,7 @@ def trials(compiled: Compiled, random: np.random.Generator) -> Iterator[Trial]:
     for number in range(RANDOM_POINTS):
         # Every other point leaves the model's scale, where a wrong term may be too small to see.
         is_even = number % 2 == 0
-        laws = drawing.laws(Gamma if is_even else Weibull)
+        laws = drawing.laws(is_sum=is_even)
         given = drawing.valid_values(laws, nearby=is_even)
         if given or laws:
             yield Trial(compiled.instance(given, laws), laws, is_declared=False)
@@ -87,16 +91,27 @@ class _Drawing:
         self.parameters = free_parameters(compiled)
         clocks = compiled.structure.clocks
         self.general_clocks = [clock.name for clock in clocks if clock.declaration.law.name == "general"]
+        has_discrete_law = any(LAWS[clock.declaration.law.name].is_discrete for clock in clocks)
+        self._is_in_steps = compiled.structure.layout.in_steps or has_discrete_law
         self._declared = known_values(Parameters(compiled.scope), self.parameters)
         self._whole = {name for name in self.parameters if compiled.is_whole(name)}
 
-    def laws(self, family: type[Law]) -> dict[str, Law]:
-        """Draw a law of this two-parameter family for each `general` clock."""
-        laws = {}
-        for name in self.general_clocks:
-            arguments = self._random.uniform(*_LAW_ARGUMENTS, size=2).round(2)
-            laws[name] = family(*arguments)
-        return laws
+    def laws(self, *, is_sum: bool) -> dict[str, Law]:
+        """Draw a law for each `general` clock: a gamma law if `is_sum`, and else a Weibull law."""
+        draw = self._law_in_steps if self._is_in_steps else self._law
+        return {name: draw(is_sum=is_sum) for name in self.general_clocks}
+
+    def _law(self, *, is_sum: bool) -> Law:
+        """Draw one such law."""
+        arguments = self._random.uniform(*_LAW_ARGUMENTS, size=2).round(2)
+        return Gamma(*arguments) if is_sum else Weibull(*arguments)
+
+    def _law_in_steps(self, *, is_sum: bool) -> Law:
+        """Draw its counterpart in discrete time."""
+        chance = round(self._random.uniform(*_CHANCES_IN_STEPS), 2)
+        if is_sum:
+            return NegativeBinomial(int(self._random.choice([2, 3])), chance)
+        return DiscreteWeibull(chance, round(self._random.uniform(*_SHAPES_IN_STEPS), 2))
 
     def valid_values(self, laws: dict[str, Law], *, nearby: bool) -> dict[str, float]:
         """Draw values for as many of the parameters as can be moved with the model staying valid."""

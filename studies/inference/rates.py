@@ -22,6 +22,7 @@ from regenpoint.dsl.diagnostics import RelError, Span, fault, listed
 from regenpoint.dsl.syntax import DefinitionKind, Expr, Op
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
+from regenpoint.studies.inference.refusals import Reason, reason_against_group, unfittable_rates
 
 # A whole factor up to this is taken for a number of units. The least that converts a unit of time in practice is 24.
 _MOST_UNITS = 20
@@ -104,6 +105,9 @@ def _counted_rate(compiled: Compiled, event: str, span: Span | None) -> tuple[Ex
     counter_values: set[int] = set()
     is_constant = True
     for group in groups:
+        reason = reason_against_group(group)
+        if reason:
+            raise reason.refusal(event, span)
         texts.add(group.weight.span.text)
         counter_values.update(group.counters[node.name] for node in group.weight.walk() if node.name in group.counters)
         if group.trigger != RATE or Needs.STATE in compiled.scope.needs_of(group.weight):
@@ -116,6 +120,9 @@ def _counted_rate(compiled: Compiled, event: str, span: Span | None) -> tuple[Ex
 
 def _named_rate(compiled: Compiled, name: str, span: Span | None, notes: Notes) -> Expr:
     """Return a parameter or a `let` as a rate, or its inverse if it is a mean time. A doubtful factor is reported."""
+    reason = _reasons_against(compiled).get(name)
+    if reason:
+        raise reason.refusal(name, span)
     power = _powers(compiled).get(name)
     if power is None or compiled.is_whole(name):
         hint = "durations estimate a constant rate, or a clock: head the column with the clock's name"
@@ -184,10 +191,23 @@ def _total_rates(compiled: Compiled, given: dict[str, float]) -> Array:
     return np.bincount(layout.source[is_rate], process.weight[0, is_rate], layout.size)
 
 
+def _reasons_against(compiled: Compiled) -> dict[str, Reason]:
+    """Return the names that are factors of a rate whose waits cannot be fitted, each with the reason."""
+    reasons = {}
+    for rate, reason in dict(unfittable_rates(compiled)).items():
+        reasons.update(dict.fromkeys(_powers_in(compiled, {rate}), reason))
+    return reasons
+
+
 def _powers(compiled: Compiled) -> dict[str, int]:
     """Return 1 for each name that is a factor of some rate, and −1 for any other that divides one, as a mean does."""
+    return _powers_in(compiled, _written_rates(compiled))
+
+
+def _powers_in(compiled: Compiled, rates: set[Expr]) -> dict[str, int]:
+    """Return those powers for some of the rates."""
     definitions = compiled.program.definitions
-    pending = [_Factor(rate, 1) for rate in _written_rates(compiled)]
+    pending = [_Factor(rate, 1) for rate in rates]
     seen: set[tuple[str, int]] = set()
     while pending:
         factor = pending.pop()

@@ -19,6 +19,7 @@ from regenpoint.stdlib.law import FORMULA, NOT_NEGATIVE, Domain, Law, Operand
 from regenpoint.stdlib.laws import LAWS
 from regenpoint.stdlib.phase_laws import Exponential
 from regenpoint.studies.inference.rates import rate_of
+from regenpoint.studies.inference.refusals import reason_against_clock
 
 
 class Argument(NamedTuple):
@@ -103,6 +104,9 @@ def source_of(compiled: Compiled, name: str, span: Span | None, notes: Notes) ->
     if call.name == "general":
         hint = f"choose one, as with `--clock '{name}=weibull(1, 1)'`; its arguments are then fitted"
         raise fault("the law `general` cannot be fitted", span, hint)
+    reason = reason_against_clock(compiled, clock)
+    if reason:
+        raise reason.refusal(name, span)
     definition = LAWS[call.name]
     arguments = []
     for (keyword, domain), expr in zip(definition.arguments.items(), law_arguments(call), strict=True):

@@ -30,7 +30,7 @@ _NEED_FAILURES = ("mut", "mdt")
 def solution(compiled: Compiled, measures: Measures | None, settings: Settings, with_states: bool) -> Solution:
     """Solve a model for measures that are single numbers, and if asked for each state's share of time."""
     wanted = parsed_measures(compiled, measures)
-    evaluation = evaluate(compiled.instance(), list(wanted.values()), settings, with_states=with_states)
+    evaluation = evaluate(compiled.system(), list(wanted.values()), settings, with_states=with_states)
     all_outcomes = dict(zip(wanted, evaluation.measures, strict=True))
 
     outcomes = {}
@@ -91,7 +91,7 @@ def curves(compiled: Compiled, at: Iterable[float], measures: Measures | None, s
     """Solve a model for measures in `t`, at the given times."""
     times = time_axis(at)
     wanted = parsed_measures(compiled, measures, curves=True)
-    evaluation = evaluate(compiled.instance(), list(wanted.values()), settings, times)
+    evaluation = evaluate(compiled.system(), list(wanted.values()), settings, times)
     outcomes = dict(zip(wanted, evaluation.measures, strict=True))
 
     def as_column(values: Computed) -> Array:
@@ -129,9 +129,7 @@ def _how_solved(evaluation: Evaluation, outcomes: Mapping[str, Outcome], compile
     method = "exact and simulation" if is_simulated and exact else evaluation.method
     if evaluation.notes.techniques:
         method += f" ({', '.join(evaluation.notes.techniques)})"
-    size = compiled.structure.layout.size
-    states = "state" if size == 1 else "states"
-    sentences = [f"Method: {method}, {size:,} {states}."]
+    sentences = [f"Method: {method}, {compiled.states_in_words}."]
 
     error = max(map(_largest_relative_error, exact.values()), default=0)
     if error > LONG_RUN_TOLERANCE:

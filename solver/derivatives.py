@@ -1,12 +1,12 @@
 """`derivative(M, NAME)` as a quantity: the measure M is solved at neighbouring values of the parameter."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from regenpoint.compiler.driver import Instance
+from regenpoint.compiler.driver import Instance, System
 from regenpoint.compiler.measures import Resolver, quantities_of
 from regenpoint.compiler.quantities import Quantity, QuantityKind
 from regenpoint.compiler.values.arithmetic import Number
@@ -24,9 +24,14 @@ NEEDS_EXACT_VALUES = Diagnostic(
     "`rel sweep` shows how a simulated measure depends on a parameter",
 )
 
-_METHOD_NAME = "differences"
+METHOD_NAME = "differences"
 # Above this size, three solutions are tried before the ten or so that give a surer estimate of the error.
 _COSTLY_STATES = 50_000
+
+
+_Model = TypeVar("_Model", Instance, System)
+_Solve = Callable[[_Model, Expr, Array | None, Notes], list[Measured]]
+"""Gives a measure of a model at each of some times, by exact methods alone."""
 
 
 class Differentiating(Findings):
@@ -35,24 +40,22 @@ class Differentiating(Findings):
     def find(self, quantities: Sequence[Quantity], goal: Goal) -> Self:
         """Solve for these quantities. A derivative is always found as finely as it can be, and so only once."""
         super().find([quantity for quantity in quantities if quantity.kind != QuantityKind.DERIVATIVE], goal)
+        is_costly = self.instance.structure.layout.size > _COSTLY_STATES
         for quantity in quantities:
             if quantity.kind == QuantityKind.DERIVATIVE and quantity not in self.answers:
-                notes = Notes()
-                self.answers[quantity] = _differentiate(self.instance, quantity, notes)
-                self.method_of[quantity] = _METHOD_NAME
-                notes.used(_METHOD_NAME)
-                self.notes.include(notes)
+                self.answers[quantity] = differentiate(self.instance, _solved, quantity, self.notes, is_costly)
+                self.method_of[quantity] = METHOD_NAME
         return self
 
 
-def _differentiate(instance: Instance, quantity: Quantity, notes: Notes) -> Answer:
+def differentiate(model: _Model, solve: _Solve[_Model], quantity: Quantity, notes: Notes, is_costly: bool) -> Answer:
     """Return a derivative at each of its times. It is undefined where the measure has none, and the notes say why."""
     measure, name = quantity.argument
     t = np.array(quantity.times) if quantity.times else None
-    own_value = instance.values.definition(name)
-    moved = instance.moved
-    assert moved and instance.is_whole, "an instance that is solved comes from a compiled model"
-    if instance.is_whole(name):
+    own_value = model.values.definition(name)
+    moved = model.moved
+    assert moved is not None and model.is_whole is not None, "an instance that is solved comes from a compiled model"
+    if model.is_whole(name):
         message = f"`{name}` takes whole numbers only, so it has no derivative"
         raise fault(message, measure.span, "`rel sweep` shows its effect")
 
@@ -60,11 +63,11 @@ def _differentiate(instance: Instance, quantity: Quantity, notes: Notes) -> Answ
     def measure_at(value: Number) -> list[Measured]:
         """Solve the measure for one value of the parameter. What a neighbour would warn of is left out."""
         if value == own_value:
-            return _solved(instance, measure, t, notes)
-        return _solved(moved(name, value), measure, t, Notes())
+            return solve(model, measure, t, notes)
+        return solve(moved(name, value), measure, t, Notes())
 
-    is_costly = instance.structure.layout.size > _COSTLY_STATES
     slope = derivative(measure_at, own_value, name, notes, is_costly)
+    notes.used(METHOD_NAME)
     if slope is None:
         shape = (1, len(measure_at(own_value)))
         return Answer(np.full(shape, np.nan), np.zeros(shape))

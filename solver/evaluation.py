@@ -1,16 +1,20 @@
-"""Measures of an instance, each by the best method that applies to it."""
+"""Measures of a model, each by the best method that applies to it: with its states listed, or module by module."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.driver import Instance
-from regenpoint.compiler.measures import Measuring, Resolver, quantities_of
+from regenpoint.compiler.driver import Instance, System
+from regenpoint.compiler.measures import Measuring, Resolver, Resolving, quantities_of
+from regenpoint.compiler.plants.listing import states_in_words
+from regenpoint.compiler.plants.plant import Plant
+from regenpoint.compiler.plants.resolving import NeedsStates, PlantResolver
 from regenpoint.compiler.quantities import Quantity, QuantityKind, Subject
 from regenpoint.compiler.values.arithmetic import Computed, Value, inexact
-from regenpoint.dsl.diagnostics import fault
+from regenpoint.dsl.diagnostics import Diagnostic, fault
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import FINE, LONG_RUN_TOLERANCE, TOLERANCE, Notes, Outside
@@ -19,6 +23,10 @@ from regenpoint.solver.measuring import Measured, measured
 from regenpoint.solver.methods import METHODS
 from regenpoint.solver.question import SHARES
 from regenpoint.solver.settings import Approach, Settings
+
+if TYPE_CHECKING:
+    from regenpoint.solver.plants.findings import PlantFindings
+    from regenpoint.solver.simulation.targets import Interval, Target
 
 EXACT = "exact"
 SIMULATION = "simulation"
@@ -89,7 +97,7 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(
-    instance: Instance,
+    model: Instance | System,
     measures: list[Expr],
     settings: Settings,
     t: Array | None = None,
@@ -99,30 +107,51 @@ def evaluate(
 
     With the times `t` they are curves. `with_states` adds every state's long-run share of time.
     """
-    evaluator = _Evaluator(instance, settings, t)
-    wanted = evaluator.resolve(measures)
-    evaluator.ask_exact_methods(wanted, with_states)
+    notes = Notes()
+    outcomes: dict[int, Outcome] = {}  # By the position of the measure.
+    states = None
+    routes = []
+    for route in _routes(model, settings, t, notes):
+        routes.append(route)
+        still_open = {position: expr for position, expr in enumerate(measures) if position not in outcomes}
+        outcomes |= route.solve_exactly(still_open, with_states and states is None)
+        states = states or route.exact_shares()
+        if len(outcomes) == len(measures) and (states or not with_states):
+            replaces_simulation = any(route.replaces_simulation for route in routes)
+            return Evaluation(
+                [outcomes[position] for position in sorted(outcomes)], states, notes, [], 0, replaces_simulation
+            )
 
-    outcomes = evaluator.exact_outcomes([measure for measure in wanted if evaluator.is_exact(measure)])
-    states = evaluator.exact_shares()
-    events = 0
-
-    still_open = [measure for measure in wanted if measure not in outcomes]
-    lacks_states = with_states and states is None
-    if still_open or lacks_states:
-        simulated = evaluator.simulate(still_open, lacks_states)
-        outcomes.update(zip(still_open, simulated.measures, strict=True))
-        states = states or simulated.states
-        events = simulated.events
-
+    # Of the two forms of a model, the listed one has the better reasons and the quicker simulation.
+    route = next((route for route in routes if route.is_listed), routes[0])
+    open_positions = [position for position in range(len(measures)) if position not in outcomes]
+    simulated = route.simulate(open_positions, with_states and states is None)
+    outcomes.update(zip(open_positions, simulated.measures, strict=True))
     return Evaluation(
-        measures=[outcomes[measure] for measure in wanted],
-        states=states,
-        notes=evaluator.notes,
-        why_simulated=[reason.message for reason in evaluator.findings.reasons],
-        events=events,
-        replaces_simulation=any(evaluator.replaces_simulation(measure) for measure in wanted),
+        measures=[outcomes[position] for position in sorted(outcomes)],
+        states=states or simulated.states,
+        notes=notes,
+        why_simulated=[reason.message for reason in route.findings.reasons],
+        events=simulated.events,
+        replaces_simulation=any(route.replaces_simulation for route in routes),
     )
+
+
+def _routes(model: Instance | System, settings: Settings, t: Array | None, notes: Notes) -> Iterator["_Route"]:
+    """Yield the forms in which a model can be solved, the better one first. The second is made only if it is needed."""
+    if isinstance(model, Instance):
+        yield _Listed(model, settings, t, notes)
+        return
+    plant = model.modular() if model.prefers_modules else None
+    if plant:
+        yield _Modular(model, plant, settings, t, notes)
+    instance = model.listed()
+    if instance:
+        yield _Listed(instance, settings, t, notes)
+    if not model.prefers_modules and settings.method != Approach.SIMULATE:
+        plant = model.modular()
+        if plant:
+            yield _Modular(model, plant, settings, t, notes)
 
 
 def as_number(value: Value) -> float:
@@ -146,51 +175,65 @@ class _Simulated(NamedTuple):
     events: int
 
 
-class _Evaluator:
-    """The steps of one evaluation, and the findings that they share."""
+class _Route(ABC):
+    """The steps of an evaluation in one form of the model, and the findings that they share."""
 
-    def __init__(self, instance: Instance, settings: Settings, t: Array | None) -> None:
-        self.notes = Notes()
-        self.findings = Differentiating(instance, self.notes)
-        self._resolver = Resolver(instance.structure, instance.values)
+    is_listed: ClassVar[bool]
+    findings: "Differentiating | PlantFindings"
+
+    def __init__(self, resolver: Resolving, settings: Settings, t: Array | None, notes: Notes) -> None:
+        self.notes = notes
+        self._resolver = resolver
         self._settings = settings
         self._t = t
+        self._wanted: dict[int, _Wanted] = {}
+        """The measures that have been asked for, by their positions."""
+        self._refusals: list[Diagnostic] = []
+        """Why some measures have no meaning in this form."""
 
-    def resolve(self, measures: list[Expr]) -> list[_Wanted]:
-        """Return the measures with their quantities, and note what is odd about those that the caller wrote."""
-        wanted = [_Wanted(expr, quantities_of(self._resolver, [expr], self._t)) for expr in measures]
+    @property
+    @abstractmethod
+    def replaces_simulation(self) -> bool:
+        """Whether some answer comes from a method for models that used to be simulated."""
+
+    @abstractmethod
+    def _run(self, targets: "list[Target]", known: dict[Quantity, Array]) -> "tuple[list[Interval], int]":
+        """Simulate, and return the estimate of each target and the number of events."""
+
+    @abstractmethod
+    def _share_of_each_state(self) -> list[Quantity]:
+        """Return a quantity for the long-run share of each state, or refuse if there are too many to simulate."""
+
+    def solve_exactly(self, measures: dict[int, Expr], with_states: bool) -> dict[int, Outcome]:
+        """Return those of the measures that the exact methods answer, if the settings let them be asked."""
+        self._resolve(measures)
+        if self._settings.method == Approach.SIMULATE:
+            return {}
+        quantities = [quantity for measure in self._wanted.values() for quantity in measure.needs]
+        if with_states and self.is_listed:
+            quantities.append(SHARES)
+        answers = self.findings.find(quantities, self._settings.goal).answers
+
+        is_answered = {
+            position: all(map(answers.__contains__, wanted.needs)) for position, wanted in self._wanted.items()
+        }
+        exact = {position: wanted for position, wanted in self._wanted.items() if is_answered[position]}
+        outcomes = self._exact_outcomes(list(exact.values()))
+        return {position: outcomes[wanted] for position, wanted in exact.items()}
+
+    def _resolve(self, measures: dict[int, Expr]) -> None:
+        """Find the quantities of the measures, and note what is odd about those that the caller wrote."""
+        for position, expr in measures.items():
+            try:
+                self._wanted[position] = _Wanted(expr, quantities_of(self._resolver, [expr], self._t))
+            except NeedsStates as refusal:
+                self._refusals += refusal.diagnostics
         for warning in self._resolver.warnings:
             # The warnings about the file's own text were given when it was read.
             if warning.span and warning.span.source.from_call:
                 self.notes.warn(warning.message)
-        return wanted
 
-    def ask_exact_methods(self, wanted: list[_Wanted], with_states: bool) -> None:
-        """Let the exact methods answer what they can. Raise Outside if the rest may not be simulated."""
-        quantities = [quantity for measure in wanted for quantity in measure.needs]
-        if self._settings.method == Approach.SIMULATE:
-            if any(quantity.kind == QuantityKind.DERIVATIVE for quantity in quantities):
-                raise Outside(NEEDS_EXACT_VALUES)
-            return
-
-        if with_states:
-            quantities.append(SHARES)
-        self.findings.find(quantities, self._settings.goal)
-        if self.findings.reasons and self._settings.method == Approach.EXACT:
-            raise Outside(*self.findings.reasons)
-
-    def is_exact(self, measure: _Wanted) -> bool:
-        """Tell whether the exact methods were asked, and have answered all that a measure needs."""
-        if self._settings.method == Approach.SIMULATE:
-            return False
-        return all(quantity in self.findings.answers for quantity in measure.needs)
-
-    def replaces_simulation(self, measure: _Wanted) -> bool:
-        """Tell whether a quantity of the measure comes from a method for models that used to be simulated."""
-        used = {self.findings.method_of.get(quantity) for quantity in measure.needs}
-        return any(method.replaces_simulation and method.name in used for method in METHODS)
-
-    def exact_outcomes(self, wanted: list[_Wanted]) -> dict[_Wanted, Outcome]:
+    def _exact_outcomes(self, wanted: list[_Wanted]) -> dict[_Wanted, Outcome]:
         """Work out measures whose quantities are all answered, and warn of those that miss their accuracy."""
         results = {measure: self._measured(measure) for measure in wanted}
         if self._refine(results):
@@ -211,22 +254,24 @@ class _Evaluator:
             return None
         return Outcome(shares.value[0], shares.error[0], self.findings.method_of[SHARES])
 
-    def simulate(self, wanted: list[_Wanted], with_states: bool) -> _Simulated:
+    def simulate(self, positions: list[int], with_states: bool) -> _Simulated:
         """Estimate measures, and maybe the states' shares. Quantities that have an exact answer keep it."""
-        from regenpoint.solver.simulation.sequential import OutOfTime, Simulation
+        from regenpoint.solver.simulation.sequential import OutOfTime
         from regenpoint.solver.simulation.targets import Target, itself
 
+        wanted = self._to_simulate(positions)
+        if self._settings.method == Approach.EXACT and self.findings.reasons:
+            raise Outside(*self.findings.reasons)
+        shares = self._share_of_each_state() if with_states else []
         targets = [
             Target(measure.expr.span.text, measure.needs, partial(self._value_in_floats, measure.expr))
             for measure in wanted
         ]
-        if with_states:
-            targets += [itself(share, binding=False) for share in self._share_of_each_state()]
+        targets += [itself(share, binding=False) for share in shares]
         known = {quantity: np.ravel(inexact(answer.number())) for quantity, answer in self.findings.answers.items()}
 
         try:
-            simulation = Simulation(self.findings.instance, targets, known, self._settings, self.notes)
-            estimates = simulation.run()
+            estimates, events = self._run(targets, known)
         except OutOfTime as error:
             if not known:
                 raise
@@ -239,7 +284,17 @@ class _Evaluator:
         if with_states:
             values, lows, highs = zip(*estimates[len(wanted) :], strict=True)
             states = Outcome.simulated(np.concatenate(values), np.concatenate(lows), np.concatenate(highs))
-        return _Simulated(measures, states, simulation.steps)
+        return _Simulated(measures, states, events)
+
+    def _to_simulate(self, positions: list[int]) -> list[_Wanted]:
+        """Return the measures at some positions, or raise if one of them cannot be simulated."""
+        if any(position not in self._wanted for position in positions):
+            raise Outside(*self._refusals)
+        wanted = [self._wanted[position] for position in positions]
+        open_quantities = {quantity for measure in wanted for quantity in measure.needs} - set(self.findings.answers)
+        if any(quantity.kind == QuantityKind.DERIVATIVE for quantity in open_quantities):
+            raise Outside(*self.findings.reasons, NEEDS_EXACT_VALUES)
+        return wanted
 
     def _measured(self, measure: _Wanted) -> Measured:
         """Return a measure and its error from the answers so far."""
@@ -289,12 +344,62 @@ class _Evaluator:
         """Return a measure from a simulation's estimates of its quantities."""
         return inexact(Measuring(self._resolver, estimate_of, self._t).value(measure))
 
+
+class _Listed(_Route):
+    """A model whose states are listed."""
+
+    is_listed = True
+
+    def __init__(self, instance: Instance, settings: Settings, t: Array | None, notes: Notes) -> None:
+        super().__init__(Resolver(instance.structure, instance.values), settings, t, notes)
+        self.findings = Differentiating(instance, notes)
+        self._instance = instance
+
+    @property
+    def replaces_simulation(self) -> bool:
+        used = {
+            self.findings.method_of.get(quantity) for measure in self._wanted.values() for quantity in measure.needs
+        }
+        return any(method.replaces_simulation and method.name in used for method in METHODS)
+
+    def _run(self, targets: "list[Target]", known: dict[Quantity, Array]) -> "tuple[list[Interval], int]":
+        from regenpoint.solver.simulation.sequential import Simulation
+
+        simulation = Simulation(self._instance, targets, known, self._settings, self.notes)
+        return simulation.run(), simulation.steps
+
     def _share_of_each_state(self) -> list[Quantity]:
-        """Return a quantity for the long-run share of each state, or refuse if there are too many to simulate."""
-        size = self._resolver.structure.layout.size
+        size = self._instance.structure.layout.size
         if size > _MOST_SIMULATED_SHARES:
             raise fault(f"the shares of more than {_MOST_SIMULATED_SHARES} states are not simulated", None, "use tags")
         return [Quantity(QuantityKind.AVERAGE, Subject("", np.arange(size) == state)) for state in range(size)]
+
+
+class _Modular(_Route):
+    """A model as modules, whose joint states are not listed."""
+
+    is_listed = False
+
+    def __init__(self, system: System, plant: Plant, settings: Settings, t: Array | None, notes: Notes) -> None:
+        from regenpoint.solver.plants.findings import PlantFindings
+
+        super().__init__(PlantResolver(plant), settings, t, notes)
+        self.findings = PlantFindings(system, plant, notes)
+        self._plant = plant
+
+    @property
+    def replaces_simulation(self) -> bool:
+        program = self._plant.values.scope.program
+        return bool(self.findings.answers and program.clocks and not program.parts)
+
+    def _run(self, targets: "list[Target]", known: dict[Quantity, Array]) -> "tuple[list[Interval], int]":
+        from regenpoint.solver.unlisted.sequential import simulate
+
+        return simulate(self._plant.rulebook, targets, known, self._settings, self.notes)
+
+    def _share_of_each_state(self) -> list[Quantity]:
+        message = f"the share of each state needs a list of them, and the model has {states_in_words(self._plant)}"
+        raise fault(message, None, "ask for `busy(CONDITION)`")
 
 
 def _warn_if_doubtful(measure: Expr, result: Measured, t: Array | None, notes: Notes) -> None:

@@ -13,7 +13,7 @@ from regenpoint.compiler.names.checking import clock_key, time_arguments
 from regenpoint.compiler.names.scope import Scope
 from regenpoint.compiler.states.layout import INSTANT, KERNEL
 from regenpoint.compiler.states.structure import Structure
-from regenpoint.dsl.syntax import COMPARISONS, REDUCTIONS, Expr, Op
+from regenpoint.dsl.syntax import COMPARISONS, REDUCTIONS, DefinitionKind, Expr, Op
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.chains.chain import BATCHED_STATES
 from regenpoint.solver.settings import Settings
@@ -32,9 +32,15 @@ def single_valued(compiled: Compiled, measures: list[Expr]) -> set[str]:
     which floats could tip the wrong way.
     """
     scope = compiled.scope
+    if compiled.is_modular:
+        return set(compiled.program.named(DefinitionKind.PARAM))
     structure = compiled.structure
     weights = [group.weight for group in structure.groups]
-    exprs = [*_single_valued_weights(structure), *_single_valued_parts(scope, measures + weights)]
+    exprs = [
+        *structure.single_valued,
+        *_single_valued_weights(structure),
+        *_single_valued_parts(scope, measures + weights),
+    ]
     in_laws = scope.closure(map(clock_key, scope.families))
     return scope.parameters(exprs) | in_laws | structure.shaping
 
@@ -54,6 +60,8 @@ def _single_valued_parts(scope: Scope, exprs: list[Expr]) -> Iterator[Expr]:
         if node.op == Op.CALL:
             if node.name in _FUNCTIONS_OF_SINGLE_VALUES or scope.measure_of(node):
                 yield node
+        elif node.op == Op.INDEX and not scope.needs_of(node.args[0]):
+            yield node.args[0]  # The member that a fixed index picks may be a column.
         elif node.op == Op.INDEX or node.op in COMPARISONS:
             yield node
         elif node.op in REDUCTIONS:
@@ -63,6 +71,8 @@ def _single_valued_parts(scope: Scope, exprs: list[Expr]) -> Iterator[Expr]:
 
 def batch_size(compiled: Compiled, measures: list[Expr], settings: Settings) -> int:
     """Return the most points that may be solved together."""
+    if compiled.is_modular:
+        return 1
     states = compiled.structure.layout.size
     if states > BATCHED_STATES or settings.method == "simulate" or _is_solved_singly(compiled.scope, measures):
         return 1

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from regenpoint.compiler.driver import Compiled, Instance
+from regenpoint.compiler.driver import Compiled, Instance, System
 from regenpoint.compiler.measures import Measuring, Resolver, quantities_of
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.compiler.values.arithmetic import Floats, Number, inexact
@@ -98,16 +98,16 @@ def exact_outcomes(
     compiled: Compiled, measures: list[Expr], given: Mapping[str, Number], notes: Notes
 ) -> list[Outcome]:
     """Solve the model with the given values of some parameters, as `exact_outcomes_of` does."""
-    return exact_outcomes_of(compiled.instance(given), measures, notes)
+    return exact_outcomes_of(compiled.system(given), measures, notes)
 
 
-def exact_outcomes_of(instance: Instance, measures: list[Expr], notes: Notes) -> list[Outcome]:
+def exact_outcomes_of(model: Instance | System, measures: list[Expr], notes: Notes) -> list[Outcome]:
     """Return the measures at one point, as finely as is cheap, and as fractions where that keeps more digits.
 
     Raise Outside if they would have to be simulated, since the noise would mislead a search or a difference.
     """
     try:
-        evaluation = evaluate(instance, measures, Settings("exact", goal=FINE, judges=False))
+        evaluation = evaluate(model, measures, Settings("exact", goal=FINE, judges=False))
     except Outside as outside:
         hint = "`rel sweep` shows how a simulated measure depends on a parameter"
         needs_exact = Diagnostic("this needs exact values, not simulated ones", None, hint)
@@ -148,7 +148,7 @@ def evaluate_curves(
     for number, point in enumerate(points):
         given = dict(zip(names, point, strict=True))
         try:
-            evaluation = evaluate(compiled.instance(given), measures, settings, times)
+            evaluation = evaluate(compiled.system(given), measures, settings, times)
         except RelError as error:
             result.faults[number] = error.diagnostics[0]
         else:
@@ -223,7 +223,7 @@ class _Job(NamedTuple):
         """Solve one point alone, in fractions, and enter its numbers or its fault."""
         given = dict(zip(self.names, point, strict=True))
         try:
-            evaluation = evaluate(self.compiled.instance(given), self.measures, self.settings)
+            evaluation = evaluate(self.compiled.system(given), self.measures, self.settings)
         except RelError as error:
             result.faults[row] = error.diagnostics[0]
             return

@@ -77,6 +77,8 @@ class Inventory(NamedTuple):
     """The status and `tag` lines of the file."""
     draws: dict[str, Expr]
     """For the variable of each `prob` part, also within copies, the chance that the part is out."""
+    spreads: dict[str, int]
+    """For some variables, about how many times as many states there are for them. It spares listing too many."""
 
 
 def clock_families(parts: Iterable[syntax.Part]) -> list[str]:

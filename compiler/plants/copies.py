@@ -12,14 +12,15 @@ from regenpoint.compiler.names.vocabulary import CONSTANTS, Needs
 from regenpoint.compiler.plants.roster import Roster
 from regenpoint.compiler.plants.terms import AnySyntax, Event, Sheet, Term, mapped, where_any_holds
 from regenpoint.compiler.values.arithmetic import exact
-from regenpoint.compiler.values.interpreter import SymbolicOnly
+from regenpoint.compiler.values.fuzzy import is_fuzzy
+from regenpoint.compiler.values.interpreter import SymbolicOnly, middle_of_core
 from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.dsl import syntax
 from regenpoint.dsl.diagnostics import CallError, fault
 from regenpoint.dsl.syntax import REDUCTIONS, DefinitionKind, Expr, MarkingKind, Op, StateFlag, TriggerKind
 
 _UNAVAILABLE = (MarkingKind.PAUSED, MarkingKind.DOWN)
-_Repeatable = TypeVar("_Repeatable", syntax.Clock, syntax.Marking, syntax.Rule)
+_Repeatable = TypeVar("_Repeatable", syntax.Clock, syntax.Marking, syntax.Rule, syntax.Correlation)
 
 
 class Changes:
@@ -73,10 +74,15 @@ class Changes:
 def write_copy(sheet: Sheet, part: PartEntry, scope: Scope, changes: Changes) -> Term:
     """Write a checked model under a part's name, and return the condition that it is available."""
     model = _as_rules(scope)
+    if any(rule.trigger.kind == TriggerKind.STEP for rule in model.rules):
+        message = f"`{part.name}` is a model in steps, and parts run in continuous time"
+        raise fault(message, part.declaration.span, "write the whole model with rules and `step`")
     rename = _Renaming(part.name, model, changes.meaning)
 
     for name, definition in model.definitions.items():
         is_result = scope.needs.get(name, Needs.NOTHING) & (Needs.SOLUTION | Needs.MARKS)
+        if definition.value and is_fuzzy(definition):
+            definition = definition._replace(value=middle_of_core(definition.value))
         if not is_result:
             new_name = rename.name(name)
             sheet.definitions[new_name] = rename.within(definition)._replace(kind=DefinitionKind.LET, name=new_name)
@@ -86,8 +92,11 @@ def write_copy(sheet: Sheet, part: PartEntry, scope: Scope, changes: Changes) ->
         sheet.variables[rename.name(name)] = rename.within(variable)._replace(name=rename.name(name))
     for key, clock in model.clocks.items():
         sheet.clocks[rename.name(key)] = rename.repeated(clock)._replace(symbol="")
+    for key, correlation in model.correlations.items():
+        sheet.correlations[rename.name(key)] = rename.repeated(correlation)
     if model.inventory:
         sheet.draws |= {rename.name(name): rename.expr(chance) for name, chance in model.inventory.draws.items()}
+        sheet.spreads |= {rename.name(name): spread for name, spread in model.inventory.spreads.items()}
 
     for rule in model.rules:
         uncounted = rule._replace(trigger=rule.trigger._replace(counts=()), turn=sheet.turns + rule.turn)
@@ -138,7 +147,7 @@ def _restarting(cause: syntax.Trigger, clocks: tuple[Expr, ...]) -> syntax.Trigg
     """Return a trigger after which no clock keeps its age."""
     if cause.kind == TriggerKind.KERNEL:
         return cause
-    return cause._replace(restarts=clocks, keeps=())
+    return cause._replace(restarts=clocks, keeps=(), scalings=())
 
 
 class _Renaming:

@@ -1,5 +1,6 @@
 """Which failed units a crew is working on, and whom it takes next."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -144,6 +145,8 @@ class _Priority(_Dispatching):
 
     def __init__(self, sheet: Sheet, crew: CrewEntry, span: Span, clients: list[Client]) -> None:
         super().__init__(sheet, crew, span, clients)
+        # On average half of the clients have a failed unit, and a member may be at any of those.
+        sheet.spreads[self._load.expr.name] = max(1, (len(clients) - crew.size) // 2)
         nobody = len(clients) + 1
         bids = []
         for number, (client, attended) in enumerate(zip(clients, self._attended, strict=True), 1):
@@ -161,6 +164,9 @@ class _Queue(_Dispatching):
     def __init__(self, sheet: Sheet, crew: CrewEntry, span: Span, clients: list[Client]) -> None:
         super().__init__(sheet, crew, span, clients)
         self._places = sheet.row(f"{crew.name}.queue", span, len(clients), self._units - crew.size)
+        # The clients can wait in any order. Their being failed or not has been counted already.
+        orders = math.factorial(max(0, len(clients) - crew.size))
+        sheet.spreads[self._load.expr.name] = max(1, orders // 2 ** len(clients))
 
     @property
     def _next(self) -> Term:

@@ -62,7 +62,7 @@ def _refuse_other_ways_of_writing(program: Program) -> None:
     lines = {
         "states": [*program.states.values(), *program.transitions],
         "rules": [*program.variables.values(), *program.rules],
-        "clocks of its own": [*program.clocks.values(), *holds],
+        "clocks of its own": [*program.clocks.values(), *holds, *program.correlations.values()],
     }
     for kind, of_this_kind in lines.items():
         if of_this_kind:
@@ -81,6 +81,7 @@ def _as_in_the_file(program: Program) -> Program:
         members={name: members for name, members in program.members.items() if name not in inventory.added},
         variables={},
         clocks={},
+        correlations={},
         rules=[],
         markings=inventory.own_markings,
         sizes=frozenset(),
@@ -142,6 +143,8 @@ class _Writer:
         sheet = self._sheet
         for name, units in self._units_of.items():
             self._parts[name] = self._parts[name]._replace(counts=_counts(units))
+        # Under a shutdown, few of the combinations of failures can happen.
+        spreads = {} if program.shutdown else sheet.spreads
         added = frozenset({*sheet.definitions, *sheet.members})
         return replace(
             program,
@@ -149,10 +152,11 @@ class _Writer:
             members=program.members | sheet.members,
             variables=sheet.variables,
             clocks=sheet.clocks,
+            correlations=sheet.correlations,
             rules=sheet.rules,
             markings=self._status_lines + sheet.markings,
             sizes=program.sizes | self._roster.values.scope.parameters(self._roster.sizing),
-            inventory=Inventory(self._parts, self._roster.crews, added, program.markings, sheet.draws),
+            inventory=Inventory(self._parts, self._roster.crews, added, program.markings, sheet.draws, spreads),
         )
 
     def _every_part_is_needed(self) -> syntax.Marking:

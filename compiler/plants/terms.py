@@ -186,9 +186,11 @@ class Sheet:
         self.members: dict[str, list[str]] = {}
         self.variables: dict[str, syntax.Variable] = {}
         self.clocks: dict[str, syntax.Clock] = {}
+        self.correlations: dict[str, syntax.Correlation] = {}
         self.markings: list[syntax.Marking] = []
         self.rules: list[syntax.Rule] = []
         self.draws: dict[str, Expr] = {}
+        self.spreads: dict[str, int] = {}
         self.turns = 0
         """How many turns the instant rules have taken so far."""
 

@@ -5,17 +5,16 @@ nodes of a refined mesh. But each part's own solver gives the time in each of it
 quadrature is therefore tried on those chances too, and what it misses of them is reported.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from regenpoint.compiler.quantities import QuantityKind
+from regenpoint.compiler.processes.process import Process
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.quadrature import ORDER, TO_LEGENDRE, WEIGHTS
 from regenpoint.solver.accuracy import ROUNDING, SMALLEST, TOLERANCE
-from regenpoint.solver.parts.finding import Part
 from regenpoint.solver.parts.panels import Panels
-from regenpoint.solver.parts.product import Product, Values, of_each_state
+from regenpoint.solver.parts.product import Values
 
 _LAST_TERMS = 3
 _TAIL_SHARE = 0.1
@@ -23,6 +22,32 @@ _TAIL_SHARE = 0.1
 
 _ROUNDING_OF_TOTALS = 10 * ROUNDING
 """The time within a panel is the difference of two totals, and is not known better than to this share of them."""
+
+
+class Factors(Protocol):
+    """Independent processes, and some sums of products of their chances, which are to be integrated over time."""
+
+    @property
+    def processes(self) -> list[Process]:
+        """The processes, whose laws tell where the curves break."""
+
+    @property
+    def aim(self) -> float:
+        """The relative error that is wanted of the integrals."""
+
+    @property
+    def count(self) -> int:
+        """The number of integrands."""
+
+    @property
+    def cost(self) -> int:
+        """About how many products are formed for one time."""
+
+    def solve(self, factor: int, nodes: tuple[float, ...], edges: tuple[float, ...]) -> list[Values]:
+        """Return the chances of one process's states at the nodes, and the times spent in them up to the edges."""
+
+    def integrands(self, chances: list[Values]) -> list[Values]:
+        """Return each sum of products, from the chances of every process, which are shaped (state, time)."""
 
 
 class Samples(NamedTuple):
@@ -65,23 +90,21 @@ class _PartCurves(NamedTuple):
 
 
 class Integrands:
-    """The chances of some masks over the states of the whole, discounted at a rate that may be zero."""
+    """The integrands of some factors, discounted at a rate that may be zero."""
 
-    def __init__(self, product: Product, masks: list[Array], discount: float) -> None:
-        self._product = product
-        self._masks = masks
+    def __init__(self, factors: Factors, discount: float) -> None:
+        self._factors = factors
         self._discount = discount
 
     def sample(self, panels: Panels) -> Samples:
         """Solve the parts on the panels, and multiply their curves."""
-        curves = [self._solve(part, panels) for part in self._product.parts]
-        chances = [part_curves.chances for part_curves in curves]
+        curves = [self._solve(factor, panels) for factor in range(len(self._factors.processes))]
+        integrands = self._factors.integrands([part_curves.chances for part_curves in curves])
         discounts = np.exp(-self._discount * panels.nodes)
 
-        series = np.empty((panels.size, len(self._masks), ORDER))
-        carried = np.empty((panels.size, len(self._masks)))
-        for column, mask in enumerate(self._masks):
-            values, errors = self._product.weighted_sum(mask, chances)
+        series = np.empty((panels.size, len(integrands), ORDER))
+        carried = np.empty((panels.size, len(integrands)))
+        for column, (values, errors) in enumerate(integrands):
             series[:, column] = (values.reshape(-1, ORDER) * discounts) @ TO_LEGENDRE.T
             carried[:, column] = _integrals(errors * discounts.ravel(), panels)
         roughness = _TAIL_SHARE * np.abs(series[..., -_LAST_TERMS:]).sum(axis=-1) * panels.widths[:, None]
@@ -91,13 +114,11 @@ class Integrands:
         missed = np.concatenate([part_curves.missed(panels) for part_curves in curves]).T
         return Samples(series, roughness, carried, np.abs(spent) * first_discounts, missed * first_discounts)
 
-    def _solve(self, part: Part, panels: Panels) -> _PartCurves:
+    def _solve(self, factor: int, panels: Panels) -> _PartCurves:
         """Return the curves of one part."""
         nodes = tuple(panels.nodes.ravel().tolist())
         edges = tuple(np.append(panels.starts, panels.ends).tolist())
-        chances, totals = self._product.solve(
-            part, of_each_state(part, QuantityKind.POINT, nodes), of_each_state(part, QuantityKind.TOTAL, edges)
-        )
+        chances, totals = self._factors.solve(factor, nodes, edges)
         at_starts, at_ends = np.hsplit(totals.values, 2)
         errors = sum(np.hsplit(totals.errors, 2)) + _ROUNDING_OF_TOTALS * at_ends + TOLERANCE * SMALLEST
         return _PartCurves(chances, Values(at_ends - at_starts, errors))

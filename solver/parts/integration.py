@@ -13,9 +13,9 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import TooLarge
 from regenpoint.solver.curves.renewal import SAME_TIME
-from regenpoint.solver.parts.integrands import Integrands, Samples
+from regenpoint.solver.parts.integrands import Factors, Integrands, Samples
 from regenpoint.solver.parts.panels import MOST_PANELS, Panels
-from regenpoint.solver.parts.product import Product, Values
+from regenpoint.solver.parts.product import Values
 
 _MOST_ROUNDS = 10
 """Each round solves the parts again. Ten narrow a panel a million times."""
@@ -33,29 +33,30 @@ _WORSE_THAN_SIMULATION = 0.005
 """The relative precision of a simulation."""
 
 
-def time_spent(product: Product, masks: list[Array], times: Array, discount: float = 0.0) -> Values:
-    """Return the time in the states of each mask up to the times, discounted at a rate; shaped (mask, time)."""
-    values, errors = Values.zeros(len(masks), len(times))
+def time_spent(factors: Factors, times: Array, discount: float = 0.0) -> Values:
+    """Return the integrals up to the times, discounted at a rate; shaped (integrand, time)."""
     is_positive = times > 0
-    if is_positive.any():
-        integral = _refined(product, Integrands(product, masks, discount), times[is_positive])
-        values[:, is_positive] = integral.values.T
-        errors[:, is_positive] = integral.errors.T
+    if not is_positive.any():
+        return Values.zeros(factors.count, len(times))
+    integral = _refined(factors, Integrands(factors, discount), times[is_positive])
+    values, errors = Values.zeros(factors.count, len(times))
+    values[:, is_positive] = integral.values.T
+    errors[:, is_positive] = integral.errors.T
     if (errors.max(axis=1) > _WORSE_THAN_SIMULATION * values.max(axis=1)).any():
         raise TooLarge("the parts' curves change too abruptly for their product to be integrated")
     return Values(values, errors)
 
 
-def _refined(product: Product, integrands: Integrands, times: Array) -> Values:
-    """Return the integrals up to positive times, shaped (time, mask), on a mesh that is refined as far as needed."""
-    most_panels = min(MOST_PANELS, _MOST_PRODUCTS / product.layout.size)
-    panels = Panels.between_breaks(product.parts, times)
+def _refined(factors: Factors, integrands: Integrands, times: Array) -> Values:
+    """Return the integrals up to positive times, shaped (time, integrand), on a mesh that is refined as far as needed."""
+    most_panels = min(MOST_PANELS, _MOST_PRODUCTS / factors.cost)
+    panels = Panels.between_breaks(factors.processes, times)
     if panels.size > most_panels:
         raise TooLarge("the parts' curves jump or bend too often for the product of so many states to be integrated")
 
     quadrature = _Quadrature(panels, _sampled(integrands, panels), times)
     for _ in range(_MOST_ROUNDS):
-        is_rough = quadrature.rough_panels(max(product.aim, _FINEST_AIM))
+        is_rough = quadrature.rough_panels(max(factors.aim, _FINEST_AIM))
         pieces = quadrature.panels.chosen(is_rough).pieces()
         if not pieces.size or quadrature.panels.size + pieces.size > most_panels:
             break
@@ -81,7 +82,7 @@ class _Quadrature(NamedTuple):
     times: Array
 
     def integrals(self) -> Values:
-        """Return the integrals up to the times, shaped (time, mask)."""
+        """Return the integrals up to the times, shaped (time, integrand)."""
         panels, samples, times = self
         last = self._last_panels()
         is_whole = times >= panels.ends[last] * (1 - SAME_TIME)

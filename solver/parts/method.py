@@ -17,17 +17,20 @@ from regenpoint.solver.accuracy import Answer, Notes
 from regenpoint.solver.parts.breaks import has_drifting_windows
 from regenpoint.solver.parts.finding import Part, independent_parts
 from regenpoint.solver.parts.integration import time_spent
-from regenpoint.solver.parts.product import Product, Values, of_each_state
+from regenpoint.solver.parts.product import MaskChances, Product, Values, of_each_state
 from regenpoint.solver.question import Answers, Method, QuestionKind
 
 _MOST_IN_A_PART = 400
 """A rough limit on the work, since each transition of a part may need a curve of its own."""
 
-_DISCOUNT_HORIZON = 40
+DISCOUNT_HORIZON = 40
 """What comes after this many times 1/rate is 4e-18 of a steady discounted total."""
 
 _FEW_AGES = 3
 """With no more clocks than this in a state, the densities of the ages can discount the whole process."""
+
+_DISCOUNTED_QUESTIONS = (QuestionKind.DISCOUNTED, QuestionKind.DISCOUNTED_CURVES)
+_DISCOUNTED_QUANTITIES = (QuantityKind.DISCOUNTED, QuantityKind.DISCOUNTED_TOTAL)
 
 _Work = Callable[[Product, list[Quantity]], Answers]
 
@@ -36,7 +39,7 @@ class IndependentParts(Method):
     """Solves each part by the other methods, and multiplies."""
 
     name = "independent parts"
-    kinds = (QuestionKind.LONG_RUN, QuestionKind.CURVES, QuestionKind.DISCOUNTED)
+    kinds = (QuestionKind.LONG_RUN, QuestionKind.CURVES, *_DISCOUNTED_QUESTIONS)
     knows = CLOCK_FEATURES
     takes_batches = False
     replaces_simulation = True
@@ -72,7 +75,7 @@ class IndependentParts(Method):
 
     def _is_better_discounted_whole(self) -> bool:
         """Tell whether the whole is small, and has curves that would take long to follow as far as a discount needs."""
-        if self.question.kind is not QuestionKind.DISCOUNTED:
+        if self.question.kind not in _DISCOUNTED_QUESTIONS:
             return False
         states, _ = self.layout.pairs(self.layout.present)
         if np.bincount(states).max() > _FEW_AGES:
@@ -81,11 +84,11 @@ class IndependentParts(Method):
 
     def _work_for(self, quantity: Quantity) -> _Work:
         """Return the step that answers a quantity, along with all others of its sort that have the same times."""
-        if quantity.kind not in (QuantityKind.TOTAL, QuantityKind.DISCOUNTED):
+        if quantity.kind not in (QuantityKind.TOTAL, *_DISCOUNTED_QUANTITIES):
             return self._products
         if quantity.subject is not None and quantity.subject.of_transitions:
             return self._counts
-        if quantity.kind == QuantityKind.DISCOUNTED:
+        if quantity.kind in _DISCOUNTED_QUANTITIES:
             return self._discounted_times
         return self._times_spent
 
@@ -126,14 +129,15 @@ class IndependentParts(Method):
         """Answer the discounted times in sets of states. A question has only one rate of discount."""
         masks = [self.question.reward(quantity).mask for quantity in quantities]
         rate = quantities[0].argument
-        discounted = time_spent(product, masks, np.array([_DISCOUNT_HORIZON / rate]), rate)
+        ends = np.minimum(quantities[0].times or [np.inf], DISCOUNT_HORIZON / rate)
+        discounted = time_spent(MaskChances(product, masks), ends, rate)
         return {quantity: _answer(discounted.rows(row)) for row, quantity in enumerate(quantities)}
 
     def _times_spent(self, product: Product, quantities: list[Quantity]) -> Answers:
         """Answer the times in sets of states, each with the time outside."""
         masks = [self.question.reward(quantity).mask for quantity in quantities]
         times = np.array(quantities[0].times, float)
-        spent = time_spent(product, [*masks, *map(complement, masks)], times)
+        spent = time_spent(MaskChances(product, [*masks, *map(complement, masks)]), times)
         return {
             quantity: _answer_with_rest(spent.rows(row), spent.rows(len(masks) + row), whole=times)
             for row, quantity in enumerate(quantities)

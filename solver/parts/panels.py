@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regenpoint.compiler.processes.process import Process
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.quadrature import NODES, graded
 from regenpoint.solver.curves.renewal import SAME_TIME
 from regenpoint.solver.parts.breaks import WholeTimes, breaks_of, too_many_breaks
-from regenpoint.solver.parts.finding import Part
 from regenpoint.stdlib.meshing import onset
 
 MOST_PANELS = 60_000
@@ -38,12 +38,11 @@ class Panels(NamedTuple):
     follows_break: Array
 
     @classmethod
-    def between_breaks(cls, parts: list[Part], times: Array) -> "Panels":
+    def between_breaks(cls, processes: list[Process], times: Array) -> "Panels":
         """Return panels from 0 to the last of these positive times, with an edge at every break of every part.
 
         Their widths double from the start, so that early times are served as well as late ones.
         """
-        processes = [part.process for part in parts]
         onsets = [onset(process.laws[clock]) for process in processes for clock in process.layout.running_clocks]
         horizon = float(times.max())
         doublings = graded(horizon, min([*onsets, times.min()]) * _FIRST_PANEL)[0].tolist()

@@ -70,7 +70,7 @@ class Product:
     def solve(self, part: Part, *groups: list[Quantity]) -> list[Values]:
         """Return each group of a part's quantities, shaped (quantity, time), all from one solution."""
         quantities = list(dict.fromkeys(quantity for group in groups for quantity in group))
-        is_over_time = len(quantities[0].times) > 0
+        is_over_time = quantities[0].kind in (QuantityKind.POINT, QuantityKind.TOTAL)
         kind = QuestionKind.CURVES if is_over_time else self._question.kind
         answers = self._others(self._question.other(kind, quantities, part.process), self._notes)
         if len(answers) < len(quantities):
@@ -142,6 +142,28 @@ class Product:
             subjects = [Subject("", transitions == transition, of_transitions=True) for transition in transitions]
             [self._flows[number]] = self.solve(part, [Quantity(QuantityKind.AVERAGE, subject) for subject in subjects])
         return self._flows[number]
+
+
+class MaskChances:
+    """The chances of some masks over the states of the whole, as the factors that integration.py takes."""
+
+    def __init__(self, product: Product, masks: list[Array]) -> None:
+        self._product = product
+        self._masks = masks
+        self.processes = [part.process for part in product.parts]
+        self.aim = product.aim
+        self.count = len(masks)
+        self.cost = product.layout.size
+
+    def solve(self, factor: int, nodes: tuple[float, ...], edges: tuple[float, ...]) -> list[Values]:
+        """Return the chances of one part's states at the nodes, and the times spent in them up to the edges."""
+        part = self._product.parts[factor]
+        chances = of_each_state(part, QuantityKind.POINT, nodes)
+        return self._product.solve(part, chances, of_each_state(part, QuantityKind.TOTAL, edges))
+
+    def integrands(self, chances: list[Values]) -> list[Values]:
+        """Return the chance of each mask."""
+        return [self._product.weighted_sum(mask, chances) for mask in self._masks]
 
 
 def _within(part: Part, mask: Array) -> Array:

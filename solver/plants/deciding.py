@@ -1,0 +1,350 @@
+"""Binary decision diagrams, by OxiDD, for gates and folds whose inputs share something.
+
+The *sources* of a diagram are independent of one another: each is a module, or a node that is solved apart. A source
+has some *atoms*, which are the conditions on it that are asked about, and each atom is a variable of the diagram. The
+atoms of one source stand together in the order. So the diagram can be read as one over the sources' classes, and it
+does not matter that the atoms of a module exclude or imply one another.
+
+The size depends on the order of the sources, and no order is best for every tree. A few are tried, each with little
+memory at first, so that a poor one is given up early.
+"""
+
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from oxidd.bdd import BDDFunction, BDDManager
+from oxidd.util import DDMemoryError
+
+from regenpoint.compiler.plants.logic import Fold, Gate, Local, Node
+from regenpoint.compiler.values.arithmetic import Number
+from regenpoint.dsl import limits
+from regenpoint.numerics.arrays import Array
+from regenpoint.numerics.progress import progress
+from regenpoint.solver.accuracy import TooLarge
+from regenpoint.solver.plants.diagrams import Diagram
+
+_Built = TypeVar("_Built")
+Cases = dict[Hashable, BDDFunction]
+"""The values that something can take, each with the condition under which it does."""
+
+_CAPACITIES = (2**13, 2**17, 2**20, 2**22, limits.DIAGRAM_NODES)
+"""The nodes that are allowed in each round of attempts."""
+_NODES_PER_CACHE_ENTRY = 2
+_MOST_CASES = 3_000_000
+"""A limit on the work for folds, of some seconds: the values of their inputs times their partial results."""
+
+_FALSE, _TRUE = -1, -2
+"""What stands for the variable of the two terminals, once a diagram has been read into arrays."""
+
+
+def from_below(root: Node, inputs_of: Callable[[Node], Sequence[Node]]) -> list[Node]:
+    """Return a node and all that it depends on, each once and after its inputs, in the order of a depth-first walk."""
+    finished: list[Node] = []
+    seen = {root}
+    path = [(root, iter(inputs_of(root)))]
+    while path:
+        node, remaining = path[-1]
+        following = next((other for other in remaining if other not in seen), None)
+        if following is None:
+            finished.append(node)
+            path.pop()
+        else:
+            seen.add(following)
+            path.append((following, iter(inputs_of(following))))
+    return finished
+
+
+def orders_of(root: Node) -> Iterator[list[Local]]:
+    """Yield the locals below a node in some promising orders, all from depth-first walks, and no order twice."""
+    nodes = from_below(root, lambda node: node.inputs)
+    parents = Counter(other for node in nodes for other in node.inputs)
+    # How many leaves a node would have if the tree were written out, as in Minato's weights.
+    weight: dict[Node, int] = {}
+    for node in nodes:
+        weight[node] = sum(weight[other] for other in node.inputs) or 1
+
+    preferences: list[Callable[[Node], int]] = [
+        lambda node: 0,
+        lambda node: -node.support.bit_count(),
+        lambda node: weight[node],
+        lambda node: -parents[node],
+    ]
+    tried = []
+    for preference in preferences:
+        walk = from_below(root, lambda node, key=preference: sorted(node.inputs, key=key))  # type: ignore[misc]
+        order = [node for node in walk if isinstance(node, Local)]
+        if order not in tried:
+            tried.append(order)
+            yield order
+
+
+def within_memory(root: Node, build: Callable[[list[Local], BDDManager], _Built]) -> _Built:
+    """Call `build` with one order of the locals after another and ever more room, until it does not run out."""
+    orders: Iterable[list[Local]] = orders_of(root)
+    for capacity in _CAPACITIES:
+        tried = []
+        for order in orders:
+            tried.append(order)
+            if capacity > _CAPACITIES[1]:
+                progress(f"building a decision diagram of up to {capacity:,} nodes")
+            try:
+                return build(order, BDDManager(capacity, capacity // _NODES_PER_CACHE_ENTRY, 1))
+            except DDMemoryError:
+                continue
+        orders = tried
+    raise TooLarge(f"the decision diagram has more than the limit of {limits.DIAGRAM_NODES:,} nodes")
+
+
+class Atoms:
+    """The variables of a diagram: for each module, the conditions on its states that the locals need."""
+
+    def __init__(self, order: list[Local], manager: BDDManager) -> None:
+        self.masks: dict[int, list[Array]] = {}
+        """By module, in the order of the diagram: for each atom, the states in which it holds."""
+        positions: dict[tuple[int, bytes], int] = {}
+        needed: dict[Local, list[tuple[int, bool]]] = {}
+        for node in order:
+            needed[node] = [self._atom(node.module, mask, positions) for mask in _conditions_of(node)]
+
+        counts = [len(masks) for masks in self.masks.values()]
+        first_of = dict(zip(self.masks, np.cumsum([0, *counts]).tolist(), strict=False))
+        manager.add_vars(sum(counts))
+        self.literals: dict[Local, list[BDDFunction]] = {}
+        """For a condition, where it holds. For any other local, where it has each of its values but the last."""
+        for node, atoms in needed.items():
+            variables = [(manager.var(first_of[node.module] + position), is_same) for position, is_same in atoms]
+            self.literals[node] = [variable if is_same else ~variable for variable, is_same in variables]
+
+    def _atom(self, module: int, mask: Array, positions: dict[tuple[int, bytes], int]) -> tuple[int, bool]:
+        """Return the atom of a module that is a mask or its opposite, and which of the two. None holds in state 0."""
+        is_same = not mask[0]
+        atom = mask if is_same else ~mask
+        masks = self.masks.setdefault(module, [])
+        position = positions.setdefault((module, atom.tobytes()), len(masks))
+        if position == len(masks):
+            masks.append(atom)
+        return position, is_same
+
+
+def _conditions_of(node: Local) -> list[Array]:
+    """Return the sets of states that tell a local's values apart."""
+    if node.is_condition:
+        return [node.holds]
+    return [node.classes == position for position in range(len(node.values) - 1)]
+
+
+class Functions:
+    """Builds the functions of nodes, from the leaves up. It lets go of each once the last gate above it is built."""
+
+    def __init__(self, atoms: Atoms, manager: BDDManager) -> None:
+        self._atoms = atoms
+        self._manager = manager
+        self._conditions: dict[Node, BDDFunction] = {}
+        self._cases: dict[Node, Cases] = {}
+        self._work = 0
+
+    def of_condition(self, root: Node) -> BDDFunction:
+        """Return where a condition holds."""
+        self._build_up_to(root)
+        return self._conditions[root]
+
+    def of_value(self, root: Node) -> Cases:
+        """Return where any node has each of its values."""
+        self._build_up_to(root)
+        return self._cases_of(root)
+
+    def _build_up_to(self, root: Node) -> None:
+        """Build every node below one, and that one."""
+        nodes = from_below(root, lambda node: node.inputs)
+        still_needed_by = Counter(other for node in nodes for other in node.inputs)
+        for node in nodes:
+            try:
+                self._build(node)
+            except DDMemoryError:
+                # If most nodes are garbage, there is room for another try.
+                if self._manager.gc() < self._manager.num_inner_nodes():
+                    raise
+                self._build(node)
+            still_needed_by.subtract(node.inputs)
+            for other in node.inputs:
+                if not still_needed_by[other]:
+                    self._conditions.pop(other, None)
+                    self._cases.pop(other, None)
+
+    def _build(self, node: Node) -> None:
+        """Build one node, whose inputs have been built."""
+        if isinstance(node, Gate):
+            self._conditions[node] = self._gate(node)
+        elif isinstance(node, Fold):
+            cases = self._fold(node)
+            if node.is_condition:
+                self._conditions[node] = cases.get(1, self._manager.false())
+            else:
+                self._cases[node] = cases
+        elif isinstance(node, Local) and node.is_condition:
+            [self._conditions[node]] = self._atoms.literals[node]
+        elif isinstance(node, Local):
+            self._cases[node] = self._local(node)
+
+    def _cases_of(self, node: Node) -> Cases:
+        """Return the cases of a node that has been built."""
+        if node.is_condition:
+            return {0: ~self._conditions[node], 1: self._conditions[node]}
+        return self._cases[node]
+
+    def _local(self, node: Local) -> Cases:
+        """Return a local's cases. The diagram does not know that its atoms exclude one another, so they are made to."""
+        cases: Cases = {}
+        none_so_far = self._manager.true()
+        for value, literal in zip(node.values, self._atoms.literals[node], strict=False):
+            cases[value] = none_so_far & literal
+            none_so_far &= ~literal
+        cases[node.values[-1]] = none_so_far
+        return cases
+
+    def _gate(self, gate: Gate) -> BDDFunction:
+        """Return a gate's function. The lowest inputs come first, so that each new one only adds nodes on top."""
+        inputs = [self._conditions[node] for node in gate.inputs]
+        inputs.sort(key=lambda function: -(function.node_level() or 0))
+        if gate.is_and or gate.is_or:
+            result = inputs[0]
+            for function in inputs[1:]:
+                result = result & function if gate.is_and else result | function
+            return result
+
+        # at_least[k] holds where k or more of the inputs so far do.
+        at_least = [self._manager.true()] + [self._manager.false()] * gate.least
+        for taken, function in enumerate(inputs, 1):
+            fewest_that_matter = max(1, gate.least - (len(inputs) - taken))
+            for count in range(min(taken, gate.least), fewest_that_matter - 1, -1):
+                at_least[count] = function.ite(at_least[count - 1], at_least[count])
+        return at_least[gate.least]
+
+    def _fold(self, fold: Fold) -> Cases:
+        """Return a fold's cases, by following its partial results."""
+        partials: Cases = {fold.recipe.start: self._manager.true()}
+        for node in fold.inputs:
+            cases = self._cases_of(node)
+            self._work += len(partials) * len(cases)
+            if self._work > _MOST_CASES:
+                raise TooLarge("a sum or another function of parts that depend on one another takes too many values")
+            following: Cases = {}
+            for partial, so_far in partials.items():
+                for value, holds in cases.items():
+                    _add_case(following, fold.recipe.step(partial, value), so_far & holds)  # type: ignore[arg-type]
+            partials = following
+
+        results: Cases = {}
+        with np.errstate(all="ignore"):
+            for partial, holds in partials.items():
+                _add_case(results, fold.recipe.finish(partial), holds)
+        return results
+
+
+def _add_case(cases: Cases, value: Hashable, holds: BDDFunction) -> None:
+    """Note that a value is taken where a condition holds, if it ever does."""
+    if holds.satisfiable():
+        cases[value] = cases[value] | holds if value in cases else holds
+
+
+class Nodes(NamedTuple):
+    """A binary decision diagram in arrays, in which each node comes after its two successors."""
+
+    variable: Array
+    if_true: Array
+    if_false: Array
+    roots: Array
+
+    @classmethod
+    def of(cls, functions: list[BDDFunction]) -> "Nodes":
+        """Read functions out of OxiDD. Its export in the DDDMP format is many times as fast as a walk from Python."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "diagram.dddmp"
+            functions[0].manager.export_dddmp(path, functions, ascii=True)
+            header, _, body = path.read_text(encoding="ascii").partition(".nodes\n")
+        fields = {line.split()[0]: line.split()[1:] for line in header.splitlines()}
+
+        # Each line has a node's number from 1, its variable's position among the `.ids`, and its successors.
+        numbers = body.partition(".end")[0].replace("F", str(_FALSE)).replace("T", str(_TRUE))
+        _, position, if_true, if_false = np.fromstring(numbers, np.int64, sep=" ").reshape(-1, 4).T
+        variables = np.array([*map(int, fields[".ids"]), _TRUE, _FALSE])
+        return cls(variables[position], if_true - 1, if_false - 1, np.array(fields[".rootids"], np.int64) - 1)
+
+    @property
+    def is_true(self) -> Array:
+        """For each node, whether it is the terminal for true."""
+        return np.asarray(self.variable == _TRUE)
+
+    def over_classes(self, truths: list[Array], terminal: Array, terminals: int) -> tuple[Diagram, Array]:
+        """Return the diagram over sources, and the number of each root in it.
+
+        `truths` says for each source which of its atoms hold in each class, shaped (atom, class). `terminal` has a
+        number for each node that lies below all those atoms.
+        """
+        first_atoms = np.cumsum([0, *map(len, truths)])
+        level = np.searchsorted(first_atoms, self.variable, "right") - 1
+        level[self.variable < 0] = len(truths)
+        by_level = np.argsort(level, kind="stable")
+        level_starts = np.searchsorted(level[by_level], np.arange(len(truths) + 1))
+
+        is_entered = np.zeros(len(level), bool)
+        is_entered[self.roots] = True
+        entries = []
+        exits = []
+        for number, truth in enumerate(truths):
+            nodes = by_level[level_starts[number] : level_starts[number + 1]]
+            entries.append(nodes[is_entered[nodes]])
+            exits.append(self._through(entries[-1], truth, int(first_atoms[number])))
+            is_entered[exits[-1]] = True
+
+        inner = np.concatenate(entries)
+        new_number = terminal + len(inner)
+        new_number[inner] = np.arange(len(inner))
+        roots = new_number[self.roots]
+        return Diagram([new_number[table] for table in exits], terminals, int(roots[0])), roots
+
+    def _through(self, entries: Array, truth: Array, first_atom: int) -> Array:
+        """Return where each class leads from each of some nodes, once all the atoms of its source have been asked."""
+        nodes = np.repeat(entries[:, None], truth.shape[1], axis=1)
+        for variable, holds in enumerate(truth, first_atom):
+            successors = np.where(holds, self.if_true[nodes], self.if_false[nodes])
+            nodes = np.where(self.variable[nodes] == variable, successors, nodes)
+        return nodes
+
+
+class Decision(NamedTuple):
+    """A node as a diagram over its modules."""
+
+    atoms: dict[int, list[Array]]
+    """The modules in the order of the levels, each with the sets of its states that are asked about."""
+    nodes: Nodes
+    terminal: Array
+    values: list[Number]
+    """The value of each terminal."""
+
+
+def decided(root: Node) -> Decision:
+    """Return the diagram of a node, or raise TooLarge."""
+
+    def build(order: list[Local], manager: BDDManager) -> Decision:
+        """Build it with one order."""
+        atoms = Atoms(order, manager)
+        functions = Functions(atoms, manager)
+        if root.is_condition:
+            nodes = Nodes.of([functions.of_condition(root)])
+            return Decision(atoms.masks, nodes, nodes.is_true.astype(np.int64), [0, 1])
+
+        # A further variable for each value, below all the atoms, stands in for a terminal.
+        cases = functions.of_value(root)
+        markers = manager.add_vars(len(cases))
+        marked = manager.false()
+        for marker, holds in zip(markers, cases.values(), strict=True):
+            marked |= holds & manager.var(marker)
+        nodes = Nodes.of([marked])
+        return Decision(atoms.masks, nodes, nodes.variable - markers[0], list(cases))  # type: ignore[arg-type]
+
+    return within_memory(root, build)

@@ -73,12 +73,12 @@ class Lives(Experiment):
     def estimate(self, quantity: Quantity, sums: Sums) -> Estimate:
         lives = np.concatenate(sums.samples).reshape(-1, GROUPS)
         if quantity.kind == QuantityKind.QUANTILE:
-            return _quantile(lives, float(quantity.argument))
+            return estimate_quantile(lives, float(quantity.argument))
         if self._is_safe.any():
             return certain(np.full(1, np.inf))
         if not _leaves_anything_to_chance(self.walk.process):
             return certain(np.zeros(1))
-        return _variance(lives)
+        return estimate_variance(lives)
 
 
 def _leaves_anything_to_chance(process: Process) -> bool:
@@ -107,7 +107,7 @@ def _replicas_of_mean(values: Array) -> Array:
     return np.append(means.mean(), (means.sum() - means) / (GROUPS - 1))
 
 
-def _variance(lives: Array) -> Estimate:
+def estimate_variance(lives: Array) -> Estimate:
     """Estimate the variance of lives shaped (run, group). They are centred first, so that no digits cancel."""
     centred = lives - lives.mean()
     variances = _replicas_of_mean(centred**2) - _replicas_of_mean(centred) ** 2
@@ -121,7 +121,7 @@ def _variance(lives: Array) -> Estimate:
     return Estimate(replicas, replicas[0], replicas[0])
 
 
-def _quantile(lives: Array, share: float) -> Estimate:
+def estimate_quantile(lives: Array, share: float) -> Estimate:
     """Estimate a quantile of lives shaped (run, group).
 
     The count below a quantile is binomial, so two ranks hold it with 95% whatever the law is. Their distance gives the

@@ -14,7 +14,7 @@ from regenpoint.compiler.states.structure import Structure
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.simulation.walk import Walk
 
-_MOST_UNSEEN = 0.2
+MOST_UNSEEN = 0.2
 """With a fifth of the variance unseen an interval is a tenth too narrow, and covers 92% rather than 95%."""
 _FEWEST_DRAWS = 100
 """Fewer draws would leave much of any law unseen, so they say nothing about its tail."""
@@ -43,7 +43,7 @@ def tail_warnings(walk: Walk, drawn: Array, structure: Structure, moment: int) -
             continue  # It stands for a constant rate, however seldom it is drawn.
         if duration.has_infinite_variance:
             yield f"the law of {name} has no finite variance, so the intervals may be too narrow"
-        elif count >= _FEWEST_DRAWS and _unseen_share(duration.survival, count, moment) > _MOST_UNSEEN:
+        elif count >= _FEWEST_DRAWS and unseen_share(duration.survival, count, moment) > MOST_UNSEEN:
             yield f"{name} has a tail too long for its {count:,} draws to show, so the intervals may be too narrow"
 
 
@@ -59,7 +59,7 @@ def _durations(walk: Walk, structure: Structure) -> Iterator[_Duration]:
         yield _Duration(f"the kernel of {arrow}", kernel.table.beyond)
 
 
-def _unseen_share(survival: Callable[[Array], Array], count: int, moment: int) -> float:
+def unseen_share(survival: Callable[[Array], Array], count: int, moment: int) -> float:
     """Return the share of a moment that comes from beyond the time q which one of `count` draws would pass.
 
     E[Xᵏ] is ∫ k·tᵏ S(t) d(log t), and the part from beyond q is qᵏ S(q) plus that integral from q on.

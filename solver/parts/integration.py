@@ -48,7 +48,7 @@ def time_spent(factors: Factors, times: Array, discount: float = 0.0) -> Values:
 
 
 def _refined(factors: Factors, integrands: Integrands, times: Array) -> Values:
-    """Return the integrals up to positive times, shaped (time, integrand), on a mesh that is refined as far as needed."""
+    """Return the integrals up to positive times, shaped (time, integrand), on a mesh refined as far as needed."""
     most_panels = min(MOST_PANELS, _MOST_PRODUCTS / factors.cost)
     panels = Panels.between_breaks(factors.processes, times)
     if panels.size > most_panels:

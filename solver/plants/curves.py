@@ -5,7 +5,7 @@ too, unless some of them keep time together, as units that are tested on the sam
 over their common period, once the start has been forgotten.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -67,25 +67,26 @@ def integrated(tree: Tree, worth: Array, solvers: Solvers, times: Array, discoun
     return Values(constant.values * lengths, constant.errors * lengths)
 
 
-def in_step(tree: Tree, solvers: Solvers) -> list[list[int]]:
-    """Return the groups of a tree's modules that keep time together. Raise TooLarge if that cannot be told."""
+def in_step(modules: Iterable[int], solvers: Solvers) -> list[list[int]]:
+    """Return the groups of some modules that keep time together. Raise TooLarge if that cannot be told."""
     timed: dict[int, Process] = {}
-    for leaf in leaves_of(tree):
-        if not solvers.is_drawn(leaf.module) and _may_keep_time(solvers[leaf.module].instance.process):
-            timed[leaf.module] = solvers[leaf.module].process
+    for module in modules:
+        if not solvers.is_drawn(module) and _may_keep_time(solvers[module].instance.process):
+            timed[module] = solvers[module].process
     if len(timed) < 2:
         return []
     for process in timed.values():
         unknown = sorted(features_of(process) - SEMI_MARKOV_FEATURES)
         if unknown:
             raise TooLarge(f"a part with {unknown[0]} may keep time with another, so their long runs do not multiply")
-    modules = list(timed)
-    return [[modules[number] for number in group] for group in in_step_groups(list(timed.values()))]
+    timekeepers = list(timed)
+    return [[timekeepers[number] for number in group] for group in in_step_groups(list(timed.values()))]
 
 
 def in_the_long_run(tree: Tree, worth: Array, solvers: Solvers) -> Values:
     """Return the expectations, averaged over all time."""
-    timekeepers = [module for group in in_step(tree, solvers) for module in group]
+    groups = in_step((leaf.module for leaf in leaves_of(tree)), solvers)
+    timekeepers = [module for group in groups for module in group]
     if not timekeepers:
         return at_times(tree, worth, solvers, ())
 

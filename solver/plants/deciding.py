@@ -18,6 +18,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
+from oxidd.zbdd import ZBDDFunction
 
 from regenpoint.compiler.plants.logic import Fold, Gate, Local, Node
 from regenpoint.compiler.values.arithmetic import Number
@@ -39,6 +40,8 @@ _MOST_CASES = 3_000_000
 
 _FALSE, _TRUE = -1, -2
 """What stands for the variable of the two terminals, once a diagram has been read into arrays."""
+_TERMINALS = {"F": _FALSE, "T": _TRUE, "E": _FALSE, "B": _TRUE}
+"""Their letters in an export. In a diagram of sets they are the empty family, and the base with just the empty set."""
 
 
 def from_below(root: Node, inputs_of: Callable[[Node], Sequence[Node]]) -> list[Node]:
@@ -260,7 +263,7 @@ class Nodes(NamedTuple):
     roots: Array
 
     @classmethod
-    def of(cls, functions: list[BDDFunction]) -> "Nodes":
+    def of(cls, functions: list[BDDFunction] | list[ZBDDFunction]) -> "Nodes":
         """Read functions out of OxiDD. Its export in the DDDMP format is many times as fast as a walk from Python."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "diagram.dddmp"
@@ -269,7 +272,9 @@ class Nodes(NamedTuple):
         fields = {line.split()[0]: line.split()[1:] for line in header.splitlines()}
 
         # Each line has a node's number from 1, its variable's position among the `.ids`, and its successors.
-        numbers = body.partition(".end")[0].replace("F", str(_FALSE)).replace("T", str(_TRUE))
+        numbers = body.partition(".end")[0]
+        for letter, variable in _TERMINALS.items():
+            numbers = numbers.replace(letter, str(variable))
         _, position, if_true, if_false = np.fromstring(numbers, np.int64, sep=" ").reshape(-1, 4).T
         variables = np.array([*map(int, fields[".ids"]), _TRUE, _FALSE])
         return cls(variables[position], if_true - 1, if_false - 1, np.array(fields[".rootids"], np.int64) - 1)

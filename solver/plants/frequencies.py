@@ -11,7 +11,7 @@ from regenpoint.solver.plants.curves import in_step
 from regenpoint.solver.plants.diagrams import NO_FLOWS
 from regenpoint.solver.plants.modules import Solvers
 
-_MOST_STATES_IN_STEP = 5000
+MOST_STATES_IN_STEP = 5000
 """Modules that keep time together may change at one instant, so they are solved as one, up to this size."""
 
 
@@ -25,11 +25,11 @@ def wish_changes(tree: Tree, solvers: Solvers) -> None:
 
 def failure_frequency(tree: Tree, solvers: Solvers) -> Answer:
     """Return the long-run frequency with which the tree of the condition `down` comes to hold."""
-    groups = in_step(tree, solvers)
+    groups = in_step((leaf.module for leaf in leaves_of(tree)), solvers)
     if groups:
         plant = solvers.plant
         if any(
-            math.prod(plant.modules[module].size or 0 for module in group) > _MOST_STATES_IN_STEP for group in groups
+            math.prod(plant.modules[module].size or 0 for module in group) > MOST_STATES_IN_STEP for group in groups
         ):
             raise TooLarge("too many parts keep time together for the frequency of their failures to be found")
         solvers = solvers.for_plant(plant.merged(groups))

@@ -1,42 +1,60 @@
-"""Correlated durations, by counting the phases that they share.
+"""The method for correlated durations: it counts their phases up to ever higher caps, until the answer stands still.
 
-In Downton's bivariate exponential law (J. R. Statist. Soc. B 32, 1970), X and Y are each the sum of N exponential
-phases, at the rates λ/(1 − R) and μ/(1 − R), with one N for both: P(N = n) = (1 − R)·Rⁿ⁻¹. So X ends at its marginal
-rate λ, and until then begins a further phase at the rate λR/(1 − R). With three counters, all that is constant rates:
-
-    begun   the phases that the running X has finished
-    last    the N of the X that was last completed; 0 if there is none
-    left    the phases that a running Y has yet to pass
-
-Each state gets a copy for every value of the counters that matter in it. They stop at a cap M, which stands for "M or
-more". A Y that starts from there takes M − 1 phases and a geometric number of further ones, which together are one
-stage of the rate μ. Both marginal laws thus stay exact, and only the dependence in the share R^M of the longest
-durations is lost. The cap is raised until two answers agree. Their difference is given as the error, though it is about
-that of the coarser one.
+What a cap M in downton.py leaves out falls like R^M, or faster. With caps in equal strides, the changes of the answer
+fall by a steady ratio q, and what is left after the last change d is d·q/(1 − q). The stated error is 3·d·q, with the q
+that the last two changes show, but no less than R to the power of the stride.
 """
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.clock_values import is_entered_new
 from regenpoint.compiler.processes.features import CARRIED_FEATURES, Feature, features_of
-from regenpoint.compiler.processes.phases import NO_TRANSITION
-from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.states.layout import RATE
-from regenpoint.numerics.arrays import Array, among, in_ranges
-from regenpoint.numerics.graphs import reached
+from regenpoint.dsl.diagnostics import Diagnostic
+from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE, Answer, Notes, TooLarge
+from regenpoint.solver.downton import Counting
 from regenpoint.solver.question import Answers, Method, QuestionKind
 
-_DECADES = (1, 2, 4, 7, 10, 12, 15, 19, 24, 30, 38)
-"""The caps that are tried make R^M about 10 to the minus each of these. The last ones serve rare failures."""
-_TRUSTED_FROM = 7  # Two coarser caps than that of this decade could agree by chance.
-_MOST_COPIES = 600_000  # A chain of this size takes some tens of seconds.
+_LEAST_LEVELS = 3  # Two changes show their ratio.
+_MOST_LEVELS = 14  # The last ones serve rare failures, which come from the longest durations.
+_SAFETY = 3
+_LARGEST_RATIO = 3  # Changes that grow by more than this are only the noise of the other methods.
 _WORST_USEFUL = 1e-3  # With a larger relative error, a simulation does as well.
+
+# Where three levels would take too many states, the stride is cut by this factor, down to so many decades.
+_CUT = 0.9
+_LEAST_DECADES = 0.5
+
 _WITHOUT_TIMES = (QuestionKind.LONG_RUN, QuestionKind.MTSF, QuestionKind.DISCOUNTED, QuestionKind.VARIANCE)
+
+
+class _Effort(NamedTuple):
+    """By how many powers of ten R^M should fall at each level, and the most states that a level may take."""
+
+    decades: float
+    most_states: int
+
+
+# Each limit is what takes some tens of seconds. Beside other clocks, the work grows as the square of the states.
+_IN_A_CHAIN = _Effort(3, 600_000)
+_BESIDE_CLOCKS = _Effort(1, 3000)
+_BESIDE_CLOCKS_OVER_TIME = _Effort(1, 800)
+
+
+class _Family(NamedTuple):
+    """A first clock, those that follow it, and their correlation with it."""
+
+    first: int
+    seconds: list[int]
+    correlation: float
+
+    def stride(self, decades: float) -> int:
+        """Return by how much the cap must rise for R^M to fall by so many powers of ten."""
+        return math.ceil(decades * math.log(10) / -math.log(self.correlation))
 
 
 class CountedPhases(Method):
@@ -49,27 +67,34 @@ class CountedPhases(Method):
     def is_suited(self) -> bool:
         return Feature.CORRELATION in features_of(self.process)
 
-    def answers(self, notes: Notes) -> Answers:
-        if not any(self.process.correlations.values()):
-            return self._with_caps(_DECADES[0], notes)
+    def objections(self) -> list[Diagnostic]:
+        if self._decades is None:
+            most = self._effort.most_states
+            return [Diagnostic(f"counting the phases of the correlated clocks would take more than {most:,} states")]
+        return []
 
-        coarser: Answers = {}
+    def answers(self, notes: Notes) -> Answers:
+        if not self._families:
+            return self._at_level(1, notes)
+
+        levels: list[Answers] = []
         best: Answers = {}
         best_notes = Notes()
-        for decade in _DECADES:
-            own_notes = Notes()
+        for level in range(1, _MOST_LEVELS + 1):
+            level_notes = Notes()
             try:
-                finer = self._with_caps(decade, own_notes)
+                levels.append(self._at_level(level, level_notes))
             except TooLarge:
                 if not best:
                     raise
                 break
-            both = [quantity for quantity in finer if quantity in coarser]
-            best |= {quantity: _with_error_of_cap(finer[quantity], coarser[quantity]) for quantity in both}
-            best_notes = own_notes
-            if decade >= _TRUSTED_FROM and all(self._agree(finer[quantity], coarser[quantity]) for quantity in both):
+            if level < _LEAST_LEVELS:
+                continue
+            latest, has_settled = self._judged(levels[-_LEAST_LEVELS:])
+            best |= latest
+            best_notes = level_notes
+            if has_settled:
                 break
-            coarser = finer
 
         useful = {quantity: answer for quantity, answer in best.items() if answer.is_within(_WORST_USEFUL)}
         if not useful:
@@ -77,196 +102,84 @@ class CountedPhases(Method):
         notes.include(best_notes)
         return useful
 
-    def _with_caps(self, decade: int, notes: Notes) -> Answers:
-        """Answer the question with the caps of one decade."""
-        process = self.process
+    @cached_property
+    def _families(self) -> list[_Family]:
+        """The clocks that run, and have a correlation other than 0."""
         running = self.layout.running_clocks
-        pairs = [(first, second) for first, second in self.layout.correlated if first in running and second in running]
-        for first in sorted({first for first, _ in pairs}):
-            seconds = [second for leader, second in pairs if leader == first]
-            correlation = process.correlations[seconds[0]]
-            if correlation:
-                cap = 1 + math.ceil(decade * math.log(10) / -math.log(correlation))
-                cap = max(cap, 2 + _DECADES.index(decade))  # Each decade must count further than the one before.
-                process = _Counting(process, first, seconds, cap).process().pruned()
-        plain = replace(process, layout=replace(process.layout, correlated=()), correlations={})
-        return self.others(replace(self.question, process=plain.memoryless().pruned(), is_of_a_part=True), notes)
+        families: dict[int, _Family] = {}
+        for first, second in self.layout.correlated:
+            correlation = self.process.correlations[second]
+            if first in running and second in running and correlation:
+                families.setdefault(first, _Family(first, [], correlation)).seconds.append(second)
+        return list(families.values())
 
-    def _agree(self, finer: Answer, coarser: Answer) -> bool:
-        """Tell whether two answers differ by no more than is asked, or than their own errors account for."""
+    @cached_property
+    def _effort(self) -> _Effort:
+        """How far to count, which depends on what the other methods will have to solve."""
+        other_clocks = set(self.layout.running_clocks) - self.layout.dependent_clocks
+        if all(self.process.phases_of(clock) for clock in other_clocks) and not len(self.layout.timed):
+            return _IN_A_CHAIN
+        return _BESIDE_CLOCKS if self.question.kind in _WITHOUT_TIMES else _BESIDE_CLOCKS_OVER_TIME
+
+    @cached_property
+    def _decades(self) -> float | None:
+        """By how many powers of ten R^M falls at each level, or None if too few levels are affordable."""
+        decades = self._effort.decades
+        while not self._is_affordable(_LEAST_LEVELS, decades):
+            decades *= _CUT
+            if decades < _LEAST_DECADES:
+                return None
+        return decades
+
+    def _is_affordable(self, level: int, decades: float) -> bool:
+        """Tell whether the copies of the states at a level stay within the limit."""
+        copies = np.ones(self.layout.size)
+        for family in self._families:
+            cap = 1 + level * family.stride(decades)
+            copies *= Counting(self.process, family.first, family.seconds, cap).copies_of_states
+        return not self._families or bool(copies.sum() <= self._effort.most_states)
+
+    def _at_level(self, level: int, notes: Notes) -> Answers:
+        """Answer the question with the caps of one level."""
+        assert self._decades, "there is no objection"
+        if not self._is_affordable(level, self._decades):
+            raise TooLarge
+        process = self.process
+        for family in self._families:
+            cap = 1 + level * family.stride(self._decades)
+            process = Counting(process, family.first, family.seconds, cap).process().pruned()
+        process = replace(process, layout=replace(process.layout, correlated=()), correlations={}).memoryless().pruned()
+        if self._effort is _IN_A_CHAIN:
+            process = process.in_phases()
+        return self.others(replace(self.question, process=process, is_of_a_part=True), notes)
+
+    def _judged(self, levels: list[Answers]) -> tuple[Answers, bool]:
+        """Return the last of three levels with the error of its cap, and whether all those errors are small enough."""
+        assert self._decades, "there is no objection"
+        least_ratio = max(family.correlation ** family.stride(self._decades) for family in self._families)
         aim = self.question.goal.aim
         if self.question.kind in _WITHOUT_TIMES:
             aim = min(aim, LONG_RUN_TOLERANCE / 2)
-        unexplained = np.maximum(_difference(finer, coarser) - finer.error - coarser.error, 0)
-        return finer._replace(error=unexplained).is_within(aim)
+
+        judged = {}
+        has_settled = True
+        coarse, middle, fine = levels
+        for quantity, answer in fine.items():
+            if quantity not in coarse or quantity not in middle:
+                continue
+            change = _change(middle[quantity], answer)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratio = np.nan_to_num(change / _change(coarse[quantity], middle[quantity]))
+            error_of_cap = _SAFETY * change * np.clip(ratio, least_ratio, _LARGEST_RATIO)
+            has_settled &= answer._replace(error=error_of_cap).is_within(aim)
+            judged[quantity] = answer._replace(error=answer.error + error_of_cap)
+        return judged, has_settled
 
 
-def _difference(finer: Answer, coarser: Answer) -> Array:
-    """Return by how much two answers differ, on the side that keeps the more digits."""
+def _change(coarser: Answer, finer: Answer) -> Array:
+    """Return by how much two answers differ beyond their own errors, on the side that keeps the more digits."""
     with np.errstate(invalid="ignore"):
         difference = np.where(finer.value == coarser.value, 0, np.abs(finer.value - coarser.value))
-    if finer.rest is None or coarser.rest is None:
-        return difference
-    return np.where(finer.rest < finer.value, np.abs(finer.rest - coarser.rest), difference)
-
-
-def _with_error_of_cap(finer: Answer, coarser: Answer) -> Answer:
-    """Return the finer of two answers, with their difference added to its error."""
-    return finer._replace(error=finer.error + _difference(finer, coarser))
-
-
-class _Role(NamedTuple):
-    """What one clock does: masks over the states, and then over the transitions."""
-
-    runs: Array
-    is_present: Array
-    fires: Array
-    is_kept: Array
-
-
-class _Moves(NamedTuple):
-    """Transitions between copies. The `factor` multiplies the weight of the `origin`; without one, it is the rate."""
-
-    source: Array
-    target: Array
-    origin: Array
-    factor: Array
-
-
-class _Counting:
-    """The copies of the states for one first clock and those that follow it.
-
-    The counters of some copies are an array shaped (counter, copy): `begun`, `last`, and then `left` for each follower.
-    A `left` of 0 stands for the marginal law, and one of M + 1 for a clock that is held while it is new.
-    """
-
-    def __init__(self, process: Process, first: int, seconds: list[int], cap: int) -> None:
-        self._process = process
-        self._layout = process.layout
-        self._first = first
-        self._seconds = seconds
-        self._cap = cap
-        self._correlation = process.correlations[seconds[0]]
-        self._roles = {clock: self._role(clock) for clock in [first, *seconds]}
-
-        self._sizes = self._sizes_of_counters()
-        if self._sizes.astype(float).prod(axis=0).sum() > _MOST_COPIES:
-            raise TooLarge(f"counting the phases of the correlated clocks takes more than {_MOST_COPIES:,} states")
-        self._strides = np.cumprod(self._sizes, axis=0) // self._sizes
-        self._copy_counts = self._sizes.prod(axis=0)
-        self._first_copy = np.cumsum(self._copy_counts) - self._copy_counts
-
-        self._states, places = in_ranges(np.zeros_like(self._copy_counts), self._copy_counts)
-        self._counters = places // self._strides[:, self._states] % self._sizes[:, self._states]
-
-    def process(self) -> Process:
-        """Return the process in which these clocks are constant rates."""
-        layout = self._layout
-        parts = [self._own_moves(), self._further_phases_of_first()]
-        parts += [self._phases_of_second(row, second) for row, second in enumerate(self._seconds, 2)]
-        source, target, origin, factor = (np.concatenate(columns) for columns in zip(*parts, strict=True))
-
-        trigger = np.append(layout.trigger, RATE)[origin]
-        held = layout.carried(layout.held, self._states)
-        copy = layout.copied(
-            self._states,
-            origin,
-            status=layout.status[self._states],
-            initial=self._initial(),
-            source=source.astype(np.int32),
-            target=target.astype(np.int32),
-            trigger=np.where(np.isin(trigger, list(self._roles)), RATE, trigger).astype(np.int32),
-            held=held[~np.isin(layout.key_clocks(held), list(self._roles))],
-        )
-        weight = np.pad(self._process.weight, ((0, 0), (0, 1)), constant_values=1)[:, origin] * factor
-        return self._process.derived(copy, weight, self._states, origin)
-
-    def _role(self, clock: int) -> _Role:
-        """Tabulate what the states and the transitions do with a clock."""
-        layout = self._layout
-        in_states = layout.keys(np.arange(layout.size), clock)
-        in_transitions = layout.keys(np.arange(len(layout.source)), clock)
-        return _Role(
-            runs=among(in_states, layout.running),
-            is_present=among(in_states, layout.present),
-            fires=layout.trigger == clock,
-            is_kept=among(in_transitions, layout.kept),
-        )
-
-    def _sizes_of_counters(self) -> Array:
-        """Return how many values each counter has in each state, shaped (counter, state). One that is idle has one."""
-        sizes = [np.where(self._roles[self._first].is_present, self._cap, 1)]
-        sizes.append(np.where(self._needs_last(), self._cap + 1, 1))
-        sizes += [np.where(self._roles[second].is_present, self._cap + 2, 1) for second in self._seconds]
-        return np.array(sizes, np.int64)
-
-    def _needs_last(self) -> Array:
-        """Tell for each state whether a follower can start from there before the first clock fires again."""
-        layout = self._layout
-        starts_follower = np.zeros(len(layout.source), bool)
-        for second in self._seconds:
-            role = self._roles[second]
-            waits_new = is_entered_new(layout, second) & ~role.runs
-            starts_follower |= role.runs[layout.target] & (~role.is_kept | waits_new[layout.source])
-        keeps_last = ~self._roles[self._first].fires
-        needing = layout.source[starts_follower & keeps_last]
-        return reached(layout.target[keeps_last], layout.source[keeps_last], layout.size, needing)
-
-    def _copy(self, states: Array, counters: Array) -> Array:
-        """Return the number of each state's copy with these counters. Those that are idle there are passed over."""
-        places = np.where(self._sizes[:, states] > 1, counters * self._strides[:, states], 0)
-        return np.asarray(self._first_copy[states] + places.sum(axis=0))
-
-    def _initial(self) -> int:
-        """Return the copy of the initial state in which nothing has happened yet."""
-        initial = self._layout.initial
-        left = [0 if self._roles[second].runs[initial] else self._cap + 1 for second in self._seconds]
-        return int(self._copy(np.array([initial]), np.array([0, 0, *left])[:, None])[0])
-
-    def _own_moves(self) -> _Moves:
-        """Return the model's transitions, from every copy in which they can be taken."""
-        layout = self._layout
-        origin, source = in_ranges(self._first_copy[layout.source], self._copy_counts[layout.source])
-        target = layout.target[origin]
-        begun, last, *lefts = self._counters[:, source]
-
-        first = self._roles[self._first]
-        last = np.where(first.fires[origin], begun + 1, last)
-        after = [np.where(first.is_kept[origin], begun, 0), last]
-        factor = np.where(first.fires[origin], self._rate(self._first), 1.0)
-        for second, left in zip(self._seconds, lefts, strict=True):
-            role = self._roles[second]
-            goes_on = role.is_kept[origin] & (left <= self._cap)
-            when_new = np.where(role.runs[target], last, self._cap + 1)
-            after.append(np.where(goes_on, left, when_new))
-            firing_rate = np.select([left == 0, left == 1], [self._rate(second), self._phase_rate(second)])
-            factor = np.where(role.fires[origin], firing_rate, factor)
-
-        moves = _Moves(source, self._copy(target, np.array(after)), origin, factor)
-        return _Moves(*(column[factor > 0] for column in moves))
-
-    def _further_phases_of_first(self) -> _Moves:
-        """Return the moves by which the running first clock begins a further phase."""
-        is_below_cap = self._counters[0] < self._cap - 1
-        source = np.flatnonzero(self._roles[self._first].runs[self._states] & is_below_cap)
-        rate = self._correlation * self._phase_rate(self._first)
-        return self._within_states(source, self._strides[0, self._states[source]], np.full(len(source), rate))
-
-    def _phases_of_second(self, row: int, second: int) -> _Moves:
-        """Return the moves by which a running follower passes a phase that is not its last."""
-        left = self._counters[row]
-        source = np.flatnonzero(self._roles[second].runs[self._states] & (left > 1) & (left <= self._cap))
-        rates = np.where(left[source] == self._cap, self._rate(second), self._phase_rate(second))
-        return self._within_states(source, -self._strides[row, self._states[source]], rates)
-
-    def _within_states(self, source: Array, distance: Array, rates: Array) -> _Moves:
-        """Return moves that change just a counter, and so stand for no transition of the model."""
-        return _Moves(source, source + distance, np.full(len(source), NO_TRANSITION), rates)
-
-    def _rate(self, clock: int) -> float:
-        """Return a clock's marginal rate."""
-        return float(self._process.laws[clock].values[0])
-
-    def _phase_rate(self, clock: int) -> float:
-        """Return the rate of one of a clock's phases."""
-        return self._rate(clock) / (1 - self._correlation)
+    if finer.rest is not None and coarser.rest is not None:
+        difference = np.where(finer.rest < finer.value, np.abs(finer.rest - coarser.rest), difference)
+    return np.asarray(np.maximum(difference - finer.error - coarser.error, 0))

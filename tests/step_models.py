@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-OLDEST = 40  # No law below outlasts this many steps with a chance above 1e-13.
+OLDEST = 14  # No law below outlasts this many steps with a chance above 1e-15, but for those that forget their age.
 
 # Each law's survival function.
 SURVIVALS = {
     "geometric(0.3)": lambda k: 0.7**k,
     "geometric(0.6, shift = 1)": lambda k: 0.4 ** max(k - 1, 0),
-    "negative_binomial(2, 0.7)": lambda k: stats.nbinom.sf(k - 2, 2, 0.7),
-    "discrete_weibull(0.8, 2)": lambda k: 0.8 ** (k**2),
+    "negative_binomial(2, 0.95)": lambda k: stats.nbinom.sf(k - 2, 2, 0.95),
+    "discrete_weibull(0.8, 3)": lambda k: 0.8 ** (k**3),
     "deterministic(1)": lambda k: float(k < 1),
     "deterministic(3)": lambda k: float(k < 3),
 }
@@ -113,7 +113,9 @@ class StepModel:
         ready = [clock for clock in self.running[state] if clock in due]
         if chance > 0 and not ready:
             # The age of a geometric clock never matters, and leaving it out keeps the chain small.
-            ages = tuple(min(age, 1) if "geometric" in law else age for age, law in zip(ages, self.laws, strict=True))
+            ages = tuple(
+                min(age, 1 if "geometric" in law else OLDEST) for age, law in zip(ages, self.laws, strict=True)
+            )
             yield chance, (state, ages, frozenset(due)), count, failed
         elif chance > 0:
             for arrow in self.arrows:

@@ -6,6 +6,7 @@ import sympy
 from sympy import Expr
 
 from regenpoint.algebra.kernels.expressions import Symbolic
+from regenpoint.algebra.kernels.state_laws import STARTING_STATE
 from regenpoint.algebra.kernels.transforms import PlainMoment
 from regenpoint.algebra.sympy_types import Condition, factors_of, terms_of
 from regenpoint.compiler.states.structure import Structure
@@ -56,6 +57,19 @@ def remarks_on_moments(values: Symbolic, moments: list[PlainMoment], general: bo
         if clocks:
             remarks.append(f"It needs a finite {what} of {listed(clocks)}.")
     return remarks
+
+
+def remarks_on_laws_of_states(values: Symbolic) -> list[str]:
+    """Return the remark that tells apart the laws which a clock has in different states."""
+    meanings = {
+        values.notation.as_subscript(clock.number): clock.name
+        for clock in values.structure.clocks
+        if STARTING_STATE in clock.counters
+    }
+    if not meanings:
+        return []
+    entries = [f"{symbol} for {meanings[symbol]}" for symbol in sorted(meanings, key=lambda name: (len(name), name))]
+    return [f"The laws are {'; '.join(entries)}."]
 
 
 def remarks_on_states(structure: Structure) -> list[str]:

@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from regenpoint.algebra.closed_forms.conditions import (
     distinct_rates,
     finite_moments,
+    remarks_on_laws_of_states,
     remarks_on_moments,
     remarks_on_states,
 )
@@ -268,6 +269,7 @@ class Formulas:
         if outline.derivation.remark:
             remarks.append(outline.derivation.remark)
         remarks += remarks_on_states(self._values.structure)
+        remarks += remarks_on_laws_of_states(self._values)
         if outline.has_roots:
             remarks.append("The square roots may be imaginary; evaluate with complex numbers, and the result is real.")
         return remarks + remarks_on_moments(self._values, self._moments_in(outline), self._general)

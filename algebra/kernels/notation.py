@@ -282,13 +282,17 @@ def _names_of_clocks(structure: Structure) -> list[NameParts]:
         wanted.append(NameParts(stem[0].upper() + stem[1:], subscript))
     uses = Counter((name.stem.lower(), name.subscript) for name in wanted)
 
-    names: list[NameParts] = []
+    of_line: dict[int, list[int]] = {}  # The clocks of one line are numbered one after another.
+    for clock in structure.clocks:
+        of_line.setdefault(id(clock.declaration), []).append(clock.number)
+
+    names = list(wanted)
     taken = set(wanted)
-    for name in wanted:
+    for number in itertools.chain.from_iterable(of_line.values()):
+        name = wanted[number]
         if uses[name.stem.lower(), name.subscript] > 1:
-            name = _numbered(name, taken)
-            taken.add(name)
-        names.append(name)
+            names[number] = _numbered(name, taken)
+            taken.add(names[number])
     return names
 
 

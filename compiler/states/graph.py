@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from regenpoint.compiler.states.layout import INSTANT, KERNEL, RATE
-from regenpoint.compiler.states.structure import Structure
+from regenpoint.compiler.states.structure import Group, Structure
 from regenpoint.dsl.syntax import STATUSES
 from regenpoint.numerics.arrays import Array
 
@@ -21,7 +21,22 @@ def graph_of(structure: Structure, weights: Array | None) -> "MultiDiGraph[str]"
     names = [structure.name(state) for state in range(structure.layout.size)]
     _add_states(graph, structure, names)
     _add_transitions(graph, structure, names, weights)
+    _add_dependent_clocks(graph, structure)
     return graph
+
+
+def _add_dependent_clocks(graph: "MultiDiGraph[str]", structure: Structure) -> None:
+    """Note the clocks whose durations depend on another duration or on the state, if there are any."""
+    clocks = structure.clocks
+    correlations = [
+        f"{clocks[pairing.first].name}, {clocks[pairing.second].name} by {pairing.value.span.text}"
+        for pairing in structure.correlations
+    ]
+    if correlations:
+        graph.graph["correlations"] = "; ".join(correlations)
+    laws = [f"{clocks[clock].name} ~ {clocks[clock].declaration.law.span.text}" for clock in structure.layout.by_state]
+    if laws:
+        graph.graph["laws_of_states"] = "; ".join(laws)
 
 
 def _add_states(graph: "MultiDiGraph[str]", structure: Structure, names: list[str]) -> None:
@@ -52,12 +67,13 @@ def _add_transitions(graph: "MultiDiGraph[str]", structure: Structure, names: li
     """Add an edge for each transition."""
     layout = structure.layout
     for number, group in enumerate(structure.groups):
-        kind = _KINDS_WITHOUT_CLOCK.get(group.trigger, "clock")
+        kind = "step" if group.is_step else _KINDS_WITHOUT_CLOCK.get(group.trigger, "clock")
         clock = structure.clocks[group.trigger].name if group.trigger >= 0 else None
         # A probability that is not written is 1, and has the span of its whole statement.
         expression = "1" if group.weight.span == group.span else group.weight.span.text
+        scalings = {"scales": _scalings_in_words(structure, group)} if group.scalings else {}
         for transition in structure.transitions_of(number):
-            value = None if weights is None else float(weights[transition])
+            value = None if weights is None or group.is_timed else float(weights[transition])
             graph.add_edge(
                 names[layout.source[transition]],
                 names[layout.target[transition]],
@@ -69,4 +85,14 @@ def _add_transitions(graph: "MultiDiGraph[str]", structure: Structure, names: li
                 keeps=structure.clock_names(layout.clocks_of(layout.kept, transition)),
                 restarts=structure.clock_names(group.restarts),
                 counts=list(group.counts),
+                **scalings,
             )
+
+
+def _scalings_in_words(structure: Structure, group: Group) -> str:
+    """Return each `keep … by` of a group as it is written, without the first word."""
+    texts = []
+    for clock, factor, of_gain in group.scalings:
+        text = f"{structure.clocks[clock].name} by {factor.span.text}"
+        texts.append(f"{text} since last" if of_gain else text)
+    return "; ".join(texts)

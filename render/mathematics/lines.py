@@ -40,7 +40,7 @@ _RELATIONS = {"==": "=", "!=": r"\ne", ">": ">", "<": "<", ">=": r"\ge", "<=": r
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _INVISIBLE = [r"\right", r"\bigl", r"\bigr", r"\,", r"\limits", r"\bar"]
 _FONTS = [r"\mathrm", r"\text", r"\operatorname"]
-_OPERATORS = ["+", "-", "=", r"\circledast", r"\int"]
+_OPERATORS = ["+", "-", "=", r"\circledast", r"\int", r"\sum"]
 _TOKEN_WIDTHS = dict.fromkeys(_INVISIBLE + _FONTS, 0.0) | dict.fromkeys(_OPERATORS, 2.3) | dict.fromkeys("()", 0.75)
 _TOKEN_WIDTHS[r"\left"] = 0.6  # TeX puts a thin space on each side of such brackets.
 _OTHER_TOKEN_WIDTH = 1.15

@@ -28,6 +28,7 @@ _STRUCTURES = {
     "munder": ("limLow", "e", "lim"),
 }
 _BRACKETS = {"(": ")", "[": "]"}
+_PLACE_OF_LIMITS = {"∫": "subSup", "∑": "undOvr"}
 _ENDS_AN_INTEGRAND = set("+−=,)]")
 _OPERATORS = set("+−=×/⊛*∗∘")
 _TRAILING_MARKS = set("*∗∘")  # At the end of a row these are marks, as in g*, and not operators.
@@ -70,9 +71,9 @@ def _row(nodes: Iterable[_Node]) -> list[Element]:
             end = closing + 1
             opening = _sign(node)
             elements.append(_delimited(opening, _BRACKETS[opening], row[start + 1 : closing]))
-        elif len(node) == 3 and _sign(node[0]) == "∫":
+        elif len(node) == 3 and _sign(node[0]) in _PLACE_OF_LIMITS:
             end = _end_of_integrand(row, start + 1)
-            elements.append(_integral(low=node[1], high=node[2], integrand=row[start + 1 : end]))
+            elements.append(_integral(_sign(node[0]), low=node[1], high=node[2], integrand=row[start + 1 : end]))
         else:
             end = start + 1
             elements += _with_operands(node, is_first=start == 0, is_last=end == len(row))
@@ -204,9 +205,9 @@ def _leaf(node: _Node) -> list[Element]:
     return [_run(node.text, _Style.MATHEMATICS)]
 
 
-def _integral(low: _Node, high: _Node, integrand: list[_Node]) -> Element:
-    """Return an integral with its limits beside the sign."""
-    properties = _element("naryPr", _setting("chr", "∫"), _setting("limLoc", "subSup"))
+def _integral(sign: str, low: _Node, high: _Node, integrand: list[_Node]) -> Element:
+    """Return an integral or a sum, with its limits."""
+    properties = _element("naryPr", _setting("chr", sign), _setting("limLoc", _PLACE_OF_LIMITS[sign]))
     return _element("nary", properties, _part("sub", [low]), _part("sup", [high]), _part("e", integrand))
 
 

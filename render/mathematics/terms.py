@@ -8,7 +8,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from regenpoint.algebra.kernels.notation import Convolution, TrailingSymbol, decompose
+from regenpoint.algebra.kernels.notation import Convolution, TrailingSymbol, decompose, t
 
 if TYPE_CHECKING:
     from flint import fmpz_mpoly
@@ -43,8 +43,10 @@ def ordered_terms(total: sympy.Expr) -> list[sympy.Expr]:
     """Return the terms of a sum in the order in which a paper would write them.
 
     Positive terms come first, as in 1 − p. Among those, numbers and s lead, and a renewal equation's own term stands
-    before the others. Where all terms have subscripts, those decide the rest.
+    before the others. Where all terms have subscripts, those decide the rest. The next step is t + 1.
     """
+    if total.args == (1, t):
+        return [t, total.args[0]]
     is_long = len(total.args) >= _LONG_SUM
     terms = list(sympy.Add.make_args(total)) if is_long else total.as_ordered_terms()
     if not is_long and total.has(TrailingSymbol):

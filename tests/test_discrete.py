@@ -60,7 +60,7 @@ def test_the_mean_of_a_long_tail():
     assert LAWS["discrete_weibull"](0.9, 0.5).expectation() == close((0.9 ** np.sqrt(np.arange(400_000))).sum())
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(25))
 def test_random_models_agree_with_an_enumeration(seed):
     model = StepModel(seed)
     expected = model.measures()

@@ -42,6 +42,7 @@ FREE_WORDS = ("assume", "common", "correlate", "crew", "number", "part", "place"
 
 _TRANSITION_FORMS = "S0 -> S1 rate lambda`, `S1 -> S0 on repair prob p`, `… step p`, `… instantly` or `… kernel q"
 _ANYTHING_LIKE_AN_ARROW = re.compile(r"->|→|- >|=>|^\w+\s+(?:[->]|to)\s")
+_KEPT_CLOCK = re.compile(r"\skeep\s+(\w+)(?:\s+by\b(?!.*\b(?:count|restart)\b).*|\s*)$")
 _LOOK_BACK = 80  # The characters before the fault that are searched. A statement may have many thousands.
 
 _OTHER_WORDS_FOR = {
@@ -119,6 +120,9 @@ class Stumble:
     @property
     def form(self) -> str:
         """An example of the statement that seems to be meant, if any does."""
+        kept = _KEPT_CLOCK.search(self.before)
+        if kept:
+            return f"keep {kept[1]} by 0.5`, or `keep {kept[1]} by 0.5 since last"
         if not self.starts_with_keyword and _ANYTHING_LIKE_AN_ARROW.search(self.text):
             return _TRANSITION_FORMS
         return FORMS.get(self.first_word, "")

@@ -4,7 +4,7 @@ To try more models than the tests do, give the first seed and the one after the 
 
     python tests/second_opinions.py 0 2000
 
-The seeds from 100000 on give models of the families, and of parts.
+The seeds from 100000 on give models of the families, and of parts. A third number allows each solution more seconds.
 """
 
 import contextvars
@@ -146,13 +146,13 @@ class Opinions:
                 self.faults.append(f"{measure}: {exact[measure]!r} by {name}, but simulated {low:.6g} to {high:.6g}")
 
 
-def main(first, end):
+def main(first, end, cpu_seconds=CPU_SECONDS):
     """Check the models with these seeds, and print each fault and then the counts."""
     counts = Counter()
     for seed in range(first, end):
         started = time.process_time()
         try:
-            opinions = Opinions(seed)
+            opinions = Opinions(seed, cpu_seconds)
         except Exception:
             print(f"seed {seed}: {traceback.format_exc()}", flush=True)
             counts.update(models=1, faults=1)

@@ -53,8 +53,12 @@ def check_sums(structure: Structure, weight: Array, report: Report, times: Array
     are_steps = layout.trigger[ways[starts]] == RATE
     is_wrong = (excess > SUM_TOLERANCE) | ((excess < -SUM_TOLERANCE) & ~are_steps)
 
+    faults = np.argwhere(is_wrong)
+    if times is not None:  # The time at which a sum is furthest off shows the fault best.
+        faults = faults[np.argsort(-np.abs(excess[is_wrong]), kind="stable")]
+
     reported = set()
-    for row, run in np.argwhere(is_wrong)[:MOST_EXAMINED]:
+    for row, run in faults[:MOST_EXAMINED]:
         alternatives = ways[starts[run] : ends[run]]
         groups = [structure.group(transition) for transition in alternatives]
         is_reported_mixture = are_steps[run] and not all(group.is_step for group in groups)
@@ -62,7 +66,7 @@ def check_sums(structure: Structure, weight: Array, report: Report, times: Array
             continue
         reported.add(groups[0].span)
         is_timed = times is not None and any(group.is_timed for group in groups)
-        when = f" at t = {shown(times[row])}" if times is not None and is_timed else ""
+        when = f" at t = {times[row]:.4g}" if times is not None and is_timed else ""
         report.add(_wrong_sum(structure, alternatives, weight[row], when))
 
 

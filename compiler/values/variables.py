@@ -258,7 +258,7 @@ class InStates(Numeric):
             is_needed = self._where_it_matters(is_picked)
             exists = f"{node.name}[{shown(index)}]" in self.scope.program.definitions
             if is_needed.any() and (exists or self.strict):
-                row = int(is_needed.argmax()) % len(indices)
+                row = int(is_needed.argmax()) % is_needed.shape[-1]
                 value = self.member_at(node, shown(index), f", which the state {self.name(row)} needs")
                 values = np.where(is_picked, inexact(value), values)
         return values

@@ -24,6 +24,7 @@ if _typing.TYPE_CHECKING:
     from regenpoint._algebra import Equations, Formula, StateEquations
     from regenpoint._curves import Table
     from regenpoint._estimating import Estimate
+    from regenpoint._importance import Cuts, Importance
     from regenpoint._magic import load_ipython_extension
     from regenpoint._model import Model, library, load, loads
     from regenpoint._replicating import Study
@@ -36,11 +37,13 @@ if _typing.TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "BreakEven",
+    "Cuts",
     "Diagnostic",
     "Equations",
     "Estimate",
     "Formula",
     "FuzzyMeasures",
+    "Importance",
     "Model",
     "Optimum",
     "RelError",
@@ -60,11 +63,13 @@ __all__ = [
 
 _MODULE_OF = {
     "BreakEven": "_searches",
+    "Cuts": "_importance",
     "Diagnostic": "dsl.diagnostics",
     "Equations": "_algebra",
     "Estimate": "_estimating",
     "Formula": "_algebra",
     "FuzzyMeasures": "_spreads",
+    "Importance": "_importance",
     "Model": "_model",
     "Optimum": "_searches",
     "RelError": "dsl.diagnostics",

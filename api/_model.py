@@ -13,13 +13,14 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
-from regenpoint import _estimating, _replicating, _searches, _solving, _spreads
-from regenpoint._arguments import Clocks, File, Measures, Names, Ranges, Values, Variations, overridden
+from regenpoint import _estimating, _importance, _replicating, _searches, _solving, _spreads
+from regenpoint._arguments import Clocks, File, Measures, Names, Values, Variations, overridden
 from regenpoint._curves import Table
 from regenpoint._estimating import DataFile, Estimate
+from regenpoint._importance import Cuts, Importance
 from regenpoint._replicating import Study
 from regenpoint._results import RelWarning, Solution, warned
-from regenpoint._searches import BreakEven, Optimum, Sensitivity
+from regenpoint._searches import BreakEven, Optimum, Ranges, Sensitivity
 from regenpoint._spreads import FuzzyMeasures, Uncertainty
 from regenpoint._verdicts import Verdicts, verdicts
 from regenpoint.compiler.driver import Compiled, compile_program
@@ -349,7 +350,7 @@ class Model:
         measure : str
             For instance a profit, or the difference between a measure and its target.
         vary : dict
-            One parameter, with its range (low, high).
+            One parameter, with its range (low, high), or with a `range` of whole numbers.
         values : dict, optional
             As for `solve`.
 
@@ -382,7 +383,7 @@ class Model:
         Parameters
         ----------
         vary : dict
-            Each parameter to choose, with its range (low, high).
+            Each parameter to choose, with its range (low, high), or with whole numbers such as `range(1, 9)`.
         minimize, maximize : str
             The measure. Give one of the two.
         subject_to : str or list of str, optional
@@ -394,6 +395,7 @@ class Model:
         -------
         Optimum
             It has the best point `at`, the `value` there, and what holds it back: `on_boundary` and `binding`.
+            `starts_agreeing` says how many of the search's `starts` reached that value.
 
         Examples
         --------
@@ -436,6 +438,56 @@ class Model:
         -100.0
         """
         return warned(_searches.sensitivity(self._with(values), measure))
+
+    def importance(self, *, at: float | None = None, values: Values | None = None) -> Importance:
+        """Rank the parts of a model by how much each matters to the unavailability.
+
+        Parameters
+        ----------
+        at : float, optional
+            The time. By default the long run is meant.
+        values : dict, optional
+            As for `solve`.
+
+        Returns
+        -------
+        Importance
+            It has `birnbaum`, `criticality`, `fussell_vesely`, `raw` and `rrw`, each by part.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> model = regenpoint.loads("part a prob 0.1\\npart b prob 0.2\\nworks when a or b")
+        >>> round(model.importance().birnbaum["a"], 6)
+        0.2
+        """
+        return warned(_importance.importance(self._with(values), at))
+
+    def cuts(self, *, top: int = _importance.USUAL_TOP, at: float | None = None, values: Values | None = None) -> Cuts:
+        """Find the minimal cut sets of a model of parts: the smallest sets of parts whose loss takes the system down.
+
+        Parameters
+        ----------
+        top : int, optional
+            How many of the likeliest are listed. All of them are counted.
+        at : float, optional
+            The time at which their chances are taken. By default the long run is meant.
+        values : dict, optional
+            As for `solve`.
+
+        Returns
+        -------
+        Cuts
+            It has the `cuts` with their `chances`, and in `orders` how many there are of each size.
+
+        Examples
+        --------
+        >>> import regenpoint
+        >>> model = regenpoint.loads("part a prob 0.1\\npart b prob 0.2\\nworks when a or b")
+        >>> model.cuts().cuts
+        [['a', 'b']]
+        """
+        return warned(_importance.cuts(self._with(values), top, at))
 
     def fuzzy(
         self,
@@ -798,7 +850,7 @@ class Model:
         ----------
         path : str or path
             Its ending gives the format: .graphml or .json for the graph, and .prism or .sm for PRISM and Storm,
-            which take only a model with constant rates.
+            which take only a model with constant rates, or one in discrete time.
 
         Examples
         --------
@@ -871,15 +923,23 @@ class Model:
         write_report(self._with(values), Path(path), wishes, executor)
 
     def __repr__(self) -> str:
-        layout = self._compiled.structure.written.layout
-        states = _counted(layout.size, "state")
-        transitions = _counted(len(layout.source), "transition")
-        return for_console(f"{self.title}: {states}, {transitions}")
+        compiled = self._compiled
+        sizes = []
+        if compiled.program.inventory:
+            sizes.append(_counted(len(compiled.program.inventory.parts), "part"))
+        if compiled.is_modular:
+            sizes += [_counted(len(compiled.plant.modules), "module"), compiled.states_in_words]
+        else:
+            layout = compiled.structure.written.layout
+            sizes += [_counted(layout.size, "state"), _counted(len(layout.source), "transition")]
+        return for_console(f"{self.title}: {', '.join(sizes)}")
 
     def _repr_svg_(self) -> str | None:
         """Return the diagram that a notebook displays, or None for a model that is too large to draw."""
         from regenpoint.render.diagram import diagram
 
+        if not self._compiled.is_listed:
+            return None
         try:
             return diagram(self._compiled.for_algebra(), "svg").decode()
         except RelError:

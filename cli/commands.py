@@ -124,6 +124,8 @@ def _optimize(options: Namespace) -> None:
     fields: output.Fields = {"at": optimum.at, "value": optimum.value, "on_boundary": optimum.on_boundary}
     if options.subject_to:
         fields["binding"] = optimum.binding
+    fields["starts"] = optimum.starts
+    fields["starts_agreeing"] = optimum.starts_agreeing
     output.show(optimum, options, fields)
 
 
@@ -131,6 +133,26 @@ def _sensitivity(options: Namespace) -> None:
     """Print a measure's derivatives and elasticities."""
     result = ask(load_model(options).sensitivity, options, options.measure)
     output.show(result, options, {"derivatives": result.derivatives, "elasticities": result.elasticities})
+
+
+def _importance(options: Namespace) -> None:
+    """Print the importance measures of each part."""
+    result = ask(load_model(options).importance, options, at=options.at)
+    fields: output.Fields = {
+        "unavailability": result.unavailability,
+        "birnbaum": result.birnbaum,
+        "criticality": result.criticality,
+        "fussell_vesely": result.fussell_vesely,
+        "raw": result.raw,
+        "rrw": result.rrw,
+    }
+    output.show(result, options, fields)
+
+
+def _cuts(options: Namespace) -> None:
+    """Print the likeliest minimal cut sets, and count them all."""
+    result = ask(load_model(options).cuts, options, top=options.top, at=options.at)
+    output.show(result, options, {"cuts": result.cuts, "chances": result.chances, "orders": result.orders})
 
 
 def _fuzzy(options: Namespace) -> None:
@@ -358,6 +380,8 @@ _COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
     "breakeven": _breakeven,
     "optimize": _optimize,
     "sensitivity": _sensitivity,
+    "importance": _importance,
+    "cuts": _cuts,
     "fuzzy": _fuzzy,
     "uncertainty": _uncertainty,
     "estimate": _estimate,

@@ -49,7 +49,10 @@ _WATCH = _switch("--watch", "write it again whenever the model is saved")
 _SEED = _Option("--seed", type=int, metavar="N", help="the seed of the random numbers (1)")
 _ONE_MEASURE = _Option("measure", metavar="MEASURE", help="such as mtsf, profit or 'busy(repairman)'")
 _MEASURES = _repeatable("--measure", "EXPR", "a measure to show instead of the usual ones")
-_RANGES = _repeatable("--vary", "NAME=LOW:HIGH", "a parameter and its range", required=True)
+_RANGES = _repeatable(
+    "--vary", "NAME=LOW:HIGH", "a parameter and its range; LOW..HIGH for whole numbers", required=True
+)
+_AT_TIME = _Option("--at", type=float, metavar="T", help="a time, instead of the long run")
 _TABLE_FILE = _output("write a .csv, .xlsx or .tex file instead of showing a table")
 
 _MODEL = [
@@ -164,7 +167,11 @@ _COMMANDS = {
             *_TABLE,
             _JSON,
             _Option("beside", nargs="*", metavar="OTHER", help="more model files to compare"),
-            _repeatable("--vary", f"NAME={_GRID}", "add :log for equal ratios; a clock takes a list of laws"),
+            _repeatable(
+                "--vary",
+                f"NAME={_GRID}",
+                "add :log for equal ratios; 1..8 gives whole numbers; a clock takes a list of laws",
+            ),
         ],
     ),
     "breakeven": _Command("where a measure is zero", [*_MODEL, _ONE_MEASURE, _RANGES, _JSON]),
@@ -180,6 +187,16 @@ _COMMANDS = {
         ],
     ),
     "sensitivity": _Command("derivatives and elasticities by each parameter", [*_MODEL, _ONE_MEASURE, _JSON]),
+    "importance": _Command("how much each part matters to the unavailability", [*_MODEL, _AT_TIME, _JSON]),
+    "cuts": _Command(
+        "the minimal cut sets of a model of parts",
+        [
+            *_MODEL,
+            _Option("--top", type=int, default=20, metavar="N", help="how many of the likeliest to list (20)"),
+            _AT_TIME,
+            _JSON,
+        ],
+    ),
     "fuzzy": _Command(
         "the measures' ranges at each level, where parameters are fuzzy",
         [

@@ -60,7 +60,7 @@ def _effect(compiled: Compiled, measure: Expr, centre: float, name: str, notes: 
         notes.warn(f"`{name}` takes whole numbers only, so it has no derivative; `rel sweep` shows its effect")
         return None
     try:
-        declared = compiled.instance().values.definition(name)
+        declared = compiled.values().definition(name)
     except RelError:
         return None  # The model is solved without a value for it, so nothing depends on it.
 

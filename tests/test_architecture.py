@@ -104,6 +104,7 @@ def test_the_public_surface():
     assert all(getattr(regenpoint, name) for name in regenpoint.__all__)
     assert [name for name in dir(regenpoint.Model) if not name.startswith("_")] == [
         "breakeven",
+        "cuts",
         "draw",
         "equations",
         "estimate",
@@ -111,6 +112,7 @@ def test_the_public_surface():
         "formula",
         "fuzzy",
         "graph",
+        "importance",
         "optimize",
         "replace",
         "report",

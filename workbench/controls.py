@@ -6,8 +6,9 @@ from contextlib import contextmanager
 
 from regenpoint.dsl.diagnostics import RelError
 
-# How the label of each option's control starts, in the estimate's form in page/forms.js.
+# How the label of each option's control starts, in the forms of page/forms.js.
 _LABELS = {
+    "at": "At the time",
     "column": "Columns",
     "unit": "Unit of time",
     "dates": "Order in dates",

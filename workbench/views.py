@@ -152,6 +152,33 @@ def _sensitivity(job: Job) -> Message:
     return job.answer(job.model.sensitivity(measure), job.command("sensitivity", measure))
 
 
+def _importance(job: Job) -> Message:
+    """Return the importance of each part, as `rel importance` gives it."""
+    with naming_controls():
+        result = job.model.importance(at=_time(job))
+    result = dataclasses.replace(result, warnings=tuple(map(with_controls, result.warnings)))
+    return job.answer(result, job.command("importance", *options("--at", job.listed("at"))))
+
+
+def _cuts(job: Job) -> Message:
+    """Return the likeliest minimal cut sets, as `rel cuts` gives them."""
+    top = job.field("top")
+    if not top.isdecimal():
+        raise wrong_call(f"`{top}` is no number of cuts", "write a whole number, such as 20")
+    result = job.model.cuts(top=int(top), at=_time(job))
+    return job.answer(result, job.command("cuts", "--top", top, *options("--at", job.listed("at"))))
+
+
+def _time(job: Job) -> float | None:
+    """Return the one time that the form gives, or None for the long run."""
+    if "at" not in job.fields:
+        return None
+    times = _words.grid(job.fields["at"])
+    if len(times) > 1:
+        raise wrong_call("give one time, with a decimal point", "leave it out for the long run")
+    return times[0]
+
+
 def _fuzzy(job: Job) -> Message:
     """Return the measures' cuts and membership functions, as `rel fuzzy` gives them."""
     measures = job.listed("measures")
@@ -306,6 +333,8 @@ _VIEWS: dict[str, Callable[[Job], Message]] = {
     "breakeven": _breakeven,
     "optimize": _optimize,
     "sensitivity": _sensitivity,
+    "importance": _importance,
+    "cuts": _cuts,
     "fuzzy": _fuzzy,
     "uncertainty": _uncertainty,
     "equations": _equations,

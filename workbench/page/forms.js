@@ -44,6 +44,7 @@ function secondVaried(label, valuesLabel, example) {
   ];
 }
 
+const AT_TIME = { name: "at", label: "At the time", placeholder: "the long run" };
 const CURVE_FOR_EACH = secondVaried("A curve for each", "of these", "1,2,4");
 
 // How to read a data file. Messages name these by their labels, which controls.py lists.
@@ -107,6 +108,11 @@ export const FORMS = {
     ],
   },
   sensitivity: { title: "Sensitivity", fields: [measureField("availability")] },
+  importance: { title: "Importance", fields: [AT_TIME] },
+  cuts: {
+    title: "Cuts",
+    fields: [{ name: "top", label: "The likeliest", value: "20", required: true }, AT_TIME],
+  },
   fuzzy: {
     title: "Fuzzy",
     fields: [

@@ -1,9 +1,10 @@
 """What takes many solutions to give a few numbers: break-even points, optima and sensitivities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from regenpoint._arguments import Ranges, as_list, one_measure, parameter_ranges
+from regenpoint._arguments import as_list, grid_axis, one_measure
 from regenpoint._results import Result
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl.diagnostics import listed, wrong_call
@@ -11,8 +12,39 @@ from regenpoint.render.document import Block, Grid, Paragraph, supported
 from regenpoint.render.text import cell_text
 from regenpoint.solver.accuracy import Notes
 
+if TYPE_CHECKING:
+    from regenpoint.studies.boxes import Range
+    from regenpoint.studies.optima import Effort
+
+Ranges = Mapping[str, tuple[float, float] | range]
+"""For some parameters the lowest and the highest value, or the whole numbers that they may take."""
+
+_MOST_IN_A_ROW = 6  # More parameters than this are shown one below another.
 _OPTIMUM_DIGITS = 6  # A measure is flat at its optimum, so the place is known to about half the digits of a float.
 _DERIVATIVE_DIGITS = 7  # Derivatives are promised to a relative 1e-6.
+
+
+def _checked_ranges(compiled: Compiled, vary: Ranges) -> dict[str, "Range"]:
+    """Check the ranges of a search, and return them under the parameters' names as the model spells them."""
+    from regenpoint.studies.boxes import Range
+
+    ranges = {}
+    for name, given in vary.items():
+        parameter = compiled.program.parameter(name)
+        if isinstance(given, range):
+            if given.step != 1 or given.start >= given.stop:
+                raise wrong_call(
+                    f"the whole numbers of `{name}` must rise in steps of 1", "write range(1, 9) for 1 to 8"
+                )
+            ranges[parameter] = Range(given.start, given.stop - 1, is_whole=True)
+            continue
+        ends = grid_axis(name, given)
+        if len(ends) != 2 or not ends[0] < ends[1]:
+            raise wrong_call(f"the range of `{name}` must be a low and a higher number")
+        ranges[parameter] = Range(float(ends[0]), float(ends[1]), compiled.is_whole(parameter))
+    if not ranges or len(ranges) != len(vary):
+        raise wrong_call("name each parameter to vary once")
+    return ranges
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -22,7 +54,8 @@ class BreakEven(Result):
     Attributes
     ----------
     roots : list of float
-        The values of the parameter at which the measure is zero, in rising order. There may be none.
+        The values of the parameter at which the measure is zero, in rising order. There may be none. Among whole
+        numbers, they are those at which it is zero, or has another sign than at the number before.
     warnings : tuple of str
         The text of each RelWarning that was issued.
     """
@@ -49,11 +82,13 @@ def break_even(compiled: Compiled, measure: str, vary: Ranges) -> BreakEven:
     """Find every value of one parameter, within its range, at which the measure is zero."""
     from regenpoint.studies.roots import crossings
 
-    ranges = parameter_ranges(compiled.program, vary)
+    ranges = _checked_ranges(compiled, vary)
     if len(ranges) > 1:
         raise wrong_call("a break-even point is found along one parameter")
     [parameter] = ranges
-    low, high = ranges[parameter]
+    low, high, is_whole = ranges[parameter]
+    if is_whole:
+        return _break_even_among_whole_numbers(compiled, measure, parameter, low, high)
 
     notes = Notes()
     error_of_root = crossings(compiled, one_measure(compiled, measure), parameter, low, high, notes)
@@ -64,6 +99,26 @@ def break_even(compiled: Compiled, measure: str, vary: Ranges) -> BreakEven:
         _errors=list(error_of_root.values()),
         _parameter=parameter,
         _remark=f"For {parameter} from {low:g} to {high:g}, `{measure}` {outcome}",
+    )
+
+
+def _break_even_among_whole_numbers(
+    compiled: Compiled, measure: str, parameter: str, low: float, high: float
+) -> BreakEven:
+    """Find every whole number of a range at which the measure has reached or passed zero."""
+    from regenpoint.studies.roots import whole_crossings
+
+    notes = Notes()
+    sign_at = whole_crossings(compiled, one_measure(compiled, measure), parameter, low, high, notes)
+    words = {-1: "turns negative", 0: "is zero", 1: "turns positive"}
+    changes = [f"{words[sign]} at {number:.15g}" for number, sign in sign_at.items()]
+    outcome = ", and ".join(changes) or "does not change its sign"
+    return BreakEven(
+        roots=list(sign_at),
+        warnings=tuple(notes.warnings),
+        _errors=[0.0] * len(sign_at),
+        _parameter=parameter,
+        _remark=f"For whole numbers {parameter} from {low:g} to {high:g}, `{measure}` {outcome}.",
     )
 
 
@@ -81,6 +136,8 @@ class Optimum(Result):
         The parameters that are at an end of their range there.
     binding : list of str
         The constraints that keep the measure from being better.
+    starts, starts_agreeing : int
+        From how many points the search set out, and how many of those led to the best value.
     warnings : tuple of str
         The text of each RelWarning that was issued.
     """
@@ -89,6 +146,12 @@ class Optimum(Result):
     value: float
     on_boundary: Sequence[str]
     binding: Sequence[str] = ()
+    starts: int = 1
+    starts_agreeing: int = 1
+    _ends: dict[str, str]
+    """For each parameter on the boundary, "lower" or "upper"."""
+    _how: str
+    """The sentences that say how thoroughly the ranges were searched."""
     _error: float
     _margins: dict[str, float]
     """How far each parameter can move before the measure changes by more than its error."""
@@ -105,17 +168,46 @@ class Optimum(Result):
             row.append(supported(best, margin, _OPTIMUM_DIGITS))
         row.append(supported(self.value, self._error))
 
-        blocks: list[Block] = [Grid(self._grid().header, [row]), Paragraph(self._whereabouts())]
+        header = self._grid().header
+        table = Grid(header, [row])
+        if len(self.at) > _MOST_IN_A_ROW:
+            table = Grid(["", "best value"], list(zip(header, row, strict=True)))
+        blocks: list[Block] = [table, Paragraph(self._whereabouts())]
         if self.binding:
             blocks.append(Paragraph(f"It is held back by {listed(self.binding)}."))
+        blocks.append(Paragraph(self._how))
         return blocks
 
     def _whereabouts(self) -> str:
         """Say whether the best point is at an end of a range."""
         if not self.on_boundary:
             return "The best point is inside the range."
-        names = ", ".join(self.on_boundary)
+        names = ", ".join(f"{name} (at its {end} end)" for name, end in self._ends.items())
         return f"The best point is on the boundary for {names}: the optimum lies at or beyond that end of the range."
+
+
+def _effort_in_words(effort: "Effort") -> str:
+    """Say which whole numbers were tried, and whether the starts agreed."""
+    sentences = []
+    if not effort.is_exhaustive:
+        sentences.append(
+            f"The {effort.choices:,} choices of whole numbers are too many to try, so each start moved on to better "
+            "neighbours, and a better choice may exist."
+        )
+    elif effort.choices > 1 or not effort.free:
+        sentences.append(f"Every choice of whole numbers was tried, {effort.choices:,} in all.")
+
+    if effort.starts == 1:
+        if effort.free:
+            sentences.append("A scan of the range shows no other optimum.")
+    elif effort.agreeing == effort.starts:
+        sentences.append(f"All {effort.starts} starts of the search reached this value.")
+    else:
+        others = "missed the constraints"
+        if effort.runner_up is not None:
+            others = f"ended at other local optima, the best with {effort.runner_up:.{_OPTIMUM_DIGITS}g}"
+        sentences.append(f"Of {effort.starts} starts, {effort.agreeing} reached this value; the rest {others}.")
+    return " ".join(sentences)
 
 
 def optimum(
@@ -128,16 +220,20 @@ def optimum(
     constraints: list[Constraint] = []
     for text in as_list(subject_to):
         constraints += constraints_in(compiled, one_measure(compiled, text, "--subject-to"))
-    ranges = parameter_ranges(compiled.program, vary)
+    ranges = _checked_ranges(compiled, vary)
 
     notes = Notes()
     best = optima.optimum(compiled, one_measure(compiled, measure), ranges, maximise, constraints, notes)
     return Optimum(
         at=best.at,
         value=best.value,
-        on_boundary=best.on_boundary,
+        on_boundary=list(best.at_ends),
         binding=best.binding,
+        starts=best.effort.starts,
+        starts_agreeing=best.effort.agreeing,
         warnings=tuple(notes.warnings),
+        _ends=best.at_ends,
+        _how=_effort_in_words(best.effort),
         _error=best.error,
         _margins=best.margins,
         _measure=measure,

@@ -12,6 +12,7 @@ _START_OF_LAW = re.compile(r"[A-Za-z_]+\s*\(")
 _BETWEEN_LAWS = re.compile(r"(?<=\))\s*[,;](?=\s*[a-z_]+\s*\()")
 _BEFORE_ASSIGNMENT = re.compile(r";(?=\s*[^\s=~(;]+\s*[=~])")
 _LEADING_ZERO = re.compile(r"0\d+")
+_WHOLE_NUMBERS = re.compile(r"\s*(?P<first>[-+]?\d{1,15})\s*\.\.\s*(?P<last>[-+]?\d{1,15})\s*")
 _LOGARITHMIC = ":log"
 
 
@@ -43,14 +44,28 @@ def _number(text: str, whole: str) -> Decimal:
 
 
 def grid(text: str) -> list[float]:
-    """Read a list such as `1,2,5`, or FROM:TO:POINTS, or that with `:log` for equal ratios.
+    """Read a list such as `1,2,5`, or FROM..TO, or FROM:TO:POINTS, or that with `:log` for equal ratios.
 
-    >>> grid("0:0.3:4"), grid("1:100:3:log")
-    ([0.0, 0.1, 0.2, 0.3], [1.0, 10.0, 100.0])
+    >>> grid("0:0.3:4"), grid("1:100:3:log"), grid("1..3")
+    ([0.0, 0.1, 0.2, 0.3], [1.0, 10.0, 100.0], [1.0, 2.0, 3.0])
     """
+    if ".." in text:
+        numbers = _whole_numbers(text)
+        if numbers.stop - numbers.start > limits.GRID_POINTS:
+            raise wrong_call(f"`{text}` has more points than the limit of {limits.GRID_POINTS:,}")
+        return [float(number) for number in numbers]
     if ":" in text:
         return _range(text)
     return _list(text)
+
+
+def _whole_numbers(text: str) -> range:
+    """Read FROM..TO."""
+    match = _WHOLE_NUMBERS.fullmatch(text)
+    if not match or int(match["first"]) > int(match["last"]):
+        hint = "write 1..8 for the whole numbers from 1 to 8; other ranges take a colon"
+        raise wrong_call(f"`{text}` is not a rising range of whole numbers", hint)
+    return range(int(match["first"]), int(match["last"]) + 1)
 
 
 def _list(text: str) -> list[float]:
@@ -95,10 +110,12 @@ def grid_or_laws(text: str) -> list[float] | list[str]:
     return [law.strip() for law in _BETWEEN_LAWS.split(text)]
 
 
-def ends(text: str) -> tuple[float, float]:
-    """Read LOW:HIGH."""
+def ends(text: str) -> tuple[float, float] | range:
+    """Read LOW:HIGH, or LOW..HIGH for whole numbers."""
+    if ".." in text:
+        return _whole_numbers(text)
     if text.count(":") != 1:
-        raise wrong_call(f"`{text}` is not LOW:HIGH", "write a range as 0.01:1")
+        raise wrong_call(f"`{text}` is not LOW:HIGH", "write a range as 0.01:1, and whole numbers as 1..8")
     low, high = text.split(":")
     return float(_number(low, text)), float(_number(high, text))
 

@@ -89,7 +89,7 @@ def varied_values(options: Namespace) -> dict[str, list[float] | list[str]]:
     return {name: _words.grid_or_laws(text) for name, text in texts.items()}
 
 
-def varied_ranges(options: Namespace) -> dict[str, tuple[float, float]]:
+def varied_ranges(options: Namespace) -> dict[str, tuple[float, float] | range]:
     """Return the ends of the range that `--vary` gives for each name."""
     texts = _words.assignments(options.vary, "--vary", "T=1:200")
     return {name: _words.ends(text) for name, text in texts.items()}

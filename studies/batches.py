@@ -11,6 +11,7 @@ import numpy as np
 from regenpoint.compiler.driver import Compiled
 from regenpoint.compiler.names.checking import clock_key, time_arguments
 from regenpoint.compiler.names.scope import Scope
+from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.states.layout import INSTANT, KERNEL
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.syntax import COMPARISONS, REDUCTIONS, DefinitionKind, Expr, Op
@@ -23,6 +24,7 @@ _MOST_POINTS = 2500
 _MOST_MATRIX_ENTRIES = 2_000_000
 
 _FUNCTIONS_OF_SINGLE_VALUES = ("integral", "floor", "ceil", "mod")
+_OF_FIXED_INDEX = Needs.MENDING  # Out of its loop, a counter looks like an unknown name.
 
 
 def single_valued(compiled: Compiled, measures: list[Expr]) -> set[str]:
@@ -60,7 +62,7 @@ def _single_valued_parts(scope: Scope, exprs: list[Expr]) -> Iterator[Expr]:
         if node.op == Op.CALL:
             if node.name in _FUNCTIONS_OF_SINGLE_VALUES or scope.measure_of(node):
                 yield node
-        elif node.op == Op.INDEX and not scope.needs_of(node.args[0]):
+        elif node.op == Op.INDEX and scope.needs_of(node.args[0]) in _OF_FIXED_INDEX:
             yield node.args[0]  # The member that a fixed index picks may be a column.
         elif node.op == Op.INDEX or node.op in COMPARISONS:
             yield node

@@ -1,97 +1,113 @@
-"""The box of parameter values in which an optimum is sought, and the grid on which it is scanned."""
+"""The box of parameter values in which an optimum is sought, and the points at which it is scanned."""
 
 import itertools
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from regenpoint.compiler.driver import Compiled
-from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import wrong_call
 from regenpoint.numerics.arrays import Array
-from regenpoint.studies.scans import least, scan_axis
+from regenpoint.studies.cubes import Cube
+from regenpoint.studies.scans import scan_axis
 
-Ranges = dict[str, tuple[float, float]]
-"""The lowest and the highest value of each parameter that is varied."""
+_MOST_AXES_FOR_CORNERS = 3
 
-Cost = Callable[[Array], float]
-"""What a search makes small, as a function of a point of the box."""
 
-# The evenly spaced values on each axis, by the number of free parameters. These keep a scan to some hundred points.
-_VALUES_PER_AXIS = {1: 65, 2: 13, 3: 6}
-_FEWEST_VALUES_PER_AXIS = 3
-_MOST_POINTS = limits.GRID_POINTS / 10  # A rough limit, which leaves room for the geometric values of each axis.
+class Range(NamedTuple):
+    """The lowest and the highest value of a parameter that is varied, and whether it takes whole numbers only."""
+
+    low: float
+    high: float
+    is_whole: bool
 
 
 class Box:
     """The ranges of some parameters. A point is an array with a value for each.
 
-    A parameter that counts something is scanned at every whole number. The others are *free*: the search goes on to
-    move them between their scanned values.
+    A *choice* gives a number to each whole parameter, and is written as a point whose other values are at their lowest.
+    The other parameters are *free*: a search moves them by any amount.
     """
 
-    def __init__(self, compiled: Compiled, ranges: Ranges) -> None:
+    def __init__(self, ranges: dict[str, Range]) -> None:
         self.names = list(ranges)
-        self.lows = np.array([low for low, _ in ranges.values()])
-        self.highs = np.array([high for _, high in ranges.values()])
-        self.is_free = np.array([not compiled.is_whole(name) for name in ranges])
-        self.free_count = int(self.is_free.sum())
-        self.axes = self._scanned_axes()
-        self.points = np.array(list(itertools.product(*self.axes)))
-        """The grid, shaped (point, parameter)."""
-        self.shape = tuple(len(axis) for axis in self.axes)
+        self.is_whole = np.array([own.is_whole for own in ranges.values()])
+        self.free_count = int((~self.is_whole).sum())
+        lows = np.array([own.low for own in ranges.values()], float)
+        highs = np.array([own.high for own in ranges.values()], float)
+        self.lows = np.where(self.is_whole, np.ceil(lows), lows)
+        self.highs = np.where(self.is_whole, np.floor(highs), highs)
+        if (self.lows > self.highs).any():
+            raise wrong_call("the ranges hold no whole number")
+        self._sizes = np.where(self.is_whole, self.highs - self.lows + 1, 1)
+        self.choice_count = math.prod(map(int, self._sizes))
 
-    def _scanned_axes(self) -> list[Array]:
-        """Return the rising values at which each parameter is scanned."""
-        count = _VALUES_PER_AXIS.get(self.free_count, _FEWEST_VALUES_PER_AXIS)
-        whole_numbers = np.floor(self.highs) - np.ceil(self.lows) + 1
-        sizes = np.where(self.is_free, count, whole_numbers)
-        if not 0 < sizes.prod() <= _MOST_POINTS:
-            if sizes.min() < 1:
-                raise wrong_call("the ranges hold no whole number")
-            raise wrong_call("the ranges are too wide to search")
+    def choices(self, most: int) -> Array:
+        """Return all the choices; or if there are more than `most`, about so many scattered ones and the extremes."""
+        if self.choice_count <= most:
+            steps = np.array(list(itertools.product(*(range(int(size)) for size in self._sizes))))
+            return np.asarray(self.lows + steps)
+        cube = Cube(self.lows, np.where(self.is_whole, self.highs, self.lows))
+        scattered = np.vstack([cube.scattered(most), cube.lows, cube.highs])
+        return np.unique(np.where(self.is_whole, scattered.round(), scattered), axis=0)
 
-        axes = []
-        for low, high, size, is_free in zip(self.lows, self.highs, sizes, self.is_free, strict=True):
-            if is_free:
-                axes.append(scan_axis(low, high, count))
-            else:
-                axes.append(math.ceil(low) + np.arange(size))
-        return axes
+    def choice_of(self, point: Array) -> Array:
+        """Return the choice that a point belongs to."""
+        return np.where(self.is_whole, point, self.lows)
 
-    def grid_point(self, index: tuple[int, ...]) -> Array:
-        """Return the point that has these positions on the axes."""
-        return np.array([axis[position] for axis, position in zip(self.axes, index, strict=True)])
+    def cube_of(self, point: Array) -> Cube:
+        """Return the part of the box that has a point's whole numbers."""
+        return Cube(np.where(self.is_whole, point, self.lows), np.where(self.is_whole, point, self.highs))
 
-    def placed(self, start: Array, free_values: ArrayLike) -> Array:
-        """Return the point `start` with other values for the free parameters."""
-        point = start.copy()
-        point[self.is_free] = free_values
-        return point
+    def scanned(self, choice: Array, count: int, *, is_coarse: bool = False) -> Array:
+        """Return about `count` points of one choice; along a single free parameter, in rising order.
 
-    def of_free_values(self, cost: Cost, start: Array) -> Cost:
-        """Return a cost as a function of the free parameters alone, with the others as they are in `start`."""
-        return lambda free_values: cost(self.placed(start, free_values))
+        Some are spread evenly and the others by their logarithms, which alone serve for a scan that `is_coarse`.
+        """
+        cube = self.cube_of(choice)
+        if cube.size == 0:
+            return choice[None]
+        if cube.size == 1 and is_coarse:
+            return cube.points(np.linspace(0, 1, count)[:, None])
+        if cube.size == 1:
+            [low] = cube.lows[cube.is_free]
+            [high] = cube.highs[cube.is_free]
+            return np.where(cube.is_free, scan_axis(low, high, 2 * count // 3)[:, None], choice)
 
-    def free_ends(self) -> tuple[Array, Array]:
-        """Return the lowest and the highest value of each free parameter."""
-        return self.lows[self.is_free], self.highs[self.is_free]
+        points = [cube.points(np.full((1, cube.size), 0.5))]
+        if cube.size <= _MOST_AXES_FOR_CORNERS:
+            points.append(cube.corners())
+        if is_coarse:
+            return np.vstack([*points, cube.scattered(count)])
+        by_logarithms = cube.scattered(count // 2)
+        evenly = cube.lows + (cube.highs - cube.lows) * _on_all_axes(cube, 1 - cube.places(by_logarithms))
+        return np.vstack([*points, by_logarithms, evenly])
 
-    def cell_around(self, point: Array) -> tuple[Array, Array]:
-        """Return the next scanned value below the point, and the next above it, for each free parameter."""
-        below = []
-        above = []
-        for axis, value in zip(self.axes, point, strict=True):
-            below.append(axis[axis < value].max(initial=axis[0]))
-            above.append(axis[axis > value].min(initial=axis[-1]))
-        return np.array(below)[self.is_free], np.array(above)[self.is_free]
+    def steps_from(self, choice: Array) -> Array:
+        """Return the choices that differ in one whole number: by 1, or in a wide range by any power of two."""
+        steps = []
+        for axis, size in zip(np.eye(len(choice)), self._sizes, strict=True):
+            for power in range(max(1, math.floor(math.log2(size)) - 2)):
+                steps += [2**power * axis, -(2**power) * axis]
+        return self._within(choice + np.array(steps))
 
-    def least_along(self, cost: Cost, start: Array, low: float, high: float) -> Array:
-        """Return the point of least cost as the only free parameter moves between two values."""
-        best_value = least(lambda value: cost(self.placed(start, value)), low, high)
-        return self.placed(start, best_value)
+    def exchanges_from(self, choice: Array) -> Array:
+        """Return the choices with one whole number higher by 1 and another lower by 1, as a budget would ask."""
+        axes = np.eye(len(choice))[self.is_whole]
+        exchanges = [more - less for more, less in itertools.permutations(axes, 2)]
+        return self._within(choice + np.reshape(exchanges, (-1, len(choice))))
+
+    def _within(self, choices: Array) -> Array:
+        """Return those of some points that are choices of this box."""
+        highs = np.where(self.is_whole, self.highs, self.lows)
+        return np.asarray(choices[((self.lows <= choices) & (choices <= highs)).all(axis=1)])
+
+
+def _on_all_axes(cube: Cube, places: Array) -> Array:
+    """Return places with a coordinate of 0 for each parameter that is not free."""
+    coordinates = np.zeros((len(places), len(cube.lows)))
+    coordinates[:, cube.is_free] = places
+    return coordinates
 
 
 def moved(point: Array, parameter: int, value: float) -> Array:

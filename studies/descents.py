@@ -3,15 +3,17 @@
 The method is sequential quadratic programming (Kraft's SLSQP): each step minimises a quadratic model of the cost under
 linear models of the constraints. The slopes are differences, for which all the neighbours of a point are solved at
 once. The method needs numbers near 1, so the cost and each constraint are measured in units of their slope at the
-start. It is run again from where it ends, with new units, until that gains nothing.
+start. It is run again from where it ends, with new units, until that gains nothing. Where it ends at a kink, at which
+slopes mislead, the simplex method of Nelder and Mead takes over.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, minimize, nnls
 
 from regenpoint.numerics.arrays import Array
 from regenpoint.studies.cubes import Cube
@@ -28,6 +30,12 @@ _FIRST_STEP = 0.25  # Of the cube's side: long enough to make headway, and short
 _LEAST_TOLERANCE = 1e-13  # Of the scaled cost, and close to its rounding.
 _LARGEST_SCALED = 1e6  # Scaled heights are cut off here, so that an invalid point does not wreck the method's model.
 _SMALL_GAIN = 1e-2  # A run that gains less than this in its own units has kept units that suit its end too.
+
+_MOST_SIMPLEX_AXES = 6
+_EVALUATIONS_PER_AXIS = 400  # Of the simplex method.
+_SIMPLEX_SIDE = 0.02  # Of the cube's side, at first.
+_SIMPLEX_TOLERANCE = 1e-9
+_LEVEL_SHARE = 1e-3  # A smooth minimum leaves far less than this share of the slope at the start.
 
 _NEAR_EDGE = 1e-6  # In sides of the cube: a constraint whose edge is closer than this is met with nothing to spare.
 _MARGINS = 10.0 ** np.arange(-14, -3)  # How far inside its constraints a point is put, until they hold in floats.
@@ -110,6 +118,25 @@ class Landscape:
         return np.asarray(values[:, self._columns] * self._signs)
 
 
+class Shortfall(Landscape):
+    """A landscape without limits, whose cost is by how much the tightest of another's limits is missed.
+
+    Each room is measured in its own one of the `scales`.
+    """
+
+    def __init__(self, limited: Landscape, scales: Array) -> None:
+        super().__init__(limited.surface, limited.limits[0].column, sign=-1)
+        self._room_columns = [limit.column for limit in limited.limits]
+        self._scales = scales
+
+    def error(self, point: Array) -> float:
+        return float((self.surface.errors(point[None])[0, self._room_columns] / self._scales).max())
+
+    def _turned(self, values: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray((-values[:, self._room_columns] / self._scales).max(axis=1, keepdims=True))
+
+
 class _Settled(Exception):
     """The method's steps have become too short to tell from the noise."""
 
@@ -123,8 +150,21 @@ class Descent:
         self._noise = noise
         self._known_slopes: dict[bytes, Array] = {}
 
+    def settled(self, start: Array) -> Array:
+        """Return the local minimum that a point leads to, even if the cost is not smooth there."""
+        best = self.bottom(start)
+        landscape = self._landscape
+        is_usable = landscape.holds(best) and abs(landscape.cost(best)) < WORST
+        if not is_usable or not 0 < self._cube.size <= _MOST_SIMPLEX_AXES:
+            return best
+        first_slope = np.linalg.norm(np.clip(self.slopes(self._cube.places(start))[0], -WORST, WORST))
+        slope_error = landscape.error(best) / math.sqrt(self._noise)
+        if self._unbalanced_slope(self._cube.places(best)) <= _LEVEL_SHARE * first_slope + slope_error:
+            return best
+        return min(best, self._by_simplex(best), key=self._allowed_cost)
+
     def bottom(self, start: Array) -> Array:
-        """Return the local minimum that a point leads to. It misses the limits only if no way to meet them is found."""
+        """Return where the slopes lead from a point. It misses the limits only if no way to meet them is found."""
         landscape = self._landscape
         best = start
         if self._cube.size == 0 or abs(landscape.cost(start)) == WORST:
@@ -132,8 +172,10 @@ class Descent:
         for _ in range(_MOST_RUNS):
             place = self._cube.places(best)
             units = self._units(place)
-            end = self._within_limits(self._run(place, units))
+            end = self.within_limits(self._cube.points(self._run(place, units)), landscape)
             if not landscape.holds(best):
+                if not landscape.holds(end):
+                    return end
                 best = end
                 continue
             gain = landscape.cost(best) - landscape.cost(end)
@@ -143,6 +185,29 @@ class Descent:
             if gain < _SMALL_GAIN * units[0]:
                 break
         return best
+
+    def within_limits(self, point: Array, judge: Landscape) -> Array:
+        """Return the point; or, since SLSQP may end a hair outside the limits, the nearest that the judge finds inside.
+
+        That is a Newton step to where the tight limits have a small margin, along the axes that are not at a wall.
+        """
+        if judge.holds(point):
+            return point
+        place = self._cube.places(point)
+        rooms = judge.heights(point[None])[0, 1:]
+        slopes = np.clip(self.slopes(place)[1:], -WORST, WORST)
+        steepness = np.linalg.norm(slopes, axis=1)
+        is_tight = (rooms < _NEAR_EDGE * steepness) & (steepness > 0)
+        directions = slopes[is_tight] / steepness[is_tight, None]
+        distances = rooms[is_tight] / steepness[is_tight]
+        is_movable = (place > _NEAR_EDGE) & (place < 1 - _NEAR_EDGE)
+
+        for margin in _MARGINS:
+            step, *_ = np.linalg.lstsq(directions * is_movable, margin - distances)
+            inside = self._cube.points(np.clip(place + step, 0, 1))
+            if judge.holds(inside):
+                return inside
+        return point
 
     def slopes(self, place: Array) -> Array:
         """Return the heights' derivatives at a place, shaped (height, axis)."""
@@ -205,25 +270,44 @@ class Descent:
             visited.append(result.x)
         return np.clip(np.where(np.isfinite(visited[-1]), visited[-1], start), 0, 1)
 
-    def _within_limits(self, place: Array) -> Array:
-        """Return the point at a place; or, since SLSQP may end a hair outside the limits, the nearest one inside.
+    def _unbalanced_slope(self, place: Array) -> float:
+        """Return the part of the cost's slope that no tight limit and no wall holds back. At a minimum that is 0."""
+        slopes = np.clip(self.slopes(place), -WORST, WORST)
+        steepness = np.linalg.norm(slopes[1:], axis=1)
+        is_tight = self._heights(place)[1:] < _NEAR_EDGE * steepness
+        axes = np.eye(len(place))
+        normals = np.vstack([slopes[1:][is_tight], axes[place < _NEAR_EDGE], -axes[place > 1 - _NEAR_EDGE]])
+        if not len(normals):
+            return float(np.linalg.norm(slopes[0]))
+        _, unbalanced = nnls(normals.T, slopes[0])
+        return float(unbalanced)
 
-        That is a Newton step to where the tight limits have a small margin, along the axes that are not at a wall.
+    def _allowed_cost(self, point: Array) -> float:
+        """Return the cost at a point, or the worst if it misses the limits."""
+        return self._landscape.cost(point) if self._landscape.holds(point) else WORST
+
+    def _by_simplex(self, start: Array) -> Array:
+        """Run the Nelder–Mead method on angles θ, where each coordinate is (1 + sin θ)/2.
+
+        Through the sine the cube has no walls for the simplex to flatten against.
         """
-        point = self._cube.points(place)
-        if self._landscape.holds(point):
-            return point
-        rooms = self._heights(place)[1:]
-        slopes = self.slopes(place)[1:]
-        steepness = np.linalg.norm(slopes, axis=1)
-        is_tight = (rooms < _NEAR_EDGE * steepness) & (steepness > 0)
-        directions = slopes[is_tight] / steepness[is_tight, None]
-        distances = rooms[is_tight] / steepness[is_tight]
-        is_movable = (place > _NEAR_EDGE) & (place < 1 - _NEAR_EDGE)
 
-        for margin in _MARGINS:
-            step, *_ = np.linalg.lstsq(directions * is_movable, margin - distances)
-            inside = self._cube.points(np.clip(place + step, 0, 1))
-            if self._landscape.holds(inside):
-                return inside
-        return point
+        def point(angles: Array) -> Array:
+            """Return the point that the angles stand for."""
+            return self._cube.points((1 + np.sin(angles)) / 2)
+
+        first_angles = np.arcsin(2 * self._cube.places(start) - 1)
+        result = minimize(
+            lambda angles: self._allowed_cost(point(angles)),
+            first_angles,
+            method="Nelder-Mead",
+            options={
+                "initial_simplex": np.vstack(
+                    [first_angles, first_angles + np.pi * _SIMPLEX_SIDE * np.eye(self._cube.size)]
+                ),
+                "xatol": max(_SIMPLEX_TOLERANCE, self._noise),
+                "fatol": np.inf,
+                "maxfev": _EVALUATIONS_PER_AXIS * self._cube.size,
+            },
+        )
+        return point(result.x)

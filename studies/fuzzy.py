@@ -119,7 +119,7 @@ class _Search:
             suggested.append(cube.points(falls.astype(float)))
 
         points = np.unique(np.vstack([scanned, *suggested]), axis=0)
-        self._bottoms = [descent.bottom(start) for start in valleys(cube, points, landscape.costs, _REFINED_VALLEYS)]
+        self._bottoms = [descent.settled(start) for start in valleys(cube, points, landscape.costs, _REFINED_VALLEYS)]
 
 
 def _check_valid(surface: Surface, level: float) -> None:

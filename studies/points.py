@@ -15,8 +15,10 @@ import numpy as np
 
 from regenpoint.compiler.driver import Compiled, Instance, System
 from regenpoint.compiler.measures import Measuring, Resolver, quantities_of
+from regenpoint.compiler.processes.binding import bind
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.compiler.values.arithmetic import Floats, Number, inexact
+from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.dsl.diagnostics import Diagnostic, RelError
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
@@ -236,7 +238,9 @@ class _Job(NamedTuple):
         """
         given = self._given(points)
         instance = self.compiled.instance(given, rows=len(points))
-        nudged = self.compiled.instance(self._nudged(given), rows=len(points))
+        # What shapes the structure is not nudged, so that need not be built again.
+        nudged_values = Parameters.given(instance.structure.scope, self._nudged(given), {})
+        nudged = Instance(instance.structure, nudged_values, bind(instance.structure, nudged_values, len(points)))
         resolver = Resolver(instance.structure, instance.values)
         needs = [quantities_of(resolver, [measure]) for measure in self.measures]
         findings = self._exact_findings(instance, needs)

@@ -4,6 +4,7 @@ The range is scanned first. Each change of sign between neighbouring points is t
 checked for being a jump or a pole. A dip towards zero is searched too, since it may touch zero or hide two crossings.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +51,6 @@ def crossings(
     compiled: Compiled, measure: Expr, name: str, low: float, high: float, notes: Notes
 ) -> dict[float, float]:
     """Return the values of the parameter `name` at which the measure is zero, in rising order, each with its error."""
-    if compiled.is_whole(name):
-        raise wrong_call(f"`{name}` takes whole numbers only", "`rel sweep` shows where the sign changes")
     x = scan_axis(low, high, _SCANNED_POINTS)
     y = scan(compiled, measure, [name], x[:, None], notes)
     function = Function(compiled, measure, [name], notes)
@@ -75,6 +74,41 @@ def crossings(
 
     in_order = sorted(set(map(float, roots)))
     return {root: margin_of(function, root, function.error(root), high - low) for root in in_order}
+
+
+def whole_crossings(
+    compiled: Compiled, measure: Expr, name: str, low: float, high: float, notes: Notes
+) -> dict[float, int]:
+    """Return the whole numbers at which the measure is zero, or has another sign than just before, with its sign there.
+
+    A wide range is scanned, and each change of sign is then bisected.
+    """
+    first = math.ceil(low)
+    last = math.floor(high)
+    if first > last:
+        raise wrong_call("the range holds no whole number")
+    x = np.unique(scan_axis(first, last, min(last - first + 1, _SCANNED_POINTS)).round())
+    y = scan(compiled, measure, [name], x[:, None], notes)
+    function = Function(compiled, measure, [name], notes)
+
+    def sign_at(number: float) -> float:
+        """Return the measure's sign, which is 0 where its error allows."""
+        return 0 if abs(function(number)) <= function.error(number) else float(np.sign(function(number)))
+
+    signs = dict.fromkeys(_scanned_zeros(x, y, notes), 0)
+    for left, right in _changes_of_sign(x, y):
+        first_sign = sign_at(left)
+        if first_sign == 0:
+            right = left
+        while right - left > 1:
+            middle = (left + right) // 2
+            if sign_at(middle) == first_sign:
+                left = middle
+            else:
+                right = middle
+        if not math.isnan(sign_at(right)):
+            signs[right] = int(sign_at(right))
+    return {float(number): signs[number] for number in sorted(signs)}
 
 
 def _is_nearest_zero_nearby(y: Array, end: int) -> bool:

@@ -14,10 +14,11 @@ from regenpoint.studies.points import evaluate_points, exact_outcomes, without_p
 
 _FLOAT_ERROR = 1e-15  # A few roundings, which even an exact value has once it is a float.
 
-_Key = tuple[float, ...]
+Key = tuple[float, ...]
+"""A point, as a dict takes it."""
 
 
-class _Solved(NamedTuple):
+class Solved(NamedTuple):
     """The measures at one point, with the solver's estimates of their absolute errors."""
 
     values: Array
@@ -36,11 +37,11 @@ class Surface:
         self.compiled = compiled
         self.names = names
         self.measures = measures
-        self.faults: dict[_Key, Diagnostic] = {}
+        self.faults: dict[Key, Diagnostic] = {}
         """For each point at which the model is not valid, the reason."""
         self._notes = notes
         self._settings = Settings("exact", goal=goal or Goal(), judges=False)
-        self._known: dict[_Key, _Solved] = {}
+        self._known: dict[Key, Solved] = {}
 
     def values(self, points: Array) -> Array:
         """Return the measures, shaped (point, measure)."""
@@ -70,7 +71,7 @@ class Surface:
                 noise = max(noise, float(np.median(error[is_telling] / size[is_telling])))
         return noise
 
-    def _solved(self, points: Array) -> list[_Solved]:
+    def _solved(self, points: Array) -> list[Solved]:
         """Look the points up, after solving those that are new."""
         keys = [tuple(point) for point in points.tolist()]
         new_keys = [key for key in dict.fromkeys(keys) if key not in self._known]
@@ -78,7 +79,7 @@ class Surface:
             self._solve(new_keys)
         return [self._known[key] for key in keys]
 
-    def _solve(self, keys: list[_Key]) -> None:
+    def _solve(self, keys: list[Key]) -> None:
         """Solve the model at new points, and keep the results."""
         with without_progress():
             result = evaluate_points(self.compiled, self.names, np.array(keys), self.measures, self._settings)
@@ -91,7 +92,7 @@ class Surface:
         values = result.values
         errors = np.where(np.isfinite(values), result.numbers[..., 1] + _FLOAT_ERROR * np.abs(values), 0)
         for row, key in enumerate(keys):
-            self._known[key] = _Solved(values[row], errors[row])
+            self._known[key] = Solved(values[row], errors[row])
 
 
 def refuse_if_simulated(compiled: Compiled, measures: list[Expr], names: list[str], point: Array) -> None:

@@ -23,15 +23,19 @@ from regenpoint.solver.restated.quantiles import Bracketing
 from regenpoint.solver.restated.starts import InitialStates
 from regenpoint.solver.restated.variance import Marking
 from regenpoint.solver.state_laws import LawsByStart
+from regenpoint.solver.suspended import SuspendedAgeing
+from regenpoint.solver.timed.method import ForwardEquations
 
 METHODS: tuple[type[Method], ...] = (
     LawsByStart,
     CountedPhases,
     DiscreteTime,
     MarkovChain,
+    ForwardEquations,
     InitialStates,
     FixedPeriods,
     RegenerativePoints,
+    SuspendedAgeing,
     IndependentParts,
     Phases,
     FixedOrder,

@@ -16,7 +16,6 @@ from regenpoint.solver.correlation import CountedPhases
 from regenpoint.solver.discrete.method import DiscreteTime
 from regenpoint.solver.findings import Findings
 from regenpoint.solver.methods import METHODS
-from regenpoint.solver.restated.discounting import KillingOverTime
 from regenpoint.solver.restated.quantiles import Bracketing
 from regenpoint.solver.state_laws import LawsByStart
 
@@ -59,8 +58,21 @@ MINIMAL_REPAIR = """
 extends minimal_repair
 Running -> Running rate 1e-3 count x
 """
+UNDER_SHUTDOWN = """
+assume shutdown
+part a ~ weibull(2, 100) repair gamma(2, 1)
+part b ~ weibull(1.5, 80) repair exponential(0.5)
+"""
+OVERHAULED = """
+clock life ~ weibull(2, 2)
+clock overhaul ~ deterministic(1)
+state U up
+state D down
+U -> U on overhaul keep life by 0.5
+U -> D on life
+"""
 
-ALONE = (Bracketing, KillingOverTime, DiscreteTime, CountedPhases, LawsByStart)
+ALONE = (Bracketing, DiscreteTime, CountedPhases, LawsByStart)
 """No other method answers what these do. Their own tests hold them against independent values."""
 
 
@@ -94,6 +106,9 @@ def test_every_method_meets_another():
     questions = [
         (regenpoint.loads(UNITS), [*LONG_RUN, *CURVES, "downtime(4)", "failure_frequency"]),
         (regenpoint.loads(UNITS), ["discounted(events(x, t) + downtime(t), 0.3)"]),
+        (regenpoint.loads(UNITS), ["discounted(events(x, t) + downtime(t), 0.3, 4)"]),
+        (regenpoint.loads(UNDER_SHUTDOWN), ["availability", "failure_frequency"]),
+        (regenpoint.loads(OVERHAULED), ["downtime(1.3)"]),
         (example("spares", repair="exponential(1)"), ["variance(tsf)", "reliability(3, 7)"]),
         (instant_choice, ["uptime(3)"]),
         (regenpoint.loads(MINIMAL_REPAIR), ["frequency(repair)", "events(repair, 1000)"]),

@@ -4,7 +4,7 @@ A jump needs an unbroken run of deterministic clocks: the first runs from the st
 one before it fires, and the last changes a reward. The states are not followed, which errs on the safe side.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +32,10 @@ class _Firing(NamedTuple):
     clock: int
 
 
-def refuse_jumps(process: Process, curves: Curves) -> None:
-    """Raise TooLarge if one of the curves may jump at one of the wanted times."""
+def refuse_jumps(process: Process, curves: Curves, exempt: Collection[int] = ()) -> None:
+    """Raise TooLarge if one of the curves may jump at one of the wanted times, unless an `exempt` clock does it."""
     layout = process.layout
-    changing_clocks = set(layout.trigger[_changes_reward(layout, curves.rewards)].tolist())
+    changing_clocks = set(layout.trigger[_changes_reward(layout, curves.rewards)].tolist()) - set(exempt)
     is_at_jump = np.zeros(len(curves.times), bool)
     for time, clock in _firings(process, until=_BEYOND_LAST * curves.times[-1]):
         if clock in changing_clocks:
@@ -66,7 +66,8 @@ def _firings(process: Process, until: float) -> Iterator[_Firing]:
         clock: set(started[layout.trigger[starting] == clock].tolist()) & set(durations) for clock in durations
     }
 
-    first_clocks = layout.clocks_of(layout.running, layout.initial)
+    first_states = layout.target[layout.leaving(layout.initial)].tolist() if layout.starts_at_once else [layout.initial]
+    first_clocks = {clock for state in first_states for clock in layout.clocks_of(layout.running, state)}
     firings = [_Firing(durations[clock], clock) for clock in first_clocks if clock in durations]
     seen = set(firings)
     for firing in firings:

@@ -79,13 +79,15 @@ class Level:
         """Each clock's axis."""
         return {number: Axis(clock, self._resolution) for number, clock in self._clocks.items()}
 
+    def length_of(self, clock: int) -> int:
+        """Return the number of coefficients on a clock's axis."""
+        cells = len(self._clocks[clock].edges(self._resolution)) - 1
+        return self._resolution.terms * cells
+
     @cached_property
     def entries(self) -> float:
         """The number of entries in all the states' tensors."""
-        length_of = {}
-        for number, clock in self._clocks.items():
-            cells = len(clock.edges(self._resolution)) - 1
-            length_of[number] = self._resolution.terms * cells
+        length_of = {clock: self.length_of(clock) for clock in self._clocks}
         length_of |= {base: length_of[clock] for clock, base in self._base_of.items()}
         # A state's entries are the product of its axes' lengths, formed as a sum of logarithms.
         states, clocks = self._layout.pairs(self._layout.present)

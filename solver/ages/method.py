@@ -52,7 +52,7 @@ class Ages(Method):
             answers = self.question.over_time(solve_curves, notes)
         else:
             answers = solve_long_run(self.question.about(self._feasible), notes)
-        return {quantity: answer for quantity, answer in answers.items() if _is_worth_giving(answer)}
+        return {quantity: answer for quantity, answer in answers.items() if is_worth_giving(answer)}
 
     @cached_property
     def _feasible(self) -> Process:
@@ -99,7 +99,7 @@ class Ages(Method):
         return reasons
 
 
-def _is_worth_giving(answer: Answer) -> bool:
+def is_worth_giving(answer: Answer) -> bool:
     """Tell whether an answer is better than a simulation would be, which it may not be close to a jump."""
     sizes = np.abs(answer.value)
     if sizes.size > 1:

@@ -6,7 +6,8 @@ lines make of their states.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.plants.lowering import DRAWN_AVAILABLE, DRAWN_OUT
+from regenpoint.compiler.plants.shapes import shape_of
 from regenpoint.compiler.processes.binding import bind
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.building import checked
@@ -42,7 +44,9 @@ _MOST_WITH_CLOCKS = 100_000
 class Module:
     """Some of a model's variables, with all the rules and holds about them. Its states are listed on demand."""
 
-    def __init__(self, whole: Rulebook, most_states: int) -> None:
+    def __init__(self, whole: Rulebook, most_states: int, explored_shapes: dict[Hashable, Structure]) -> None:
+        """All the modules of a model share `explored_shapes`, which has a structure for each shape met so far."""
+        self._explored_shapes = explored_shapes
         self.digits: list[int] = []
         self.repetitions: list[Repetition] = []
         self.holds: list[Mark] = []
@@ -53,7 +57,7 @@ class Module:
     @classmethod
     def joining(cls, modules: list["Module"]) -> "Module":
         """Return the module that several make together."""
-        joint = cls(modules[0]._whole, modules[0]._most_states)
+        joint = cls(modules[0]._whole, modules[0]._most_states, modules[0]._explored_shapes)
         for module in modules:
             joint.digits += module.digits
             joint.repetitions += module.repetitions
@@ -105,6 +109,11 @@ class Module:
             raise self.refusal
         values = self._whole.values
         rulebook = Rulebook(values, Space(values, self._variables()), self.repetitions, self.holds)
+        shape = shape_of(rulebook)
+        if shape in self._explored_shapes:
+            groups = [repetition.group for repetition in self.repetitions]
+            return replace(self._explored_shapes[shape], space=rulebook.space, groups=groups)
+
         # What is a dead end here is none of the whole, so the warnings are dropped.
         report = Report()
         try:
@@ -113,6 +122,8 @@ class Module:
             self.refusal = refusal
             raise
         report.raise_errors()
+        if shape is not None:
+            self._explored_shapes[shape] = structure
         return structure
 
     @cached_property
@@ -179,9 +190,10 @@ def modules_of(rulebook: Rulebook, most_states: int) -> list[Module]:
     component = connected_components(graph, directed=False)[1].tolist()
 
     modules: dict[int, Module] = {}
+    explored_shapes: dict[Hashable, Structure] = {}
     for digit in range(digit_count):
         if component[digit] not in modules:
-            modules[component[digit]] = Module(rulebook, most_states)
+            modules[component[digit]] = Module(rulebook, most_states, explored_shapes)
         modules[component[digit]].digits.append(digit)
     for repetition, members in zip(rulebook.repetitions, ties.of_rules, strict=True):
         if members:

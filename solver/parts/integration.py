@@ -33,12 +33,16 @@ _WORSE_THAN_SIMULATION = 0.005
 """The relative precision of a simulation."""
 
 
-def time_spent(factors: Factors, times: Array, discount: float = 0.0) -> Values:
-    """Return the integrals up to the times, discounted at a rate; shaped (integrand, time)."""
+def time_spent(factors: Factors, times: Array, discount: float = 0.0, first_panel: float | None = None) -> Values:
+    """Return the integrals up to the times, discounted at a rate; shaped (integrand, time).
+
+    A caller who needs only a late time may give the width of the `first_panel`, which is else very fine.
+    """
     is_positive = times > 0
     if not is_positive.any():
         return Values.zeros(factors.count, len(times))
-    integral = _refined(factors, Integrands(factors, discount), times[is_positive])
+    panels = Panels.between_breaks(factors.processes, times[is_positive], first_panel)
+    integral = _refined(factors, Integrands(factors, discount), panels, times[is_positive])
     values, errors = Values.zeros(factors.count, len(times))
     values[:, is_positive] = integral.values.T
     errors[:, is_positive] = integral.errors.T
@@ -47,10 +51,9 @@ def time_spent(factors: Factors, times: Array, discount: float = 0.0) -> Values:
     return Values(values, errors)
 
 
-def _refined(factors: Factors, integrands: Integrands, times: Array) -> Values:
+def _refined(factors: Factors, integrands: Integrands, panels: Panels, times: Array) -> Values:
     """Return the integrals up to positive times, shaped (time, integrand), on a mesh refined as far as needed."""
     most_panels = min(MOST_PANELS, _MOST_PRODUCTS / factors.cost)
-    panels = Panels.between_breaks(factors.processes, times)
     if panels.size > most_panels:
         raise TooLarge("the parts' curves jump or bend too often for the product of so many states to be integrated")
 

@@ -38,20 +38,21 @@ class Panels(NamedTuple):
     follows_break: Array
 
     @classmethod
-    def between_breaks(cls, processes: list[Process], times: Array) -> "Panels":
+    def between_breaks(cls, processes: list[Process], times: Array, first_panel: float | None = None) -> "Panels":
         """Return panels from 0 to the last of these positive times, with an edge at every break of every part.
 
         Their widths double from the start, so that early times are served as well as late ones.
         """
         onsets = [onset(process.laws[clock]) for process in processes for clock in process.layout.running_clocks]
         horizon = float(times.max())
-        doublings = graded(horizon, min([*onsets, times.min()]) * _FIRST_PANEL)[0].tolist()
+        doublings = graded(horizon, first_panel or min([*onsets, times.min()]) * _FIRST_PANEL)[0].tolist()
 
         unit = WholeTimes(processes, [horizon, *doublings])
         end = unit.whole(horizon)
-        breaks: set[int] = set()
+        breaks = {0}
         for process in processes:
-            breaks |= breaks_of(process, unit, end, MOST_PANELS)
+            if process.layout.running_clocks:
+                breaks |= breaks_of(process, unit, end, MOST_PANELS)
         if len(breaks) > MOST_PANELS:
             raise too_many_breaks(MOST_PANELS)
 

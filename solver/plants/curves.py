@@ -57,11 +57,13 @@ def at_times(tree: Tree, worth: Array, solvers: Solvers, times: tuple[float, ...
     return expected(tree, worth, {leaf.module: solvers.chances(leaf, times) for leaf in leaves_of(tree)})
 
 
-def integrated(tree: Tree, worth: Array, solvers: Solvers, times: Array, discount: float = 0.0) -> Values:
-    """Return the expectations, integrated up to some times and discounted at a rate."""
+def integrated(
+    tree: Tree, worth: Array, solvers: Solvers, times: Array, discount: float = 0.0, first_panel: float | None = None
+) -> Values:
+    """Return the expectations, integrated up to some times and discounted at a rate, as `time_spent` does."""
     factors = _Factors(tree, worth, solvers, [leaf.module for leaf in leaves_of(tree)])
     if factors.processes:
-        return time_spent(factors, times, discount)
+        return time_spent(factors, times, discount, first_panel)
     constant = at_times(tree, worth, solvers, ())
     lengths = -np.expm1(-discount * times) / discount if discount else times
     return Values(constant.values * lengths, constant.errors * lengths)

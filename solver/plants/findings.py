@@ -71,7 +71,8 @@ class PlantFindings:
     def find(self, quantities: Sequence[Quantity], goal: Goal) -> Self:
         """Solve for these quantities. A new answer replaces an earlier one, which stays if there is none."""
         notes = Notes(techniques=[METHOD_NAME])
-        work = _Work(Solvers(self.plant, goal, notes), self._trees)
+        solvers = Solvers(self.plant, goal, notes)
+        work = _Work(solvers, self._trees)
         steps = {}
         for quantity in dict.fromkeys(quantities):
             with self._noting_refusal(quantity):
@@ -79,6 +80,8 @@ class PlantFindings:
                     steps[quantity] = work.prepare(quantity)
                 elif quantity not in self.answers:
                     steps[quantity] = partial(derivatives.differentiate, self.system, _solved, quantity, notes, False)
+
+        solvers.solve_alike()
 
         answered = []
         for done, (quantity, step) in enumerate(steps.items()):

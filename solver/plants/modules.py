@@ -1,6 +1,9 @@
 """Solving each module of a plant by the ordinary methods, for the classes of states that a tree needs."""
 
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +19,7 @@ from regenpoint.compiler.values.numeric import shown
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Answer, Goal, Notes, TooLarge
+from regenpoint.solver.chains.chain import BATCHED_STATES, MixedPatterns
 from regenpoint.solver.findings import Findings
 from regenpoint.solver.parts.product import Values
 from regenpoint.solver.plants.blocks import Leaf
@@ -38,7 +42,7 @@ class Solver:
         self._findings = Findings(instance, notes)
         self._wished: list[Quantity] = []
 
-    @property
+    @cached_property
     def process(self) -> Process:
         """The module's process, with its exponential clocks as rates and without what cannot happen."""
         return self.instance.process.memoryless().pruned()
@@ -53,11 +57,31 @@ class Solver:
         missing = [quantity for quantity in [*self._wished, *quantities] if quantity not in findings.answers]
         self._wished.clear()
         if missing:
-            findings.find(missing, self._goal._replace(aim=self._goal.aim / _MARGIN, sharp=True))
+            findings.find(missing, self._goal)
         if any(quantity not in findings.answers for quantity in quantities):
             reasons = [reason.message for reason in findings.reasons]
             raise TooLarge(reasons[0] if reasons else "one of the independent parts has no exact solution")
         return [findings.answers[quantity] for quantity in quantities]
+
+    @property
+    def likeness(self) -> Hashable | None:
+        """A value that small modules share if they differ only in rates, and wish for the same long-run values."""
+        layout = self.instance.process.layout
+        is_long_run = all(quantity.kind == QuantityKind.AVERAGE for quantity in self._wished)
+        if not self._wished or not is_long_run or len(layout.running) or layout.size > BATCHED_STATES:
+            return None
+        return layout, frozenset(self._wished)
+
+    def solve_with(self, others: list["Solver"]) -> None:
+        """Fulfil the wishes of this module and of others of the same likeness, as the rows of one batch."""
+        solvers = [self, *others]
+        weights = np.vstack([solver.instance.process.weight for solver in solvers])
+        batch = self.instance._replace(process=replace(self.instance.process, weight=weights))
+        with suppress(MixedPatterns):
+            for quantity, answer in Findings(batch, self._notes).find(self._wished, self._goal).answers.items():
+                for row, solver in enumerate(solvers):
+                    rest = None if answer.rest is None else answer.rest[[row]]
+                    solver._findings.answers[quantity] = Answer(answer.value[[row]], answer.error[[row]], rest)
 
     def values(self, quantities: list[Quantity]) -> Values:
         """Return the answers for quantities that have the same times, shaped (quantity, time)."""
@@ -127,8 +151,9 @@ class Solvers:
     def __getitem__(self, number: int) -> Solver:
         module = self.plant.modules[number]
         if module not in self._solvers:
+            own_goal = self.goal._replace(aim=self.goal.aim / _MARGIN, sharp=True)
             instance = Instance(module.structure, self.plant.values, module.process)
-            self._solvers[module] = Solver(instance, self.goal, self.notes)
+            self._solvers[module] = Solver(instance, own_goal, self.notes)
         return self._solvers[module]
 
     def __setitem__(self, number: int, solver: Solver) -> None:
@@ -139,6 +164,15 @@ class Solvers:
         if not self.is_drawn(leaf.module):
             solver = self[leaf.module]
             solver.wish(solver.of_classes(leaf, _kind_of_chance(times), times))
+
+    def solve_alike(self) -> None:
+        """Solve together the modules that are alike, which costs little more than solving one."""
+        alike: dict[Hashable, list[Solver]] = {}
+        for solver in self._solvers.values():
+            alike.setdefault(solver.likeness, []).append(solver)
+        for likeness, (first, *others) in alike.items():
+            if likeness is not None and others:
+                first.solve_with(others)
 
     def chances(self, leaf: Leaf, times: tuple[float, ...] = ()) -> Values:
         """Return the chances of a leaf's classes at some times, or else in the long run; shaped (class, time)."""

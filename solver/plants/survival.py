@@ -18,6 +18,7 @@ from regenpoint.compiler.quantities import Quantity, QuantityKind
 from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE, Answer, TooLarge
+from regenpoint.solver.parts.product import Values
 from regenpoint.solver.plants.blocks import Tree, leaves_of, tree_of
 from regenpoint.solver.plants.curves import at_times, integrated, worth_of_classes
 from regenpoint.solver.plants.frequencies import can_recover
@@ -82,10 +83,27 @@ class Survival:
         time_scales = self._time_scales()
         if not time_scales:
             return Answer.single(0.0)
-        horizon, tail = self._horizon(1 / failure_rate if failure_rate else min(time_scales))
-        times = np.array([min(*time_scales, horizon), horizon])
-        values, errors = integrated(self._tree, self._worth[1:], self._solvers, times)
-        return Answer.single(values[0, -1], errors[0, -1] + tail)
+        return self._integral(1 / failure_rate if failure_rate else min(time_scales), min(time_scales))
+
+    def _integral(self, guess: float, earliest: float) -> Answer:
+        """Return the integral of R(t), from a guess of it and the time within which something first happens.
+
+        The guess mostly gives a horizon that is late enough. The times that show this are then solved along with those
+        of the integral.
+        """
+        for leaf in leaves_of(self._tree):
+            self._solvers.wish_chances(leaf, _doublings(guess, 0))
+        usual_horizon = _doublings(guess, 0)[-1]
+        area = self._area(earliest, usual_horizon)
+        horizon, tail = self._horizon(guess)
+        if horizon > usual_horizon:
+            area = self._area(earliest, horizon)
+        return Answer.single(area.values[0, -1], area.errors[0, -1] + tail)
+
+    def _area(self, earliest: float, horizon: float) -> Values:
+        """Return the integral of R(t) up to a horizon, on a mesh whose first panel ends at about the earliest time."""
+        first_panel = min(earliest, horizon)
+        return integrated(self._tree, self._worth[1:], self._solvers, np.array([horizon]), first_panel=first_panel)
 
     @cached_property
     def _tree(self) -> Tree:
@@ -120,14 +138,19 @@ class Survival:
         greatest = 0.0
         previous = math.inf
         for first in range(0, _MOST_DOUBLINGS, _DOUBLINGS_AT_ONCE):
-            times = guess * 2.0 ** np.arange(first, first + _DOUBLINGS_AT_ONCE)
-            answer = self.reliability(tuple(times.tolist()))
-            for time, product in zip(times.tolist(), (times * answer.value[0]).tolist(), strict=True):
+            times = _doublings(guess, first)
+            products = self.reliability(times).value[0] * times
+            for time, product in zip(times, products.tolist(), strict=True):
                 greatest = max(greatest, product)
                 if product <= _NEGLIGIBLE * greatest and product <= previous / 2:
                     return time, 2 * product
                 previous = product
         raise TooLarge("the reliability falls too slowly for its integral to be found")
+
+
+def _doublings(guess: float, first: int) -> tuple[float, ...]:
+    """Return the times at which one round looks for a horizon."""
+    return tuple(guess * 2.0**doublings for doublings in range(first, first + _DOUBLINGS_AT_ONCE))
 
 
 def _stages(solvers: Solvers) -> list[Node]:

@@ -10,7 +10,7 @@ from helpers import CASES, path_of
 ALL = json.loads((CASES / "expected.json").read_text())
 RUNS = [
     (group, case)
-    for group in ("trust", "ages", "data", "large", "measures", "algebra")
+    for group in ("trust", "ages", "data", "large", "measures", "algebra", "families")
     for case in json.loads((CASES / group / "expected.json").read_text())
 ]
 

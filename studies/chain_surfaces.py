@@ -44,6 +44,8 @@ class _Unsuited(Exception):
 class ChainSurface(Surface):
     """It solves a Markov chain itself, and leaves any other point to the solver. `is_whole` marks those parameters."""
 
+    has_cheap_slopes = True
+
     def __init__(self, compiled: Compiled, names: list[str], measures: list[Expr], is_whole: Array) -> None:
         super().__init__(compiled, names, measures, Notes(), FINE)
         self._is_whole = is_whole
@@ -70,14 +72,12 @@ class ChainSurface(Surface):
     def _solve(self, keys: list[Key]) -> None:
         for key in keys:
             try:
-                [values] = self._near_first(np.array([key]))
+                self._near_first(np.array([key]))
             except (RelError, _Unsuited):
                 super()._solve([key])
-            else:
-                self._known[key] = Solved(values, np.where(np.isfinite(values), ROUNDING * np.abs(values), 0))
 
     def _near_first(self, points: Array) -> Array:
-        """Return the measures at the first of some points, and to the first order at the others."""
+        """Return the measures at the first of some points, which are kept, and to the first order at the others."""
         structure = self._structure_at(points[0])
         if len(points) == 1:
             # A column is evaluated in floats, which is much quicker than one number in fractions.
@@ -97,6 +97,8 @@ class ChainSurface(Surface):
         results = np.empty((len(points), len(self.measures)))
         for number, measure in enumerate(self.measures):
             results[:, number] = np.ravel(inexact(measuring.value(measure)))
+        errors = np.where(np.isfinite(results[0]), ROUNDING * np.abs(results[0]), 0)
+        self._known.setdefault(tuple(points[0].tolist()), Solved(results[0], errors))
         return results
 
     def _structure_at(self, point: Array) -> Structure:

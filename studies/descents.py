@@ -26,7 +26,9 @@ _MOST_STEPS = 200
 _MOST_CENTRAL_AXES = 4  # With more free parameters, a difference takes one neighbour along each axis and not two.
 
 _LARGEST_DIFFERENCE = 0.01  # Of the cube's side, however rough the values are.
-_FIRST_STEP = 0.25  # Of the cube's side: long enough to make headway, and short enough to stay in the valley.
+# The first step has this length for each axis. With few axes it stays in its valley; with 10 or 24, it halves the
+# number of steps that a shorter one takes on a plant's rates under a budget.
+_FIRST_STEP = 0.15
 _LEAST_TOLERANCE = 1e-13  # Of the scaled cost, and close to its rounding.
 _LARGEST_SCALED = 1e6  # Scaled heights are cut off here, so that an invalid point does not wreck the method's model.
 _SMALL_GAIN = 1e-2  # A run that gains less than this in its own units has kept units that suit its end too.
@@ -63,10 +65,11 @@ class Landscape:
 
     def heights(self, points: Array) -> Array:
         """Return the heights, shaped (point, height). Where the model is not valid, they are the worst."""
-        heights = self._turned(self.surface.values(points))
-        heights[:, 0] = capped(heights[:, 0])
-        heights[:, 1:] = -capped(-heights[:, 1:])
-        return heights
+        return _worst_if_undefined(self._turned(self.surface.values(points)))
+
+    def heights_around(self, point: Array, neighbours: Array) -> Array:
+        """Return the heights at a point and then at its close neighbours."""
+        return _worst_if_undefined(self._turned(self.surface.around(point, neighbours)))
 
     def costs(self, points: Array) -> Array:
         """Return the cost at each point."""
@@ -116,6 +119,11 @@ class Landscape:
     def _turned(self, values: Array) -> Array:
         """Pick the heights from the surface's measures."""
         return np.asarray(values[:, self._columns] * self._signs)
+
+
+def _worst_if_undefined(heights: Array) -> Array:
+    """Return heights as finite numbers, with the highest cost and the least room for any that is undefined."""
+    return np.hstack([capped(heights[:, :1]), -capped(-heights[:, 1:])])
 
 
 class Shortfall(Landscape):
@@ -224,7 +232,7 @@ class Descent:
         """Return a unit for each height: its steepest slope, over the length that the first step is to have."""
         steepness = np.linalg.norm(np.clip(self.slopes(place), -WORST, WORST), axis=1)
         sizes = np.abs(self._heights(place))
-        return np.where(steepness > 0, steepness / _FIRST_STEP, np.where(sizes > 0, sizes, 1))
+        return np.where(steepness > 0, steepness / (_FIRST_STEP * len(place)), np.where(sizes > 0, sizes, 1))
 
     def _run(self, start: Array, units: Array) -> Array:
         """Run SLSQP once, and return the place at which it ends."""
@@ -234,6 +242,8 @@ class Descent:
 
         def scaled(place: Array) -> Array:
             """Return the cost's rise from the start, and the rooms, in their units."""
+            if self._landscape.surface.has_cheap_slopes:
+                self.slopes(place)  # They will most likely be wanted, and bring the heights with them.
             with np.errstate(over="ignore"):
                 heights: Array = (self._heights(place) - zeros) / units
             return np.clip(heights, -_LARGEST_SCALED, _LARGEST_SCALED)
@@ -254,7 +264,7 @@ class Descent:
                 {"type": "ineq", "fun": lambda place: scaled(place)[1:], "jac": lambda place: scaled_slopes(place)[1:]}
             )
         error = self._landscape.error(self._cube.points(start))
-        tolerance = max(_LEAST_TOLERANCE, _FIRST_STEP * error / units[0])
+        tolerance = max(_LEAST_TOLERANCE, error / units[0])
         with suppress(_Settled):
             # The stubs do not know that a constraint's function may give a vector.
             result = minimize(  # type: ignore[call-overload]

@@ -211,8 +211,12 @@ class _Search:
         box = self._box
         sizes = np.where(best == 0, box.highs - box.lows, np.abs(best))
         steps = np.diag(np.where(box.is_whole, 1, _PROBE * sizes))
-        heights = self._fine.heights(np.clip(np.vstack([best + steps, best - steps]), box.lows, box.highs))
-        is_better = heights[:, 0] < self._fine.cost(best)
+        neighbours = np.clip(np.vstack([best + steps, best - steps]), box.lows, box.highs)
+        is_close = np.tile(~box.is_whole, 2)
+        heights = self._fine.heights_around(best, neighbours[is_close])
+        if box.is_whole.any():
+            heights = np.vstack([heights, self._fine.heights(neighbours[~is_close])])
+        is_better = heights[:, 0] < heights[0, 0]
         is_broken = (heights[is_better, 1:] <= 0).any(axis=0)
         return [self._constraints[number].text for number in np.flatnonzero(is_broken)]
 

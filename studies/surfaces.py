@@ -31,6 +31,9 @@ class Surface:
     Each point is solved only once, however often it is asked for, and new points are solved together where they can be.
     """
 
+    has_cheap_slopes = False
+    """Whether a point's close neighbours cost next to nothing beside the point itself."""
+
     def __init__(
         self, compiled: Compiled, names: list[str], measures: list[Expr], notes: Notes, goal: Goal | None = None
     ) -> None:

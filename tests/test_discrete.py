@@ -124,6 +124,16 @@ def test_a_long_calendar_over_a_far_horizon():
     assert exact(tested, *measures) == close([lost.mean(), lost[70], lost.mean() * 1e9])
 
 
+def test_a_large_chain_is_carried_on_once_it_has_settled():
+    """A life ends fatally with the chance 1e-9, so the time to failure is very nearly exponential."""
+    text = "clock life ~ discrete_weibull(0.3, 0.5)\n" + TWO_STATES
+    text += "U -> U on life prob 1 - 1e-9 count x\nU -> D on life prob 1e-9"
+    mean = (0.3 ** np.sqrt(np.arange(100_000))).sum()
+    failed = -math.expm1(-1 / mean)
+    measures = ["unreliability(1e9)", "downtime(1e9)", "events(x, 1e9)"]
+    assert exact(text, *measures) == close([failed, 1e9 * (1 - mean * failed), 1e9 * failed], 1e-6)
+
+
 def test_clocks_that_are_due_together_fire_in_the_order_declared():
     """From S1 the system fails with the chance 0.1 in a step, or 0.06 if a repair in that step is in time."""
     assert exact(LIFE + REPAIR + STANDBY, "mtsf") == close([10 + (1 + 0.36 * 10) / 0.1])

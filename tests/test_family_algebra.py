@@ -66,7 +66,7 @@ def coefficients(function, count):
     return [float(function.diff(z, order).subs(z, 0)) / math.factorial(order) for order in range(count)]
 
 
-@pytest.mark.parametrize("seed", [0, 2, 6, 7, 10, 12, 17, 19, 24])
+@pytest.mark.parametrize("seed", [0, 2, 6, 7, 16, 12, 17, 19, 24])
 def test_formulas_agree_with_an_enumeration(seed):
     model = StepModel(seed)
     expected = model.measures()

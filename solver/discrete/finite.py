@@ -16,7 +16,7 @@ from regenpoint.numerics.graphs import reached
 from regenpoint.numerics.sparse import Sparse
 from regenpoint.solver.accuracy import Answer, TooLarge
 from regenpoint.solver.discrete.chain import StepChain
-from regenpoint.solver.discrete.powers import backward, forward
+from regenpoint.solver.discrete.powers import Walk, backward
 from regenpoint.solver.question import Curves, Reward
 
 _TIMES_TRIED = 64  # In each round of the search for a quantile.
@@ -37,7 +37,7 @@ def curves_of(chain: StepChain, curves: Curves) -> tuple[Array, Array]:
     """Return the values of some curves and their errors, each shaped (time, reward)."""
     steps = whole_steps(curves.times)
     per_step = np.column_stack([chain.per_step(reward) for reward in curves.rewards])
-    powers = forward(chain.moves, chain.start, per_step, steps)
+    powers = Walk(chain.moves, chain.start).after(steps, per_step)
 
     values = powers.points.copy()
     for column, reward in enumerate(curves.rewards):
@@ -55,7 +55,7 @@ def discounted_total(chain: StepChain, reward: Reward, times: Array, rate: float
     per_step = np.append(chain.per_step(reward), 0)
     steps = whole_steps(times)
     distinct_steps, position = np.unique(steps, return_inverse=True)
-    powers = forward(moves, np.append(chain.start, 0), per_step[:, None], distinct_steps)
+    powers = Walk(moves, np.append(chain.start, 0)).after(distinct_steps, per_step[:, None])
 
     totals = powers.totals[position, 0]
     if reward.of_transitions:  # They happen at the end of their step.
@@ -80,7 +80,7 @@ def interval(chain: StepChain, quantity: Quantity, is_available: Array) -> Answe
     # A node that is not available is as good as one that has failed.
     ahead = np.where(is_available[chain.state, None], ahead[:-1], ahead[-1])
 
-    powers = forward(chain.moves, chain.start, ahead, first_steps)
+    powers = Walk(chain.moves, chain.start).after(first_steps, ahead)
     kept = powers.points[None, row, column]
     lost = powers.points[None, row, count + column]
     error += powers.error
@@ -98,6 +98,7 @@ def quantile(chain: StepChain, share: float, spared: float) -> Answer:
     can_fail = reached(moves.col, moves.row, chain.size, np.flatnonzero(is_down))
     outcomes = np.column_stack([is_down, ~is_down, can_fail & ~is_down, ~can_fail]).astype(float)
 
+    walk = Walk(chain.moves, chain.start)
     too_early = -1.0
     late_enough = math.inf
     while late_enough - too_early > max(1, _SAME_CHANCE * too_early):
@@ -105,7 +106,8 @@ def quantile(chain: StepChain, share: float, spared: float) -> Answer:
         if last > _LONGEST_LIFE:
             raise TooLarge(f"the quantile is beyond {_LONGEST_LIFE:.0e} steps")
         steps = np.unique(np.ceil(np.linspace(too_early + 1, last, _TIMES_TRIED)))
-        failed, working, at_risk, safe = forward(chain.moves, chain.start, outcomes, steps).points.T
+        powers = walk.after(steps, outcomes)
+        failed, working, at_risk, safe = powers.points.T
 
         # Whichever of the two shares is the smaller has all its digits.
         if share < spared:
@@ -121,7 +123,8 @@ def quantile(chain: StepChain, share: float, spared: float) -> Answer:
             return Answer.single(math.inf)
         late_enough = steps[is_reached].min(initial=late_enough)
         too_early = steps[steps < late_enough].max(initial=too_early)
-    return Answer.single(late_enough, late_enough - too_early - 1)
+    # An error in the chances moves the step by about the same share, which shows only if that is a whole step.
+    return Answer.single(late_enough, late_enough - too_early - 1 + math.floor(late_enough * powers.error))
 
 
 def _with_sink(moves: Sparse, leaving: Array) -> Sparse:

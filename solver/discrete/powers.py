@@ -4,10 +4,13 @@ A few steps are taken one by one. Many are taken by the binary digits of their n
 so that the work grows only with the logarithm of k and a periodic chain needs no care. Nothing is subtracted. A chance
 of staying such as 1 − 1e-9 has lost digits, but each squaring scales the rows to sum to one, which takes its value
 from the small chances beside it. So the relative error grows with the number of squarings, and not with k.
+
+A chain that is too large to square is stepped until it has settled, as `settling.py` describes.
 """
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +19,23 @@ from scipy.sparse import diags_array
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
 from regenpoint.numerics.sparse import Sparse
-from regenpoint.solver.accuracy import ROUNDING, TooLarge
+from regenpoint.solver.accuracy import ROUNDING, TOLERANCE, TooLarge
+from regenpoint.solver.discrete.settling import Settled
 
 # Work is counted in multiplications of a sparse product, which take about a nanosecond each.
 _WORK_OF_A_CALL = 6000  # What Python and scipy add to each product.
 _DENSE_SPEEDUP = 20  # How much faster a multiplication is within a product of full matrices.
-_MOST_WORK = 3e10
-_MOST_DENSE = 4000  # Nodes. A full matrix then takes 128 MB.
-_MOST_SPARSE_SQUARING = 3e7  # Multiplications in one squaring, each of which may make an entry.
+_MOST_WORK = 2e10
+_LITTLE_WORK = 3e8  # For so little, no other way is tried first.
+# A squaring counts as sparse up to so many multiplications for each row, and in all. Each may make an entry.
+_SPARSE_ROW = 300
+_MOST_SPARSE_SQUARING = 3e7
+_STEPS_BETWEEN_REPORTS = 1000
+
+# A distribution is carried on once its proportions change by less than this, which is near what rounding leaves, and
+# the bound on the error is well within the promise. The bound grows with the horizon; the error seldom does.
+_SETTLED = 1e-10
+_ALLOWED_BOUND = TOLERANCE / 4
 
 _NEARLY_SUBNORMAL = 1e-150  # Products of smaller chances would be subnormal numbers, which are very slow.
 _ROUNDING_OF_A_STEP = 4 * np.finfo(float).eps
@@ -40,14 +52,72 @@ class Powers(NamedTuple):
     """The relative error of both."""
 
 
-def forward(moves: Sparse, start: Array, rewards: Array, steps: Array) -> Powers:
-    """Follow a distribution for each of some numbers of steps, which do not fall. `rewards` is (node, reward)."""
-    if not _is_stepped(moves, steps[-1]):
-        try:
-            return _forward_by_squaring(moves, start, rewards, steps)
-        except TooLarge:
-            _refuse_too_many_steps(moves, steps[-1])
-    return _forward_by_stepping(moves, start, rewards, steps)
+class Walk:
+    """One distribution under one matrix. If it is found to settle, that serves all later questions too."""
+
+    def __init__(self, moves: Sparse, start: Array) -> None:
+        self._moves = moves
+        self._start = start
+        self._settled: Settled | None = None
+
+    def after(self, steps: Array, rewards: Array) -> Powers:
+        """Follow the distribution for each of some rising numbers of steps. `rewards` is shaped (node, reward).
+
+        The ways are tried from the cheapest on. Whether squares stay sparse, or the distribution settles, shows only
+        on the way, so each attempt may take about as much work as the sure one that would follow it.
+        """
+        moves = self._moves
+        dense_work = _dense_work(moves, steps[-1])
+        stepping_work = _stepping_work(moves, steps[-1])
+        if dense_work < min(stepping_work, _LITTLE_WORK):
+            return _forward_by_squaring(moves, self._start, rewards, steps, may_fill=True)
+        if stepping_work > _LITTLE_WORK and self._settled is None:
+            with suppress(TooLarge):
+                return _forward_by_squaring(moves, self._start, rewards, steps, may_fill=False)
+        with suppress(TooLarge):
+            return self._by_stepping(steps, rewards, min(dense_work, _MOST_WORK))
+        if dense_work > _MOST_WORK:
+            raise _too_many_steps(moves, steps[-1])
+        return _forward_by_squaring(moves, self._start, rewards, steps, may_fill=True)
+
+    def _by_stepping(self, steps: Array, rewards: Array, most_work: float) -> Powers:
+        """Take the steps one by one until the distribution has settled. Raise TooLarge if that is too much work."""
+        points = np.zeros((len(steps), rewards.shape[1]))
+        totals = np.zeros_like(points)
+        most_steps = most_work / _stepping_work(self._moves, 1)
+        inflow = self._moves.T.tocsr()
+        chances = self._start
+        halfway = chances
+        visits = np.zeros(len(chances))
+        taken = 0
+        error = 0.0
+        for row, wanted in enumerate(steps.tolist()):
+            while taken < wanted and not self._has_settled_by(wanted):
+                if taken > most_steps:
+                    raise TooLarge
+                visits += chances
+                chances = inflow @ chances
+                taken += 1
+                if taken.bit_count() == 1:
+                    self._settled = Settled.of(self._moves, taken, halfway, chances, visits.copy())
+                    halfway = chances
+                if taken % _STEPS_BETWEEN_REPORTS == 0:
+                    progress("taking the steps", taken / min(steps[-1], most_steps))
+                    chances = np.where(chances < _NEARLY_SUBNORMAL**2, 0, chances)
+
+            if self._settled is None or taken == wanted:
+                points[row], totals[row] = chances @ rewards, visits @ rewards
+            else:
+                points[row], totals[row] = self._settled.carried_on(rewards, wanted)
+                error = self._settled.error_at(wanted)
+        return Powers(points, totals, ROUNDING + taken * _ROUNDING_OF_A_STEP + error)
+
+    def _has_settled_by(self, steps: float) -> bool:
+        """Tell whether the distribution can be carried on to so many steps."""
+        settled = self._settled
+        if settled is None or settled.taken > steps:
+            return False
+        return settled.change_in_half <= _SETTLED and settled.error_at(steps) <= _ALLOWED_BOUND
 
 
 def backward(moves: Sparse, rewards: Array, steps: Array) -> tuple[Array, float]:
@@ -56,11 +126,14 @@ def backward(moves: Sparse, rewards: Array, steps: Array) -> tuple[Array, float]
     The relative error comes with it.
     """
     most = steps.max()
-    if not _is_stepped(moves, most):
-        try:
-            return _backward_by_squaring(moves, rewards, steps), ROUNDING
-        except TooLarge:
-            _refuse_too_many_steps(moves, most * len(steps))
+    dense_work = _dense_work(moves, most)
+    stepping_work = _stepping_work(moves, most * len(steps))
+    if stepping_work > min(dense_work, _LITTLE_WORK):
+        with suppress(TooLarge):
+            may_fill = dense_work < min(stepping_work, _MOST_WORK)
+            return _backward_by_squaring(moves, rewards, steps, may_fill), ROUNDING
+    if stepping_work > _MOST_WORK:
+        raise _too_many_steps(moves, most)
     expected = rewards.copy()
     for step in range(int(most)):
         goes_on = steps > step
@@ -78,86 +151,52 @@ def _dense_work(moves: Sparse, steps: float) -> float:
     return float(math.log2(steps + 2) * (moves.shape[0] ** 3 / _DENSE_SPEEDUP + 10 * _WORK_OF_A_CALL))
 
 
-def _is_stepped(moves: Sparse, steps: float) -> bool:
-    """Tell whether the steps are best taken one by one. If they are many, the squares may yet prove to be sparse."""
-    return _stepping_work(moves, steps) <= min(_dense_work(moves, steps), _MOST_WORK / 100)
+def _too_many_steps(moves: Sparse, steps: float) -> TooLarge:
+    """Return the exception for a horizon that no way reaches."""
+    return TooLarge(f"{steps:.3g} steps are too many for {moves.shape[0]:,} combinations of states and ages")
 
 
-def _refuse_too_many_steps(moves: Sparse, steps: float) -> None:
-    """Raise TooLarge if so many steps cannot be taken one by one."""
-    if _stepping_work(moves, steps) > _MOST_WORK:
-        raise TooLarge(f"{steps:.3g} steps are too many for {moves.shape[0]:,} combinations of states and ages")
-
-
-def _forward_by_stepping(moves: Sparse, start: Array, rewards: Array, steps: Array) -> Powers:
-    """Take the steps one by one."""
-    inflow = moves.T.tocsr()
-    chances = start
-    visits = np.zeros(len(start))
-    points = np.zeros((len(steps), rewards.shape[1]))
-    totals = np.zeros_like(points)
-    taken = 0
-    for row, wanted in enumerate(steps.astype(np.int64).tolist()):
-        for step in range(taken, wanted):
-            if step % 1000 == 0:
-                progress("taking the steps", step / steps[-1])
-                chances = np.where(chances < _NEARLY_SUBNORMAL**2, 0, chances)
-            visits += chances
-            chances = inflow @ chances
-        taken = wanted
-        points[row] = chances @ rewards
-        totals[row] = visits @ rewards
-    return Powers(points, totals, ROUNDING + taken * _ROUNDING_OF_A_STEP)
-
-
-def _forward_by_squaring(moves: Sparse, start: Array, rewards: Array, steps: Array) -> Powers:
+def _forward_by_squaring(moves: Sparse, start: Array, rewards: Array, steps: Array, may_fill: bool) -> Powers:
     """Take the steps by the binary digits of their numbers."""
     chances = np.tile(start, (len(steps), 1))
     totals = np.zeros((len(steps), rewards.shape[1]))
     gains = rewards
-    for stride, is_taken in _strides(moves, steps):
+    for stride, is_taken in _strides(moves, steps, may_fill):
         totals[is_taken] += chances[is_taken] @ gains
         chances[is_taken] = chances[is_taken] @ stride
         gains = gains + stride @ gains
     return Powers(chances @ rewards, totals, ROUNDING)
 
 
-def _backward_by_squaring(moves: Sparse, rewards: Array, steps: Array) -> Array:
+def _backward_by_squaring(moves: Sparse, rewards: Array, steps: Array, may_fill: bool) -> Array:
     """Carry each column of rewards back by the binary digits of its number of steps."""
     expected = rewards.copy()
-    for stride, is_taken in _strides(moves, steps):
+    for stride, is_taken in _strides(moves, steps, may_fill):
         expected[:, is_taken] = stride @ expected[:, is_taken]
     return expected
 
 
-def _strides(moves: Sparse, steps: Array) -> Iterator[tuple["Array | Sparse", Array]]:
-    """Yield the matrices for 1, 2, 4, … steps, each with the numbers of steps that have that binary digit."""
-    stride: Array | Sparse = moves
+def _strides(moves: Sparse, steps: Array, may_fill: bool) -> Iterator[tuple["Array | Sparse", Array]]:
+    """Yield the matrices for 1, 2, 4, … steps, each with the numbers of steps that have that binary digit.
+
+    They are full ones if they `may_fill`. Otherwise TooLarge is raised as soon as they do not stay sparse.
+    """
+    stride: Array | Sparse = moves.toarray() if may_fill else moves
     left = steps.copy()
     while left.any():
         progress("doubling the number of steps", 1 - math.log(left.max()) / math.log(steps.max() + 2))
         yield stride, left % 2 == 1
         left //= 2
         if left.any():
-            stride = _squared(_in_best_form(stride, left.max(), _stepping_work(moves, steps.max())))
-
-
-def _in_best_form(stride: "Array | Sparse", steps_left: float, work_of_stepping: float) -> "Array | Sparse":
-    """Return a matrix as a full one once that is squared faster. Raise TooLarge if squaring no longer pays."""
-    if isinstance(stride, np.ndarray):
-        return stride
-    size = stride.shape[0]
-    multiplications = np.diff(stride.indptr)[stride.indices].sum(dtype=float)
-    sparse_work = 10 * (multiplications + 10 * _WORK_OF_A_CALL)  # Making an entry takes ten times a multiplication.
-    if multiplications <= _MOST_SPARSE_SQUARING and sparse_work < min(size**3 / _DENSE_SPEEDUP, work_of_stepping):
-        return stride
-    if size > _MOST_DENSE or _dense_work(stride, steps_left) > min(_MOST_WORK, max(work_of_stepping, _MOST_WORK / 100)):
-        raise TooLarge
-    return np.asarray(stride.toarray())
+            stride = _squared(stride)
 
 
 def _squared(stride: "Array | Sparse") -> "Array | Sparse":
     """Return the square of a matrix of chances, with its rows scaled to sum to one."""
+    if not isinstance(stride, np.ndarray):
+        multiplications = np.diff(stride.indptr)[stride.indices].sum(dtype=float)
+        if multiplications > min(_SPARSE_ROW * stride.shape[0], _MOST_SPARSE_SQUARING):
+            raise TooLarge
     square = stride @ stride
     row_sums = square @ np.ones(square.shape[0])
     if isinstance(square, np.ndarray):

@@ -77,5 +77,5 @@ def test_simulated(name):
 
 def test_a_simulated_long_run_is_warned_of_where_a_rate_has_no_steady_average():
     model = regenpoint.loads(TWO_STATES + "U -> D rate log(2 + t)\nD -> U rate 1")
-    with pytest.warns(regenpoint.RelWarning, match="no steady average"):
+    with pytest.warns(regenpoint.RelWarning, match="grows for ever"):
         model.solve(measures="unavailability", method="simulate", precision=0.2)

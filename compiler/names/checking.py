@@ -74,6 +74,8 @@ class Checker:
 
     def visit(self, node: Expr, allowed: Needs, counters: frozenset[str]) -> Needs:
         """Return what a node needs, and report any need that is not `allowed`. `counters` names the loop counters."""
+        if node.op == Op.NUMBER:
+            return Needs.NOTHING
         if node.op == Op.CALL:
             return self._call(node, allowed, counters)
         if node.op in REDUCTIONS:
@@ -93,8 +95,10 @@ class Checker:
 
     def _placed(self, node: Expr, own: Needs, inner: Needs, allowed: Needs) -> Needs:
         """Return the needs of a node and of its operands together, unless its `own` go beyond what is allowed."""
-        if not own:
+        if own is Needs.NOTHING:
             return inner
+        if own in allowed:
+            return own | inner
         for need, (reason, hint) in _MISPLACED.items():
             if need in own and need not in allowed:
                 return self._error(node, f"`{node.span.text}` {reason}, so it cannot stand here", hint)
@@ -269,6 +273,8 @@ class Checker:
         """Report a name that stands for no number, with the likeliest reason."""
         program = self._program
         name = node.name
+        if self._report is None or name in program.unparsed_words:
+            return Needs.MENDING  # No message is due, and the search for a hint is slow.
         if name == "tsf":
             message = "`tsf` is a random time, so it cannot stand here"
             hint = "it can be the time of `busy`, `average` or a total; see also `variance(tsf)`, `quantile(tsf, p)`"

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from regenpoint.compiler.processes.process import Process
-from regenpoint.compiler.processes.timetable import TimedFormula
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.compiler.states.layout import DOWN
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.diagnostics import listed
+from regenpoint.solver.timing import outlook
 from regenpoint.solver.timing.ageing import Fate, ageing_clocks, endless_clocks
 from regenpoint.solver.timing.feasibility import can_fire, without_impossible
 from regenpoint.solver.timing.memory import memory_of
@@ -21,16 +19,10 @@ _MEMORIES_IN_A_RUN = 12
 """The warm-up is a quarter of a run, which then leaves at most e⁻³ of the start, and the average far less."""
 _MOST_TRANSITIONS = 50_000
 """A rough limit on work: rhythms are not looked for in a larger process."""
-
-# A rate in t is averaged over the measured part of runs of each of these lengths, from a random sample of times.
-_HORIZONS = 2.0 ** np.arange(-10, 41)
-_SAMPLES = 8192
-_SETTLED = 0.03
-"""An average that is within this share of the last one has settled. The varied lengths of the runs mend the rest."""
-_DEVIATIONS = 5
-"""So many standard errors of the samples are allowed beside that."""
-_LAST_HORIZONS = 4
-"""If the averages agree at no more than so many of the longest horizons, they have no limit."""
+_SEASONS_IN_A_RUN = 16
+"""The part of a period at the ends of a run then counts little, and the varied lengths of the runs average it out."""
+_SETTLINGS_IN_A_RUN = 6
+"""The warm-up of the shortest run then outlasts the time in which the rates settle."""
 
 
 class WarmUp(NamedTuple):
@@ -59,38 +51,24 @@ class WarmUp(NamedTuple):
 def warm_up_for(process: Process, structure: Structure, quantities: list[Quantity]) -> WarmUp:
     """Examine a process of which these long-run averages are wanted."""
     warm_up = _warm_up_of_clocks(process.memoryless(), structure, quantities)
-    if not len(process.layout.timed) or process.timetable is None:
+    if not len(process.layout.timed):
         return warm_up
-    for formula in process.timetable.formulas:
-        horizon = _settling_horizon(formula)
-        named = f"`{formula.expr.span.text}`"
-        if horizon == np.inf:
-            cause = f"{named} has no steady average over time"
-            warm_up = warm_up._replace(lasting_causes=(*warm_up.lasting_causes, cause), settles=False)
-        elif horizon > warm_up.horizon:
-            warm_up = warm_up._replace(horizon=horizon, slow_cause=f"{named} changes only slowly")
+    return _with_rates_in_time(warm_up, outlook.Outlook(process.timetable))
+
+
+def _with_rates_in_time(warm_up: WarmUp, rates: outlook.Outlook) -> WarmUp:
+    """Add what the rates in t need: runs that outlast their seasons and their settling, if they settle at all."""
+    unsteady = rates.with_fate(outlook.Fate.GROWS) + rates.with_fate(outlook.Fate.UNKNOWN)
+    unsettled = unsteady + rates.with_fate(outlook.Fate.CREEPS)
+    if unsettled:
+        causes = (*warm_up.lasting_causes, unsettled[0].described())
+        warm_up = warm_up._replace(lasting_causes=causes, settles=warm_up.settles and not unsteady)
+
+    settled = max((trend.settled for trend in rates.with_fate(outlook.Fate.SETTLES)), default=0)
+    horizon = max(_SEASONS_IN_A_RUN * float(max(rates.periods, default=0)), _SETTLINGS_IN_A_RUN * settled)
+    if horizon > warm_up.horizon:
+        return warm_up._replace(horizon=horizon, slow_cause="the rates in `t` take long to repeat or to settle")
     return warm_up
-
-
-def _settling_horizon(formula: TimedFormula) -> float:
-    """Return the length from which all runs see about the same average of a formula, or infinity."""
-    horizons = _HORIZONS[formula.checked_times[-1] >= _HORIZONS]
-    shares = np.random.default_rng(0).uniform(1 / 4, 1, _SAMPLES)
-    averages = []
-    errors = []
-    for horizon in horizons:
-        values = formula.at(np.floor(horizon * shares) if formula.structure.layout.in_steps else horizon * shares)
-        averages.append(values.mean(axis=0))
-        errors.append(values.std(axis=0) / np.sqrt(_SAMPLES))
-
-    # A rate that falls to nothing has no steady average either, since the system may then stay anywhere.
-    allowed = _SETTLED * averages[-1] + _DEVIATIONS * (np.array(errors) + errors[-1])
-    has_settled = (np.abs(np.array(averages) - averages[-1]) <= allowed).all(axis=1)
-    unsettled = np.flatnonzero(~has_settled)
-    first_settled = int(unsettled[-1]) + 1 if len(unsettled) else 0
-    if first_settled >= len(horizons) - _LAST_HORIZONS:
-        return np.inf
-    return float(horizons[first_settled])
 
 
 def _warm_up_of_clocks(process: Process, structure: Structure, quantities: list[Quantity]) -> WarmUp:

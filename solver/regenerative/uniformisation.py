@@ -24,6 +24,7 @@ from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.meshing import law_mesh
 
 _UNDERFLOW = 1e-300
+_MOST_DENSE_ENTRIES = 4_000_000  # Up to here a sum is kept as a full matrix, which needs no merging.
 
 # Work is counted in entries of the terms, and each step costs some more for its calls.
 _WORK_OF_A_STEP = 2000
@@ -68,7 +69,8 @@ def sparse_totals(shape: Shape, moves: Array, exits: Array, laws: dict[int, Law]
     entry_count = len(shape.entries)
     term: Sparse = csr_array((np.ones(entry_count), (np.arange(entry_count), shape.entries)), (entry_count, size))
     # One series for the time in the states, and one for the firings of each clock.
-    series = [_Sum(term.shape) for _ in range(len(clocks) + 1)]
+    new_sum = _DenseSum if entry_count * size <= _MOST_DENSE_ENTRIES else _Sum
+    series = [new_sum(term.shape) for _ in range(len(clocks) + 1)]
 
     work = 0
     for steps, weights in enumerate(_series_weights(laws, clocks, uniform_rate, size, notes), 1):
@@ -212,3 +214,20 @@ class _Sum:
         self._parts = [Entries(total.row, total.col, total.data)]
         self._unmerged_size = 0
         return self._parts[0]
+
+
+class _DenseSum(_Sum):
+    """Such a sum in a full matrix."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        super().__init__(shape)
+        self._total = np.zeros(shape)
+
+    def add(self, term: Sparse, weight: float) -> None:
+        if weight:
+            row_starts = np.repeat(np.arange(term.shape[0]) * term.shape[1], np.diff(term.indptr))
+            self._total.reshape(-1)[row_starts + term.indices] += term.data * weight
+
+    def merged(self) -> Entries:
+        rows, columns = np.nonzero(self._total)
+        return Entries(rows, columns, self._total[rows, columns])

@@ -21,9 +21,9 @@ _WIDEST_RATIO = 5
 """Between the two ends of a cell of the first mesh."""
 _NEAR_POWER = 0.4
 """That ratio is raised to this power for the cells near a curve's times."""
-_LAST_HAZARD = 66.0
+LAST_HAZARD = 66.0
 """The mesh ends at this cumulative hazard, where the survival is 2e-29."""
-_LAST_STEP_HAZARD = 0.7 * _LAST_HAZARD
+_LAST_STEP_HAZARD = 0.7 * LAST_HAZARD
 """A step beyond this cumulative hazard would leave only a sliver for the last cell."""
 _FIRST_HAZARD = 0.02
 """The first cell of the first mesh holds at most this share of the law. Each further mesh divides it by three."""
@@ -100,7 +100,7 @@ class Clock:
     def _end(self, table: HazardTable, depth: int) -> float:
         """Return the age at which the mesh ends."""
         if self.theta:
-            end = float(table.age(np.array([_LAST_HAZARD / self.theta]))[0])
+            end = float(table.age(np.array([LAST_HAZARD / self.theta]))[0])
         else:
             end = self._oldest * _OLDEST_GROWTH**depth
         longest_duration = float(self.law.support()[1])
@@ -111,7 +111,7 @@ class Clock:
         # The scores start near −6 and lie about 2 apart. The steps grow in the tails, which hold little of the law.
         scores = 6 * np.sinh(np.arange(-0.2 - 2 / 3, 1.4, 1 / 3 / density))
         hazards = -log_ndtr(-scores)
-        hazards = np.append(hazards[hazards < _LAST_STEP_HAZARD], _LAST_HAZARD)
+        hazards = np.append(hazards[hazards < _LAST_STEP_HAZARD], LAST_HAZARD)
         return table.age(np.concatenate([hazards, hazards / (self.theta or 1)]))
 
     def _narrowed_near_times(self, edges: list[float], ratio: float) -> list[float]:

@@ -16,6 +16,7 @@ from regenpoint.numerics.graphs import adjacency, closed_classes
 from regenpoint.solver.accuracy import Answer, Notes, TooLarge
 from regenpoint.solver.ages.limits import COSTLY_AIM, MOST_WORK
 from regenpoint.solver.ages.meshes import FEWEST_LEVELS, LEVELS, Level, Meshes, error_left
+from regenpoint.solver.ages.network import Unsettled
 from regenpoint.solver.ages.stationary import as_chain, effective_rates, recurrent_parts
 from regenpoint.solver.question import Answers, Question, QuestionKind
 from regenpoint.solver.regenerative.methods import MarkovChain
@@ -154,7 +155,14 @@ def _meshes_for(part: Process, oldest: float) -> Meshes:
         meshes = Meshes(part, oldest * _OLDEST_GROWTH**trial)
         if all(clock.theta for clock in meshes.clocks.values()):
             return meshes
-        if effective_rates(part, meshes.coarsest_axes(_TRIAL_TERMS), _TRIAL_SWEEPS).loss < _NEGLIGIBLE_LOSS:
+        try:
+            loss = effective_rates(part, meshes.coarsest_axes(_TRIAL_TERMS), _TRIAL_SWEEPS).loss
+        except Unsettled:
+            # Under imperfect repair, the flows of a mesh that loses much of them keep changing their shape.
+            if len(part.layout.rejuvenated):
+                continue
+            raise
+        if loss < _NEGLIGIBLE_LOSS:
             return meshes
     raise TooLarge("a clock under minimal repair is renewed too seldom for its age to be followed")
 

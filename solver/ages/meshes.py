@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.processes.process import Process, ScaledAge
 from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import Array, distinct
 from regenpoint.solver.ages.axis import Axis
-from regenpoint.solver.ages.cells import NO_TIMES, Clock, Resolution, TimeRange
-from regenpoint.solver.ages.scaling import with_bases
+from regenpoint.solver.ages.cells import LAST_HAZARD, NO_TIMES, Clock, Resolution, TimeRange
+from regenpoint.solver.ages.scaling import usual_firing, with_bases
+from regenpoint.stdlib.hazards import HazardTable
+from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.meshing import onset
 
 _MOST_TERMS = {1: 7, 2: 7, 3: 6, 4: 5}
@@ -29,6 +31,8 @@ _OVERHEAD = 20_000
 """The tensor entries that take as long as Python's work for one state."""
 _LEAST_RENEWING_SHARE = 1e-3
 """A smaller θ is taken as zero, since the weight S^θ would stretch the mesh too far into the law's tail."""
+_UNREACHED_HAZARD = 30
+"""A clock hardly ever gains so much cumulative hazard in one life: the chance is 1e-13."""
 
 # Each mesh gains a factor of five to twenty, and the estimate of the error allows for somewhat less and somewhat more.
 _LEAST_STEADY_GAIN = 4
@@ -113,16 +117,33 @@ def _shortest_stay(process: Process) -> float:
 def _renewing_shares(process: Process) -> dict[int, float]:
     """Return for each clock that is present its θ: the least chance, over the states, that its firing renews it."""
     layout = process.layout
-    # An age that is multiplied reaches the end of a bounded law no more often than a new one does.
-    bounded = [clock for clock in layout.running_clocks if process.laws[clock].support()[1] < math.inf]
-    repairs = layout.minimal_repairs[~np.isin(layout.trigger[layout.minimal_repairs], bounded)]
+    repairs = layout.minimal_repairs
+    scalings = process.scaled_ages()
     shares = dict.fromkeys(distinct(layout.pairs(layout.present)[1]).tolist(), 1.0)
     for clock in distinct(layout.trigger[repairs]).tolist():
         own_repairs = repairs[layout.trigger[repairs] == clock]
-        keeping_by_state = np.bincount(layout.source[own_repairs], process.weight[0, own_repairs])
-        share = 1 - keeping_by_state.max()
+        own_scalings = [scalings.get((transition, clock)) for transition in own_repairs.tolist()]
+        worth = {scaling: _worth_of_renewal(process.laws[clock], scaling) for scaling in set(own_scalings)}
+        keeping = process.weight[0, own_repairs] * [1 - worth[scaling] for scaling in own_scalings]
+        share = 1 - np.bincount(layout.source[own_repairs], keeping).max()
         shares[clock] = share if share > _LEAST_RENEWING_SHARE else 0.0
     return shares
+
+
+def _worth_of_renewal(law: Law, scaling: ScaledAge | None) -> float:
+    """Return the θ that suits a clock which is repaired in this way at each firing.
+
+    If it usually fires at the cumulative hazard H, it is about as old as one that is renewed once in H firings. But its
+    mesh then ends at a fixed age, which no repaired clock may reach. Under a long tail one does, and θ is zero.
+    """
+    if law.support()[1] < math.inf:
+        return 1.0
+    if scaling is None or scaling.of_gain:
+        return 0.0
+    theta = 1 / usual_firing(law, scaling).hazard
+    table = HazardTable(law)
+    end = table.age(np.array(LAST_HAZARD / theta))
+    return theta if table.at(end) - table.at(scaling.factor * end) > _UNREACHED_HAZARD else 0.0
 
 
 def error_left(results: list[Array]) -> Array:

@@ -22,8 +22,7 @@ from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import distinct
 from regenpoint.solver.ages.axis import Axis
 from regenpoint.solver.ages.cells import NO_TIMES, Clock, Resolution
-from regenpoint.stdlib.hazards import HazardTable
-from regenpoint.stdlib.law import Law
+from regenpoint.solver.ages.scaling import usual_firing
 
 _FAINT = 1e-8
 """A harmonic with less than this amplitude has died away: it is a hundredth of the promised accuracy."""
@@ -32,8 +31,6 @@ _HARMONICS = 3
 _MOST_PATHS = 3000
 """A rough limit on work in the search for circles."""
 
-_HAZARDS = 2.0 ** np.arange(0, 20, 1 / 16)
-"""The cumulative hazards among which that of a usual firing is sought, under imperfect repair."""
 
 _Waits = dict[int, dict[int, float]]
 """For each clock, those that can start after it fires, each with the least mean wait at constant rates in between."""
@@ -60,7 +57,8 @@ def lasting_frequency(process: Process, axes: dict[int, Axis], time: float) -> f
     for clock, scaling in _imperfect_repairs(process).items():
         law = process.laws[clock]
         renewed = Clock(law, math.inf, theta=1.0, oldest=math.inf, times=NO_TIMES)
-        durations[clock] = _Duration(Axis(renewed, Resolution(axes[clock].terms, 1, 0)), _scale(law, scaling, time))
+        axis = Axis(renewed, Resolution(axes[clock].terms, density=1, depth=0))
+        durations[clock] = _Duration(axis, usual_firing(law, scaling, time).scale)
 
     for circle in _circles(_waits(process)):
         means = [process.laws[clock].expectation() * durations[clock].scale for clock in circle.clocks]
@@ -81,19 +79,6 @@ def _imperfect_repairs(process: Process) -> dict[int, ScaledAge]:
         if process.layout.trigger[transition] == clock:
             repairs[clock] = min(scaling, repairs.get(clock, scaling))
     return repairs
-
-
-def _scale(law: Law, scaling: ScaledAge, time: float) -> float:
-    """Return how long a clock usually runs after an imperfect repair by this time, as a share of a new one's duration.
-
-    Usually, the cumulative hazard grows by 1 from the age after a repair to that of the next firing.
-    """
-    table = HazardTable(law)
-    ages = table.age(_HAZARDS)
-    ages_after_repair = scaling.factor * (np.minimum(ages, time) if scaling.of_gain else ages)
-    is_old_enough = _HAZARDS - table.at(ages_after_repair) >= 1
-    usual = is_old_enough.argmax() if is_old_enough.any() else -1
-    return float((ages[usual] - ages_after_repair[usual]) / ages[0]) or 1.0
 
 
 def _share_left_by_a_round(circle: _Path, durations: dict[int, _Duration], frequency: float) -> float:

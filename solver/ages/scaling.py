@@ -13,6 +13,7 @@ The new density lies on the line b = a, and is no polynomial. But the moments of
 integral of the density against what is still to be expected from (b, a), which is smooth.
 """
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -25,9 +26,32 @@ from regenpoint.compiler.states.layout import Layout
 from regenpoint.numerics.arrays import Array, distinct
 from regenpoint.numerics.sparse import Sparse
 from regenpoint.solver.ages.axis import Axis
+from regenpoint.stdlib.hazards import HazardTable
+from regenpoint.stdlib.law import Law
 
 _MATRICES_KEPT = 4
 """The states of a model, and the terms of a series, mostly share one or two. Each takes some megabytes."""
+_HAZARDS = 2.0 ** np.arange(0, 20, 1 / 16)
+"""The cumulative hazards among which that of a usual firing is sought."""
+
+
+class UsualFiring(NamedTuple):
+    """The firing of a clock that has been repaired many times, and whose cumulative hazard has grown by 1 since."""
+
+    hazard: float
+    """The cumulative hazard at that age."""
+    scale: float
+    """The time since the repair, as a share of the time in which a new clock gains that much."""
+
+
+def usual_firing(law: Law, scaling: ScaledAge, time: float = math.inf) -> UsualFiring:
+    """Return the usual firing of a clock that is repaired whenever it fires. The time matters only if it has a base."""
+    table = HazardTable(law)
+    ages = table.age(_HAZARDS)
+    ages_after_repair = scaling.factor * (np.minimum(ages, time) if scaling.of_gain else ages)
+    is_old_enough = _HAZARDS - table.at(ages_after_repair) >= 1
+    usual = is_old_enough.argmax() if is_old_enough.any() else -1
+    return UsualFiring(float(_HAZARDS[usual]), float((ages[usual] - ages_after_repair[usual]) / ages[0]) or 1.0)
 
 
 def without_trivial_scalings(process: Process) -> Process:

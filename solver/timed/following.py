@@ -95,7 +95,7 @@ class Follower:
         if end == start:
             return [progress] * len(times)
         edges = self.rates.outlook.edges(start, end)
-        if start == 0:
+        if start == 0 and not self.care.is_lenient:
             edges = np.union1d(edges, end * _EARLY_SHARES)
         return self.marcher.march(progress, self.rates.at, edges, times).progress
 

@@ -5,8 +5,8 @@ between two edges is crossed in two steps, and for comparison in one. It is spli
 than a share of that state's own chance. The solution by whole panels is carried along, and its distance from the
 solution is the stated error: about a hundred times the true one, wherever the rates are smooth.
 
-A *lenient* march does not follow a chance that has fallen far below what it was, such as that of a repair which is
-still going on after weeks. That is much quicker, and the stated error shows whether it has mattered.
+A *lenient* march does not follow a chance where it is far below its peak, such as that of a repair which is still going
+on after weeks, nor how it is spread over the ages. That is much quicker, and the stated error shows if it has mattered.
 """
 
 import math
@@ -37,8 +37,8 @@ _EARLIEST = 1e-200
 _TOWARDS_ZERO = 2.0 ** -np.arange(1, 11)
 """A rough panel at zero, where a rate may be unbounded, is cut at these shares at once."""
 
-_SHARE_OF_PEAK = 0.01
-"""A lenient march takes a state's chance to be at least this share of the highest that it has had."""
+_SHARE_OF_PEAK = 0.1
+"""A lenient march takes each chance and each total to be at least this share of the highest that it has seen."""
 
 MOST_SMALL = 16
 """Up to so many points, dense steps from every point take less time than the overhead of a sparse one."""
@@ -108,22 +108,22 @@ class Marcher:
         edges, stops, ticks = _merged(edges, wanted, ticks)
         reached = {float(edges[0]): progress}
         passed = [edges[:1]]
-        peaks = self.system.sizes(progress.masses[0])
+        judge = _Judge(self.system, self._care, progress)
         self._stepper.forget()
         while len(edges) > 1:
             self._check_work(edges)
             head = edges[: self._stepper.panels_at_once + 1]
             trial = self._stepper.tried(progress, factors, head, ticks)
-            is_rough = self._is_rough(trial, head, peaks)
+            is_rough = judge.is_rough(trial, head)
             accepted = int(is_rough.argmax()) if is_rough.any() else len(is_rough)
 
             for panel in np.flatnonzero(np.isin(head[1 : accepted + 1], stops)).tolist():
                 reached[float(head[panel + 1])] = Progress(trial.masses[panel].copy(), trial.totals[panel].copy())
             if accepted:
                 progress = Progress(trial.masses[accepted - 1], trial.totals[accepted - 1])
-                peaks = np.maximum(peaks, self.system.sizes(trial.masses[:accepted, 0]).max(axis=0))
                 passed.append(head[1 : accepted + 1])
-            edges = np.concatenate([_split(head[accepted:], is_rough[accepted:]), edges[len(head) :]])
+            refined = _split(head[accepted:], is_rough[accepted:], is_graded=self.system.size <= MOST_SMALL)
+            edges = np.concatenate([refined, edges[len(head) :]])
         return March([reached[stop] for stop in stops.tolist()], np.concatenate(passed))
 
     def strides(self, factors: Factors, edges: Array, wanted: Array) -> list[Progress]:
@@ -146,18 +146,34 @@ class Marcher:
         if self._stepper.work + self._trials * _OVERHEAD_OF_A_TRIAL > _MOST_WORK:
             raise TooLarge(f"following the rates in `t` beyond t = {edges[0]:.3g} would take too long")
 
-    def _is_rough(self, trial: _Trial, edges: Array, peaks: Array) -> Array:
-        """Tell for each panel whether it must be split, and can be. `peaks` are the states' highest chances so far."""
-        tolerance, is_lenient = self._care
-        masses = trial.masses[:, 0]
-        sizes = self.system.sizes(masses) + NEGLIGIBLE
-        if is_lenient:
-            sizes = np.maximum(sizes, _SHARE_OF_PEAK * peaks)
-        masses_agree = (self.system.sizes(masses - trial.rival) <= tolerance * sizes).all(axis=(1, 2))
 
+class _Judge:
+    """Says which panels of one march must be split."""
+
+    def __init__(self, system: System, care: Care, start: Progress) -> None:
+        self._system = system
+        self._care = care
+        self._highest_chances = system.sizes(start.masses[0])
+        self._highest_totals = np.abs(start.totals[0])
+
+    def is_rough(self, trial: _Trial, edges: Array) -> Array:
+        """Tell for each panel whether it must be split, and can be."""
+        system = self._system
+        masses = trial.masses[:, 0]
         widths = np.diff(edges)
-        allowed = tolerance * (np.abs(trial.totals[:, 0]) + NEGLIGIBLE * np.maximum(widths, 1)[:, None, None])
-        gains_agree = (np.abs(trial.gains - trial.rival_gains) <= allowed).all(axis=(1, 2))
+        chances = system.sizes(masses) + NEGLIGIBLE
+        totals = np.abs(trial.totals[:, 0]) + NEGLIGIBLE * np.maximum(widths, 1)[:, None, None]
+        differences = system.sizes(masses - trial.rival)
+        if self._care.is_lenient:
+            # A panel that is too wide still shows the order of what comes later.
+            self._highest_chances = np.fmax(self._highest_chances, chances.max(axis=0))
+            self._highest_totals = np.fmax(self._highest_totals, totals.max(axis=0))
+            chances = np.maximum(chances, _SHARE_OF_PEAK * self._highest_chances)
+            totals = np.maximum(totals, _SHARE_OF_PEAK * self._highest_totals)
+            differences = np.abs(system.by_state(masses - trial.rival))
+
+        masses_agree = (differences <= self._care.tolerance * chances).all(axis=(1, 2))
+        gains_agree = (np.abs(trial.gains - trial.rival_gains) <= self._care.tolerance * totals).all(axis=(1, 2))
         is_divisible = widths > np.maximum(_NARROWEST * edges[:-1], _EARLIEST)
         return np.asarray(~(masses_agree & gains_agree) & is_divisible)
 
@@ -185,10 +201,10 @@ def _merged(edges: Array, wanted: Array, ticks: Ticks) -> tuple[Array, Array, Ti
     return merged, snapped(wanted), Ticks([snapped(times) for times in ticks.times])
 
 
-def _split(edges: Array, is_rough: Array) -> Array:
-    """Return the edges with each rough panel halved."""
+def _split(edges: Array, is_rough: Array, is_graded: bool) -> Array:
+    """Return the edges with each rough panel halved. If `is_graded`, one at zero is halved many times over."""
     middles = (edges[:-1] + np.diff(edges) / 2)[is_rough]
-    if edges[0] == 0 and is_rough[:1].any():
+    if is_graded and edges[0] == 0 and is_rough[:1].any():
         middles = np.append(middles, edges[1] * _TOWARDS_ZERO)
     return np.union1d(edges, middles)
 

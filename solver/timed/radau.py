@@ -119,8 +119,12 @@ class FactoredSteps:
         slope_columns = (firsts + np.tile(nodes, rule.stages)).ravel()
 
         self._slopes = np.tile(rule.slopes.ravel(), system.size)
-        self._rows = np.concatenate([slope_rows, sources, targets])
-        self._columns = np.concatenate([slope_columns, sources, sources])
+        unknowns = system.size * rule.stages
+        rows = np.concatenate([slope_rows, sources, targets])
+        columns = np.concatenate([slope_columns, sources, sources])
+        places, self._entry_of_term = np.unique(columns * unknowns + rows, return_inverse=True)
+        column_starts = np.searchsorted(places, np.arange(unknowns + 1) * unknowns)
+        self._matrix = csc_array((np.ones(len(places)), places % unknowns, column_starts), shape=(unknowns, unknowns))
         self.work = 0.0
         """The multiplications so far, roughly."""
 
@@ -130,9 +134,8 @@ class FactoredSteps:
         rule = self._rule
         unknowns = system.size * rule.stages
         rates = width * system.moves.weights(factors).ravel()
-        entries = np.concatenate([self._slopes, rates, -rates])
-        matrix = csc_array((entries, (self._rows, self._columns)), shape=(unknowns, unknowns))
-        solver = factorised(matrix, is_ordered=True)
+        self._matrix.data[:] = np.bincount(self._entry_of_term, np.concatenate([self._slopes, rates, -rates]))
+        solver = factorised(self._matrix, is_ordered=True)
         self.work += solver.nnz * (solver.nnz / unknowns + len(masses))
 
         right_sides = np.empty((len(masses), system.size, rule.stages))

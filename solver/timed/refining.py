@@ -25,6 +25,8 @@ _SHARE_OF_AIM = 0.03
 """A finer aim lowers the tolerance to this share of itself."""
 _TOLERANCE_WITH_AGES = 1e-6
 """The meshes of the ages seldom reach beyond 1e-8, so the steps need not either."""
+_TOLERANCE_FOR_ALL_TIME = 1e-4
+"""For a lenient march. What a panel misses of a quick change hardly shows in a total over all time."""
 _MOST_AGED_POINTS = 2500
 """A step takes some hundredths of a second with so many."""
 _CHEAP_POINTS = 150
@@ -79,8 +81,10 @@ class Refinement:
         """Solve one system. A large one is first marched leniently, unless that has been tried in vain."""
         system = system_of(self._process, ages, self._totals)
         if system.size > MOST_SMALL and self._may_be_lenient:
-            estimates = _with_errors(solution(Follower(system, self.rates, Care(tolerance, is_lenient=True))))
-            if (estimates.errors <= self._aim * np.maximum(np.abs(estimates.values), SMALLEST)).all():
+            is_rough = ages and self._times is None
+            lenient = Care(_TOLERANCE_FOR_ALL_TIME if is_rough else tolerance, is_lenient=True)
+            estimates = _with_errors(solution(Follower(system, self.rates, lenient)))
+            if (estimates.errors <= max(self._aim, _FINEST_AIM) * np.maximum(np.abs(estimates.values), SMALLEST)).all():
                 return estimates
             self._may_be_lenient = False
         return _with_errors(solution(Follower(system, self.rates, Care(tolerance))))

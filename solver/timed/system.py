@@ -120,9 +120,13 @@ class System:
         """The first point of each state."""
         return np.flatnonzero(np.diff(self.state_of, prepend=-1))
 
+    def by_state(self, masses: Array) -> Array:
+        """Sum masses over the points of each state, along the last axis."""
+        return np.asarray(np.add.reduceat(masses, self._first_points, axis=-1))
+
     def sizes(self, masses: Array) -> Array:
-        """Sum the absolute values of masses over the points of each state, along the last axis."""
-        return np.asarray(np.add.reduceat(np.abs(masses), self._first_points, axis=-1))
+        """Sum the absolute values of masses in that way."""
+        return self.by_state(np.abs(masses))
 
     def stopped_at(self, is_final: Array) -> "System":
         """Return the system in which the marked points are never left."""

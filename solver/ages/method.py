@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import KERNEL
 from regenpoint.dsl.diagnostics import Diagnostic
@@ -13,7 +13,7 @@ from regenpoint.solver.ages.curves import are_curves_affordable, solve_curves
 from regenpoint.solver.ages.limits import SIMULATION_PRECISION
 from regenpoint.solver.ages.long_run import is_long_run_affordable, solve_long_run
 from regenpoint.solver.ages.meshes import MOST_CLOCKS
-from regenpoint.solver.ages.scaling import with_bases
+from regenpoint.solver.ages.scaling import VIRTUAL_AGE_FEATURES, with_bases
 from regenpoint.solver.question import BASIC_KINDS, Answers, Method, QuestionKind
 from regenpoint.solver.timing.ageing import ageing_clocks
 from regenpoint.solver.timing.convoys import keeps_fixed_offsets
@@ -33,7 +33,7 @@ class Ages(Method):
 
     name = "densities of the ages"
     kinds = BASIC_KINDS
-    knows = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS}
+    knows = SEMI_MARKOV_FEATURES | VIRTUAL_AGE_FEATURES
     takes_batches = False
     replaces_simulation = True
 

@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from regenpoint.compiler.processes.features import Feature
 from regenpoint.compiler.processes.process import Process, ScaledAge
 from regenpoint.compiler.states.layout import Layout
 from regenpoint.numerics.arrays import Array, distinct
@@ -28,6 +29,9 @@ from regenpoint.numerics.sparse import Sparse
 from regenpoint.solver.ages.axis import Axis
 from regenpoint.stdlib.hazards import HazardTable
 from regenpoint.stdlib.law import Law
+
+VIRTUAL_AGE_FEATURES = frozenset({Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS})
+"""Imperfect repair in either of Kijima's models."""
 
 _MATRICES_KEPT = 4
 """The states of a model, and the terms of a series, mostly share one or two. Each takes some megabytes."""

@@ -8,6 +8,8 @@ clock is replaced by a new one with the law of the time that it has left,
 
 Every tick is then a regeneration, and the curves follow by recursion from tick to tick. Only the ages that can occur
 before the last time, with a chance of more than 1e-40, are listed. Nothing else is approximated.
+
+Imperfect maintenance at a tick fits in too, since a known age stays known when it is multiplied.
 """
 
 import math
@@ -19,11 +21,12 @@ from typing import NamedTuple
 import numpy as np
 
 from regenpoint.compiler.processes.features import Feature
-from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.processes.process import Process, ScaledAge
 from regenpoint.compiler.states.layout import NO_KEYS, Layout
 from regenpoint.compiler.values.arithmetic import as_written
 from regenpoint.numerics.arrays import distinct
 from regenpoint.solver.accuracy import Notes, TooLarge
+from regenpoint.solver.ages.scaling import VIRTUAL_AGE_FEATURES
 from regenpoint.solver.question import Answers, Method, QuestionKind
 from regenpoint.solver.regenerative.methods import FixedPeriods, RegenerativePoints
 from regenpoint.stdlib.law import Law, Operand
@@ -43,7 +46,7 @@ class AgesAtTicks(Method):
 
     name = "ages counted in ticks"
     kinds = (QuestionKind.CURVES,)
-    knows = frozenset({Feature.CLOCKS, Feature.HELD_CLOCKS, Feature.COINCIDENT_TRANSITIONS})
+    knows = VIRTUAL_AGE_FEATURES | {Feature.CLOCKS, Feature.HELD_CLOCKS, Feature.COINCIDENT_TRANSITIONS}
     takes_batches = False
     replaces_simulation = True
 
@@ -106,8 +109,29 @@ def _survival(law: Law, age: Fraction) -> float:
         return float(law.sf(np.array(float(age))))
 
 
-_Ages = frozenset[tuple[int, Fraction]]
-"""Clocks, each with an age that is not zero."""
+class _Age(NamedTuple):
+    """What is known of a clock's past."""
+
+    real: Fraction = Fraction(0)
+    """How long it has run."""
+    virtual: Fraction = Fraction(0)
+    """The age that its hazard goes by, which is the real one but for imperfect repair."""
+    base: Fraction = Fraction(0)
+    """That age just after the last imperfect repair."""
+
+    def after(self, time: Fraction) -> "_Age":
+        """Return the age after running for a time."""
+        return _Age(self.real + time, self.virtual + time, self.base)
+
+    def scaled(self, scaling: ScaledAge) -> "_Age":
+        """Return the age after an imperfect repair. It is rounded, so that the fractions stay short."""
+        kept_whole = self.base if scaling.of_gain else 0
+        virtual = as_written(float(kept_whole + as_written(scaling.factor) * (self.virtual - kept_whole)))
+        return _Age(self.real, virtual, virtual)
+
+
+_Ages = frozenset[tuple[int, _Age]]
+"""Clocks that have run, each with its age."""
 
 
 class _Place(NamedTuple):
@@ -138,6 +162,7 @@ class _Unfolding:
         self._process = process
         self._layout = process.layout
         self._first_place = _Place(self._layout.initial, frozenset(), frozenset())
+        self._scalings = process.scaled_ages()
         self._horizon = horizon * _PAST_THE_HORIZON
         self._durations = {
             clock: as_written(float(process.laws[clock].expectation()))
@@ -169,15 +194,18 @@ class _Unfolding:
         running_after = self._running(target)
         still_ageing = kept & self._running(place.state)
         going_on = still_ageing & running_after
-        is_new_period = going_on != running_after or not going_on
+        scalings = {clock: self._scalings[transition, clock] for clock in kept if (transition, clock) in self._scalings}
+        is_new_period = going_on != running_after or not going_on or not going_on.isdisjoint(scalings)
 
         ages = {clock: age for clock, age in place.ages if clock in kept}
         interrupted = still_ageing if is_new_period else still_ageing - going_on
         for clock in interrupted:
-            ages[clock] = ages.get(clock, 0) + self._time_to_tick(clock, int(layout.trigger[transition]))
+            ages[clock] = ages.get(clock, _Age()).after(self._time_to_tick(clock, int(layout.trigger[transition])))
             if not self._can_occur(clock, ages[clock]):
                 # The transition must stay, for its clock to run. Where it leads is of no account.
                 return _Move(transition, place, self._first_place, self._running(layout.initial))
+        for clock in scalings.keys() & ages.keys():
+            ages[clock] = ages[clock].scaled(scalings[clock])
 
         new_ages = frozenset(ages.items())
         if is_new_period:
@@ -192,9 +220,9 @@ class _Unfolding:
             raise TooLarge("fixed clocks that run a known time apart must be put in order first")
         return self._durations[trigger]
 
-    def _can_occur(self, clock: int, age: Fraction) -> bool:
+    def _can_occur(self, clock: int, age: _Age) -> bool:
         """Tell whether a clock reaches an age before the horizon with a chance that counts."""
-        return age <= self._horizon and _survival(self._process.laws[clock], age) > _NEGLIGIBLE
+        return age.real <= self._horizon and _survival(self._process.laws[clock], age.virtual) > _NEGLIGIBLE
 
     def _running(self, state: int) -> set[int]:
         """Return the clocks that run in a state."""
@@ -235,6 +263,6 @@ class _Unfolding:
         )
         laws = dict(self._process.laws)
         for (clock, age), number in number_of_aged.items():
-            laws[number] = _TimeLeft(laws[clock], age)
+            laws[number] = _TimeLeft(laws[clock], age.virtual)
         process = self._process.derived(layout, self._process.weight[:, origins], states, origins)
         return replace(process, laws=laws)

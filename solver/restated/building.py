@@ -11,6 +11,7 @@ from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.states.layout import INSTANT, KERNEL
 from regenpoint.compiler.states.passage import Passage
 from regenpoint.numerics.arrays import Array
+from regenpoint.solver.ages.scaling import VIRTUAL_AGE_FEATURES
 from regenpoint.solver.question import Question
 from regenpoint.stdlib.composed import Scaled
 from regenpoint.stdlib.law import Law
@@ -19,7 +20,7 @@ from regenpoint.stdlib.shaped_laws import Deterministic
 NEW = -1
 """The origin of a state or a transition that copies none."""
 
-COPIED_FEATURES = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS, Feature.TIMED_WEIGHTS}
+COPIED_FEATURES = SEMI_MARKOV_FEATURES | VIRTUAL_AGE_FEATURES | {Feature.TIMED_WEIGHTS}
 """Those that keep their meaning in copies of the states, beside new transitions at constant rates."""
 
 

@@ -13,6 +13,7 @@ from regenpoint.compiler.states.layout import DOWN
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import Answer, Notes, TooLarge
+from regenpoint.solver.ages.scaling import VIRTUAL_AGE_FEATURES
 from regenpoint.solver.question import Answers, Method, Question, QuestionKind
 from regenpoint.solver.restated.building import NEW, Arrows, copied, fixed_time, rebuilt, without_kernels
 
@@ -110,7 +111,7 @@ class Calendar(Method):
 
     name = "the interval's ends as events"
     kinds = (QuestionKind.INTERVAL,)
-    knows = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS}
+    knows = SEMI_MARKOV_FEATURES | VIRTUAL_AGE_FEATURES
     takes_batches = False
 
     def answers(self, notes: Notes) -> Answers:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Answer, Notes
+from regenpoint.solver.ages.scaling import VIRTUAL_AGE_FEATURES
 from regenpoint.solver.question import Answers, Method, QuestionKind
 
 _MOST_STARTS = 200  # Each costs a whole solution.
@@ -27,7 +28,7 @@ class InitialStates(Method):
 
     name = "each initial state apart"
     kinds = (QuestionKind.MIXED_CURVES,)
-    knows = SEMI_MARKOV_FEATURES | {Feature.VIRTUAL_AGE, Feature.VIRTUAL_AGE_OF_GAINS}
+    knows = SEMI_MARKOV_FEATURES | VIRTUAL_AGE_FEATURES
     takes_batches = False
 
     def objections(self) -> list[Diagnostic]:

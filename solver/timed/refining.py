@@ -50,13 +50,13 @@ class Refinement:
         self._aim = aim
         self._times = times
         self._aged = aged_clocks(process)
-        self._may_be_lenient = True
+        self._cares = self._rising_cares()
         self.rates = Rates(process.timetable if len(process.layout.timed) else None)
 
     def solved(self, solution: Solution) -> Estimates:
         """Return the values with their errors."""
         if not self._aged:
-            return self._estimates(solution, {}, min(_TOLERANCE, _SHARE_OF_AIM * self._aim))
+            return self._estimates(solution, {})
 
         meshes = self._meshes()
         if self._points(meshes.level(FEWEST_LEVELS - 1)) > _MOST_AGED_POINTS:
@@ -66,7 +66,7 @@ class Refinement:
             level = meshes.level(number)
             try:
                 ages = {clock: AgePoints(level.axes[clock]) for clock in self._aged}
-                on_mesh = self._estimates(solution, ages, _TOLERANCE_WITH_AGES)
+                on_mesh = self._estimates(solution, ages)
             except TooLarge:
                 if number < FEWEST_LEVELS:
                     raise
@@ -77,17 +77,27 @@ class Refinement:
                 break
         return best
 
-    def _estimates(self, solution: Solution, ages: dict[int, AgePoints], tolerance: float) -> Estimates:
-        """Solve one system. A large one is first marched leniently, unless that has been tried in vain."""
+    def _estimates(self, solution: Solution, ages: dict[int, AgePoints]) -> Estimates:
+        """Solve one system, with more and more care until that is enough. Later systems start with that much."""
         system = system_of(self._process, ages, self._totals)
-        if system.size > MOST_SMALL and self._may_be_lenient:
-            is_rough = ages and self._times is None
-            lenient = Care(_TOLERANCE_FOR_ALL_TIME if is_rough else tolerance, is_lenient=True)
-            estimates = _with_errors(solution(Follower(system, self.rates, lenient)))
-            if (estimates.errors <= max(self._aim, _FINEST_AIM) * np.maximum(np.abs(estimates.values), SMALLEST)).all():
+        if system.size <= MOST_SMALL:
+            return _with_errors(solution(Follower(system, self.rates, self._cares[-1])))
+        while True:
+            estimates = _with_errors(solution(Follower(system, self.rates, self._cares[0])))
+            allowed = max(self._aim, _FINEST_AIM) * np.maximum(np.abs(estimates.values), SMALLEST)
+            if len(self._cares) == 1 or (estimates.errors <= allowed).all():
                 return estimates
-            self._may_be_lenient = False
-        return _with_errors(solution(Follower(system, self.rates, Care(tolerance))))
+            del self._cares[0]
+
+    def _rising_cares(self) -> list[Care]:
+        """Return the ways to march that are tried, the quickest first. A small system takes only the last."""
+        if not self._aged:
+            tolerance = min(_TOLERANCE, _SHARE_OF_AIM * self._aim)
+            return [Care(tolerance, is_lenient=True), Care(tolerance)]
+        tolerances = [_TOLERANCE_WITH_AGES, _FINEST_AIM]
+        if self._times is None:
+            tolerances.insert(0, _TOLERANCE_FOR_ALL_TIME)
+        return [*(Care(tolerance, is_lenient=True) for tolerance in tolerances), Care(_TOLERANCE_WITH_AGES)]
 
     def _is_worth_solving(self, level: Level, results: list[Array]) -> bool:
         """Tell whether a finer mesh is needed, and can be afforded."""

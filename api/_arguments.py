@@ -32,9 +32,6 @@ Measures = str | Sequence[str]
 Variations = Mapping[str, Iterable[float] | Iterable[str]]
 """For some parameters a list of values, and for some clocks a list of laws."""
 
-Ranges = Mapping[str, tuple[float, float]]
-"""For some parameters, the lowest and the highest value."""
-
 _USUAL_CURVES = ("reliability(t)", "availability(t)")
 _USUAL_MEASURES = ("mtsf", "availability", "unavailability", "failure_frequency", "mut", "mdt")
 _MISTAKEN_FOR_CURVES = ("availability", "unavailability")
@@ -139,16 +136,3 @@ def time_axis(times: Iterable[object]) -> Array:
     if axis.min() < 0:
         raise wrong_call("the times must be 0 or more")
     return axis
-
-
-def parameter_ranges(program: Program, vary: Ranges) -> dict[str, tuple[float, float]]:
-    """Check the ranges of a search, and return them under the parameters' names as the model spells them."""
-    ranges = {}
-    for name, given_ends in vary.items():
-        ends = grid_axis(name, given_ends)
-        if len(ends) != 2 or not ends[0] < ends[1]:
-            raise wrong_call(f"the range of `{name}` must be a low and a higher number")
-        ranges[program.parameter(name)] = (float(ends[0]), float(ends[1]))
-    if not ranges or len(ranges) != len(vary):
-        raise wrong_call("name each parameter to vary once")
-    return ranges

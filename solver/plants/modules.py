@@ -124,9 +124,10 @@ class Solver:
         status = np.where(is_down & ~structure.written.layout.is_instant, DOWN, 0).astype(np.int8)
         layout = replace(structure.layout, status=status)
         process = replace(self.instance.process, layout=layout).pruned(until_failure=True)
-        return Solver(
-            Instance(replace(structure, layout=layout), self.instance.values, process), self._goal, self._notes
-        )
+        # The failure stops every rule, so no method may take some variables for independent of the others any more.
+        every_digit = frozenset().union(*structure.touches)
+        stopped = replace(structure, layout=layout, touches=(every_digit,) * len(structure.groups))
+        return Solver(Instance(stopped, self.instance.values, process), self._goal, self._notes)
 
 
 class Solvers:

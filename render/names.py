@@ -2,6 +2,10 @@
 
 import re
 
+from regenpoint.dsl.names import GREEK, split_name
+
+_SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "*": "×", "-": "−"}
+
 
 def name_in_words(name: str) -> str:
     """Return one of the model's names as words.
@@ -9,8 +13,31 @@ def name_in_words(name: str) -> str:
     >>> name_in_words("minor_repair"), name_in_words("phase1"), name_in_words("crew[2]")
     ('minor repair', 'phase 1', 'crew 2')
     """
-    spaced = re.sub(r"[_\[\]]|(?<=[a-z]{2})(?=[0-9])", " ", name)
+    spaced = re.sub(r"[_.\[\]]|(?<=[a-z]{2})(?=[0-9])", " ", name)
     return " ".join(spaced.split()) or name
+
+
+def part_in_words(name: str) -> str:
+    """Return the name of a part or a block for `labels.py`, which sets a single letter as mathematics.
+
+    >>> part_in_words("feed_pump[2]"), part_in_words("p[3]"), part_in_words("a")
+    ('feed pump 2', 'p_{3}', '$a$')
+    """
+    stem, subscript = split_name(name)
+    if len(stem) > 1 or not (stem.isascii() or stem in GREEK.values()) or not stem.isalpha():
+        return name_in_words(name)
+    return f"{stem}_{{{name_in_words(subscript)}}}" if subscript else f"${stem}$"
+
+
+def formula_in_words(text: str) -> str:
+    """Return a short expression as the author wrote it, with the names and the signs that print has.
+
+    >>> formula_in_words("2 * sound(feed_pump[1]) >= load")
+    '2 × sound feed pump 1 ≥ load'
+    """
+    text = re.sub(r"\bsound\((\w+(?:\[\w+\])?)\)", r"sound \1", text)
+    text = re.sub(r"[^\W\d]\w*(?:\[\w+\])?", lambda name: name_in_words(name[0]), text)
+    return re.sub(r"[<>=!]=|[*-]", lambda sign: _SIGNS[sign[0]], text)
 
 
 def clock_in_words(clock_name: str) -> str:
@@ -30,6 +57,8 @@ def time_in_words(clock_name: str) -> str:
     ('repair time', 'lifetime (a)', 'lead time (2)')
     """
     phrase, marks = _phrase_and_marks(clock_name)
+    if phrase.endswith(" standby"):
+        return phrase + " lifetime" + marks
     if not phrase.endswith("time"):
         phrase += "time" if phrase.endswith("life") else " time"
     return phrase + marks

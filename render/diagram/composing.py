@@ -5,8 +5,8 @@ import numpy as np
 from regenpoint.render.diagram.content import Content
 from regenpoint.render.diagram.layout.choosing import laid_out
 from regenpoint.render.diagram.layout.geometry import length
-from regenpoint.render.diagram.layout.sketch import Drawing
-from regenpoint.render.diagram.legend import legend_below
+from regenpoint.render.diagram.layout.sketch import Drawing, Shape
+from regenpoint.render.diagram.legend import keys_of, legend_below
 from regenpoint.render.diagram.picture import Caption, Connection, Outline, Picture
 from regenpoint.render.diagram.sizing import sized
 from regenpoint.render.diagram.typesetting import Block
@@ -34,6 +34,7 @@ def picture_of(content: Content) -> Picture:
             block=text,
             tooltip=state.name if state.status is None else "",
             cell=None if drawing.cells is None else drawing.cells[number],
+            is_shaded=sketch.nodes[number].shape is Shape.BOX,
         )
         outlines.append(outline)
 
@@ -49,7 +50,7 @@ def picture_of(content: Content) -> Picture:
         )
         connections.append(connection)
 
-    legend = legend_below(content, drawing.frame)
+    legend = legend_below(keys_of(content), drawing.frame)
     return Picture(outlines + legend.outlines, connections + legend.connections, drawing.frame, legend.frame)
 
 

@@ -2,15 +2,19 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import t
+from regenpoint.compiler.states.layout import KERNEL
 from regenpoint.compiler.states.places import pinned
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl.diagnostics import Report
 from regenpoint.dsl.syntax import STATUSES, Status
+from regenpoint.render.as_written import AsWritten
 from regenpoint.render.diagram.formulas import formula_label, transition_formula
+from regenpoint.render.diagram.units import UnitLabels
 from regenpoint.render.labels import Label, Text, joined, label_length, label_text, name_label, parse_label
 from regenpoint.render.names import clock_in_words
 
@@ -52,8 +56,10 @@ class Content(NamedTuple):
     states: list[State]
     transitions: list[Transition]
     initial: int
-    notes: list[Label]
-    """What the legend says in words: the variables that the states list, and the clock of each density."""
+    notes: list[list[Label]]
+    """What the legend says in words, in groups: what the states list, the clock of each density, what is unusual."""
+    has_memory: bool
+    """Whether the future depends on the past even where no time runs on."""
 
     @property
     def statuses(self) -> list[Status]:
@@ -75,15 +81,25 @@ class Content(NamedTuple):
 
 def content_of(structure: Structure) -> Content:
     """Return the content of the diagram of a written structure, with the rates as the author wrote them."""
-    values = Symbolic(structure, as_written=True)
+    values = AsWritten(structure)
     layout = structure.layout
     pins = pinned(structure, values.numeric, Report())
+    inventory = structure.scope.program.inventory
+    units = UnitLabels(structure, inventory) if inventory else None
+    clock_notes = _clock_notes(structure, values)
+    notes = [*_unit_notes(units), clock_notes] if units else [_variable_notes(structure) + clock_notes]
     return Content(
-        states=[_state(structure, state, pins.get(state)) for state in range(layout.size)],
+        states=[_state(structure, units, state, pins.get(state)) for state in range(layout.size)],
         transitions=[_transition(structure, values, transition) for transition in range(len(layout.source))],
         initial=int(layout.initial),
-        notes=_variable_notes(structure) + _clock_notes(structure, values),
+        notes=[*notes, _family_notes(structure, values)],
+        has_memory=has_memory(structure),
     )
+
+
+def has_memory(structure: Structure) -> bool:
+    """Tell whether a model remembers the date or an earlier duration, so that a fresh start is no regeneration."""
+    return bool(len(structure.layout.timed) or structure.correlations)
 
 
 def _variables(structure: Structure, state: int) -> dict[str, int]:
@@ -93,15 +109,17 @@ def _variables(structure: Structure, state: int) -> dict[str, int]:
     return structure.space.decoded(int(structure.codes[state]))
 
 
-def _state(structure: Structure, state: int, pin: tuple[float, float] | None) -> State:
+def _state(structure: Structure, units: UnitLabels | None, state: int, pin: tuple[float, float] | None) -> State:
     """Describe one state. One that comes from rules is called by its number, and lists the values of its variables."""
     layout = structure.layout
     variables = _variables(structure, state)
     values = tuple(variables.values())
     if layout.is_instant[state]:
-        return State(structure.name(state), [], None, pin, values)
+        return State(f"S{state}" if units else structure.name(state), [], None, pin, values)
 
     status = Status(STATUSES[layout.status[state]])
+    if units:
+        return State(f"S{state}", _description_lines(parse_label(units.label(state))), status, pin, values)
     if not variables:
         return State(structure.name(state), _description_lines(parse_label(structure.label(state))), status, pin, ())
     comma = ", " if len(values) <= _SPACED_VALUES else ","
@@ -114,20 +132,52 @@ def _transition(structure: Structure, values: Symbolic, transition: int) -> Tran
     layout = structure.layout
     group = structure.group(transition)
     remarks = []
-    if group.keeps:
+    if group.keeps and all(scaling.clock != group.trigger for scaling in group.scalings):
         remarks += [f"keep {clock_in_words(name)}" for name in structure.clock_names([group.trigger])]
-    remarks += [f"restart {clock_in_words(name)}" for name in structure.clock_names(group.restarts)]
+    remarks += [f"restart {clock_in_words(name)}" for name in structure.clock_names(_restarted(structure, transition))]
 
     is_on_a_clock = group.trigger >= 0
     density = values.notation.density(group.trigger)(t) if is_on_a_clock else None
-    formula = transition_formula(values.weight(transition), density)
+    formula = transition_formula(values.weight(transition), density, is_kernel=group.trigger == KERNEL)
     return Transition(
         source=int(layout.source[transition]),
         target=int(layout.target[transition]),
         is_regenerative=bool(layout.regenerative[transition]),
         formula=_formula_lines(formula),
-        remarks=[(Text(remark),) for remark in remarks],
+        remarks=[(Text(remark),) for remark in remarks] + _scaling_remarks(structure, values, transition),
     )
+
+
+def _restarted(structure: Structure, transition: int) -> Sequence[int]:
+    """Return the clocks that a transition restarts. Of the many that parts name, only those that would else run on."""
+    restarts = structure.group(transition).restarts
+    if not structure.scope.program.inventory:
+        return restarts
+    surviving = structure.layout.clocks_of(structure.layout.surviving, transition)
+    return [clock for clock in restarts if clock in surviving]
+
+
+def _scaling_remarks(structure: Structure, values: Symbolic, transition: int) -> list[Label]:
+    """Return a line for each clock whose age a transition multiplies, with the factor in its source state."""
+    group = structure.group(transition)
+    remarks = []
+    for clock, factor, of_gain in group.scalings:
+        in_source = values.in_state(int(structure.layout.source[transition]), {})
+        share = in_source.value(factor, group.counters)
+        label = transition_formula(share)
+        if share.is_Add:
+            label = (Text("("), *label, Text(")"))
+        whose = f" of {clock_in_words(structure.clocks[clock].name)}" if len(structure.clocks) > 1 else ""
+        remarks.append(joined([Text(f"{'added age' if of_gain else 'age'}{whose} × "), *label]))
+    return remarks
+
+
+def _unit_notes(units: UnitLabels) -> list[list[Label]]:
+    """Return the notes on the symbols that the states of parts are labelled with."""
+    notes = [[parse_label(f"{symbol}: {words}") for symbol, words in group] for group in units.meanings()]
+    if not units.are_distinct:
+        notes.append([(Text("states that read alike differ in their history"),)])
+    return notes
 
 
 def _variable_notes(structure: Structure) -> list[Label]:
@@ -142,11 +192,30 @@ def _variable_notes(structure: Structure) -> list[Label]:
 def _clock_notes(structure: Structure, values: Symbolic) -> list[Label]:
     """Return a note for each clock whose density stands on some arrow."""
     firing = set(structure.layout.trigger.tolist())
-    return [
-        joined([*formula_label(values.notation.density(clock.number)(t)), Text(f": {clock_in_words(clock.name)}")])
-        for clock in structure.clocks
-        if clock.number in firing
-    ]
+    notes = []
+    for clock in structure.clocks:
+        if clock.number in firing:
+            density = formula_label(values.notation.density(clock.number)(t))
+            by_state = ", by the state at its start" if clock.number in structure.layout.by_state else ""
+            notes.append(joined([*density, Text(f": {clock_in_words(clock.name)}{by_state}")]))
+    return notes
+
+
+def _family_notes(structure: Structure, values: AsWritten) -> list[Label]:
+    """Return the notes without which the arrows would be misread: on steps, on the time, and on correlations."""
+    notes: list[Label] = []
+    if structure.layout.in_steps:
+        notes.append((Text("probabilities per step; otherwise the state stays"),))
+    if len(structure.layout.timed):
+        for function, formula in values.functions_of_time():
+            notes.append(joined([*formula_label(function), Text(" = "), *transition_formula(formula)]))
+        place = " in a rate or a chance" if structure.clocks else ""
+        notes.append(joined([*formula_label(t), Text(f"{place}: time since the start")]))
+    for pairing in structure.correlations:
+        first, second = map(clock_in_words, structure.clock_names([pairing.first, pairing.second]))
+        correlation = transition_formula(values.value(pairing.value, pairing.counters))
+        notes.append(joined([*correlation, Text(f": correlation of {first} and {second}")]))
+    return notes
 
 
 def _description_lines(description: Label) -> list[Label]:

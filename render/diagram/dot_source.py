@@ -13,7 +13,7 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.render.diagram.composing import START
 from regenpoint.render.diagram.graphs import POINTS_PER_INCH, quoted
 from regenpoint.render.diagram.layout.geometry import evenly_spaced, length
-from regenpoint.render.diagram.layout.sketch import DOT_RADIUS, Arrow, Shape
+from regenpoint.render.diagram.layout.sketch import DOT_RADIUS, Arrow
 from regenpoint.render.diagram.picture import Caption, Connection, Outline, Picture
 from regenpoint.render.diagram.typesetting import FONT, Block
 from regenpoint.render.labels import Barred, Label, Letter, Scripted, Text
@@ -73,18 +73,24 @@ class _Writer:
         graph = self._graph
         for number, corner in enumerate(picture.corners):
             graph.node(f"corner{number}", shape="point", style="invis", **self._box(corner, np.zeros(2)))
-        (left, top), (right, bottom) = picture.legend_frame
-        frame = np.array([[left, bottom], [right, top]])
-        style = {"color": "gray50", "penwidth": f"{_FRAME_WIDTH * self.scale:g}"}
-        legend = graphviz.Digraph("cluster_legend", graph_attr={"bb": self._points(frame).replace(" ", ","), **style})
-        graph.subgraph(legend)
-
-        graph.node(START, shape="point", **self._box(picture.dot, np.full(2, DOT_RADIUS)))
+        if picture.legend_frame is not None:
+            graph.subgraph(self._legend_frame(picture.legend_frame))
+        if picture.dot is not None:
+            graph.node(START, shape="point", **self._box(picture.dot, np.full(2, DOT_RADIUS)))
+        for wire in picture.wires:
+            graph.edge("corner0", "corner1", dir="none", pos=self._points(wire.controls))
         for outline in picture.outlines:
             graph.node(outline.name, **self._node_attributes(outline))
         for connection in picture.connections:
             graph.edge(connection.tail, connection.head, **self._edge_attributes(connection))
         return str(graph.source)
+
+    def _legend_frame(self, corners: Array) -> graphviz.Digraph:
+        """Return the empty cluster that Graphviz draws as the frame of the legend."""
+        (left, top), (right, bottom) = corners
+        frame = np.array([[left, bottom], [right, top]])
+        style = {"color": "gray50", "penwidth": f"{_FRAME_WIDTH * self.scale:g}"}
+        return graphviz.Digraph("cluster_legend", graph_attr={"bb": self._points(frame).replace(" ", ","), **style})
 
     def _points(self, points: Array) -> str:
         """Return points as Graphviz writes them, from the lower left corner."""
@@ -103,7 +109,7 @@ class _Writer:
             "shape": outline.shape or "plaintext",
             **self._box(outline.centre, outline.half),
         }
-        if outline.shape is Shape.BOX:
+        if outline.is_shaded:
             attributes.update(style="filled", fillcolor="gray88")
         if outline.shape is None and outline.block is None:
             attributes["style"] = "invis"

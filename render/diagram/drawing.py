@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 
+from regenpoint.compiler.driver import Compiled
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import fault
@@ -18,6 +19,9 @@ from regenpoint.render.diagram.dot_source import (
     source_without_text,
 )
 from regenpoint.render.diagram.graphs import POINTS_PER_INCH, using_graphviz
+from regenpoint.render.diagram.kinds import Kind, kind_of
+from regenpoint.render.diagram.logic.composing import logic_picture
+from regenpoint.render.diagram.logic.reading import condition_for_working
 from regenpoint.render.diagram.picture import Picture
 from regenpoint.render.diagram.svg import with_text
 from regenpoint.render.diagram.tikz import tikz_document, tikz_picture
@@ -43,15 +47,28 @@ def check_drawable(structure: Structure) -> None:
             f"{states:,} states and {transitions:,} transitions are too many to draw: "
             f"the limits are {limits.DRAWN_STATES} and {limits.DRAWN_TRANSITIONS:,}"
         )
-        raise fault(message, None, "draw a smaller case with `--set`, or use `rel export`")
+        other = "`--kind blocks`" if structure.scope.program.inventory else "`rel export`"
+        raise fault(message, None, f"draw a smaller case with `--set`, or use {other}")
+
+
+def picture_for(compiled: Compiled, kind: str | None = None) -> Picture:
+    """Return a model's diagram of some kind or, for None, of the kind that suits it."""
+    chosen = kind_of(compiled, kind)
+    if chosen is Kind.STATES:
+        return _picture(compiled.for_algebra())
+    return logic_picture(condition_for_working(compiled.scope), is_tree=chosen is Kind.TREE)
 
 
 def diagram(structure: Structure, image_format: str) -> bytes:
-    """Return the state diagram in one of the `FORMATS`.
+    """Return the state diagram in one of the `FORMATS`."""
+    return image_of(_picture(structure), image_format)
+
+
+def image_of(picture: Picture, image_format: str) -> bytes:
+    """Return a picture in one of the `FORMATS`.
 
     `tikz` is a picture to put into a manuscript, and `tex` a whole document around it.
     """
-    picture = _picture(structure)
     match image_format:
         case "tikz":
             return tikz_picture(picture, _printed_scale(picture)).encode()
@@ -73,14 +90,20 @@ def diagram(structure: Structure, image_format: str) -> bytes:
 
 
 def diagram_cautions(structure: Structure) -> list[str]:
-    """Return a warning if the diagram's type would be too small on a journal's page."""
-    points = round(SMALL_SIZE * _printed_scale(_picture(structure)), 1)
-    if points >= SMALLEST_PRINTED:
-        return []
-    return [
-        f"shrunk to 16 by 22 cm, the diagram has labels of only {points:g} points, where journals ask for "
-        f"{SMALLEST_PRINTED}; shorten them, draw a smaller case, or print it on a larger page"
-    ]
+    """Return the warnings about the state diagram."""
+    return cautions_about(_picture(structure))
+
+
+def cautions_about(picture: Picture) -> list[str]:
+    """Return a warning if a picture leaves something out, and one if its type is too small on a journal's page."""
+    cautions = [picture.omission] if picture.omission else []
+    points = round(SMALL_SIZE * _printed_scale(picture), 1)
+    if points < SMALLEST_PRINTED:
+        cautions.append(
+            f"shrunk to 16 by 22 cm, the diagram has labels of only {points:g} points, where journals ask for "
+            f"{SMALLEST_PRINTED}; shorten them, draw a smaller case, or print it on a larger page"
+        )
+    return cautions
 
 
 def _picture(structure: Structure) -> Picture:

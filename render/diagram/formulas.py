@@ -16,9 +16,10 @@ _FIRST_MARK = 0xF0000  # From here on, Unicode's private characters stand for pi
 _COEFFICIENT = re.compile(r"(?<![\w.])([\d.]+)·(?=\(|$)")  # A number, and a dot before a bracket or the next piece.
 
 
-def transition_formula(weight: sympy.Expr, density: sympy.Expr | None) -> Label:
+def transition_formula(weight: sympy.Expr, density: sympy.Expr | None = None, is_kernel: bool = False) -> Label:
     """Return the weight of a transition, times the density of the clock that fires if one does."""
-    factor = formula_label(_with_decimals(weight))
+    keeps_fractions = is_kernel and weight.has(t)
+    factor = formula_label(weight if keeps_fractions else _with_decimals(weight))
     if density is None:
         return factor
     if weight == 1:
@@ -29,9 +30,7 @@ def transition_formula(weight: sympy.Expr, density: sympy.Expr | None) -> Label:
 
 
 def _with_decimals(weight: sympy.Expr) -> sympy.Expr:
-    """Return a weight with 0.1 as it was written, rather than as 1/10. A kernel, which holds t, keeps its fractions."""
-    if weight.has(t):
-        return weight
+    """Return a weight with 0.1 as it was written, rather than as 1/10."""
     decimals = {}
     for number in weight.atoms(sympy.Rational):
         if number.q > 1 and 10**_MOST_DECIMAL_PLACES % number.q == 0:
@@ -78,6 +77,10 @@ class _LabelPrinter(PlainPrinter):
         if parts.subscript or superscript:
             label = (Scripted(label, word_label(parts.subscript), superscript),)
         return self._marked(label)
+
+    def _print_Pi(self, _: sympy.Expr) -> str:
+        """Print π as the letter."""
+        return self._marked(word_label("π"))
 
     def _print_Float(self, expr: sympy.Float) -> str:
         """Print a decimal without trailing zeros, and a very small or large one with a power of ten."""

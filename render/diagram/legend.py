@@ -1,5 +1,6 @@
 """The legend: a key for each shape and kind of arrow that the diagram uses, and its notes, in rows within a frame."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ class Legend(NamedTuple):
     frame: Array
 
 
-class _Key(NamedTuple):
+class Key(NamedTuple):
     """A meaning, after a sample of a shape, a sample of an arrow, or nothing."""
 
     name: str
@@ -58,7 +59,7 @@ class _Key(NamedTuple):
 class _Entry(NamedTuple):
     """A key whose meaning has been set."""
 
-    key: _Key
+    key: Key
     text: Block
 
     @property
@@ -67,9 +68,9 @@ class _Entry(NamedTuple):
         return self.key.indent + 2 * _WIDER_FONT * self.text.half[0]
 
 
-def legend_below(content: Content, frame: Array) -> Legend:
-    """Return the legend, centred below the diagram that has this frame."""
-    groups = [_entries(keys) for keys in _keys(content) if keys]
+def legend_below(groups_of_keys: list[list[Key]], frame: Array) -> Legend:
+    """Return the legend with some keys, centred below the diagram that has this frame."""
+    groups = [_entries(keys) for keys in groups_of_keys if keys]
     room = np.clip(frame[1, 0] - frame[0, 0], _NARROWEST, PAGE[0]) - 2 * _PADDING[0]
     rows = _rows(groups, room)
     size = np.array([max(map(_width, rows)), _ROW_HEIGHT * len(rows)]) + 2 * _PADDING
@@ -85,20 +86,24 @@ def legend_below(content: Content, frame: Array) -> Legend:
     return legend
 
 
-def _keys(content: Content) -> list[list[_Key]]:
-    """Return the keys of the shapes, those of the arrows, and the notes."""
-    shapes = [_Key(status.value, (Text(status.value),), SHAPES[status]) for status in content.statuses]
+def keys_of(content: Content) -> list[list[Key]]:
+    """Return a state diagram's keys of the shapes, those of the arrows, and the notes."""
+    shapes = [Key(status.value, (Text(status.value),), SHAPES[status]) for status in content.statuses]
     if content.has_instant_states:
-        shapes.append(_Key("branch", (Text("instant choice"),), Shape.CIRCLE))
+        shapes.append(Key("branch", (Text("instant choice"),), Shape.CIRCLE))
     arrows = []
     for is_regenerative in content.kinds_of_entry:
-        meaning = "regenerative entry" if is_regenerative else "non-regenerative entry"
-        arrows.append(_Key(f"entry{int(is_regenerative)}", (Text(meaning),), is_regenerative=is_regenerative))
-    notes = [_Key(f"note{number}", note) for number, note in enumerate(content.notes)]
-    return [shapes, arrows, notes]
+        if content.has_memory:
+            meaning = "no time runs on" if is_regenerative else "a time runs on"
+        else:
+            meaning = "regenerative entry" if is_regenerative else "non-regenerative entry"
+        arrows.append(Key(f"entry{int(is_regenerative)}", (Text(meaning),), is_regenerative=is_regenerative))
+    numbers = itertools.count()
+    notes = [[Key(f"note{next(numbers)}", note) for note in group] for group in content.notes]
+    return [shapes, arrows, *notes]
 
 
-def _entries(keys: list[_Key]) -> list[_Entry]:
+def _entries(keys: list[Key]) -> list[_Entry]:
     """Set the meanings of some keys."""
     texts = set_blocks([[Line(key.meaning, SMALL_SIZE)] for key in keys])
     return [_Entry(key, text) for key, text in zip(keys, texts, strict=True)]
@@ -131,7 +136,8 @@ def _add(legend: Legend, entry: _Entry, start: Array) -> None:
     right = np.array([1, 0])
     if key.shape:
         half = np.array(_SAMPLE_HALVES[key.shape])
-        legend.outlines.append(Outline(key.name, key.shape, start + half[0] * right, half))
+        is_shaded = key.shape is Shape.BOX
+        legend.outlines.append(Outline(key.name, key.shape, start + half[0] * right, half, is_shaded=is_shaded))
     elif key.is_regenerative is not None:
         shaft = start + np.linspace(0, _SAMPLE_ARROW - HEAD_LENGTH, 4)[:, None] * right
         arrow = Arrow(shaft, tip=start + _SAMPLE_ARROW * right)
@@ -141,4 +147,5 @@ def _add(legend: Legend, entry: _Entry, start: Array) -> None:
         legend.connections.append(Connection("", tail, head, arrow, key.is_regenerative))
 
     centre = start + (key.indent + entry.text.half[0]) * right
-    legend.outlines.append(Outline(f"{key.name}_meaning", None, centre, np.array(entry.text.half), entry.text))
+    meaning = Outline(f"{key.name}_meaning", None, centre, np.array(entry.text.half), entry.text, fixed_side=-1)
+    legend.outlines.append(meaning)

@@ -1,5 +1,6 @@
 """A finished diagram: outlines, arrows and texts with their positions, in points and with y downwards."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class Caption(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """A state, a key of the legend, or one of its texts, which has no shape."""
+    """A state, a block, a key of the legend, or a text by itself, which has no shape."""
 
     name: str
     """Of its node in DOT, and its id in SVG."""
@@ -33,13 +34,16 @@ class Outline(NamedTuple):
     tooltip: str = ""
     cell: Array | None = None
     """A state's column and row, from which the workbench makes a `place` line."""
+    is_shaded: bool = False
+    fixed_side: int = 0
+    """That of its caption."""
 
     @property
     def caption(self) -> Caption | None:
         """Its text, if it has one."""
         if not self.block or not self.block.lines:
             return None
-        return Caption(self.block, self.centre, fixed_side=0 if self.shape else -1)
+        return Caption(self.block, self.centre, self.fixed_side)
 
 
 class Connection(NamedTuple):
@@ -54,24 +58,39 @@ class Connection(NamedTuple):
     caption: Caption | None = None
 
 
+class Wire(NamedTuple):
+    """A line without a head: straight from point to point, or with the control points of cubic curves."""
+
+    points: Array
+    is_curved: bool = False
+
+    @property
+    def controls(self) -> Array:
+        """Its start, and then two control points and the end of each curve."""
+        return self.points if self.is_curved else np.repeat(self.points, 3, axis=0)[1:-1]
+
+
 class Picture(NamedTuple):
-    """All that is drawn. The dot is the tail of the first connection, which points at the initial state."""
+    """All that is drawn. In a state diagram, the first connection leads from a dot to the initial state."""
 
     outlines: list[Outline]
     connections: list[Connection]
     frame: Array
     """The upper left and the lower right corner of the states with their arrows and labels."""
-    legend_frame: Array
+    legend_frame: Array | None
+    wires: Sequence[Wire] = ()
+    omission: str = ""
+    """A warning that something is left out."""
 
     @property
-    def dot(self) -> Array:
-        """Where the dot is."""
-        return np.asarray(self.connections[0].arrow.controls[0])
+    def dot(self) -> Array | None:
+        """Where the dot is, if there is one."""
+        return np.asarray(self.connections[0].arrow.controls[0]) if self.connections else None
 
     @property
     def corners(self) -> Array:
         """The upper left and the lower right corner of it all, with the margin."""
-        both = np.vstack([self.frame, self.legend_frame])
+        both = self.frame if self.legend_frame is None else np.vstack([self.frame, self.legend_frame])
         return np.array([both.min(axis=0) - MARGIN, both.max(axis=0) + MARGIN])
 
     @property

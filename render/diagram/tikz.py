@@ -59,13 +59,18 @@ def tikz_picture(picture: Picture, scale: float) -> str:
         styles.append(rf"  {name}/.style={{font=\fontsize{{{points:.1f}}}{{{points:.1f}}}\selectfont}},")
     settings = {"unit": scale, "line": _LINE_WIDTH * scale, "head": _HEAD_LENGTH * scale, "styles": "\n".join(styles)}
     lines = [_OPENING % settings]
-    lines.append(rf"\fill {_point(picture.dot)} circle [radius={DOT_RADIUS}];")
+    if picture.dot is not None:
+        lines.append(rf"\fill {_point(picture.dot)} circle [radius={DOT_RADIUS}];")
+    for wire in picture.wires:
+        path = _curves(wire.points) if wire.is_curved else " -- ".join(map(_point, wire.points))
+        lines.append(rf"\draw[line cap=rect] {path};")
     for outline in picture.outlines:
         lines += _outline(outline)
     for connection in picture.connections:
         lines += _connection(connection)
-    low, high = picture.legend_frame
-    lines.append(rf"\draw[black!50, thin] {_point(low)} rectangle {_point(high)};")
+    if picture.legend_frame is not None:
+        low, high = picture.legend_frame
+        lines.append(rf"\draw[black!50, thin] {_point(low)} rectangle {_point(high)};")
     lines.append(r"\end{tikzpicture}")
     return "\n".join(lines) + "\n"
 
@@ -83,7 +88,8 @@ def _outline(outline: Outline) -> list[str]:
         case None:
             return _text(outline.caption)
         case Shape.BOX:
-            shape = rf"\draw[fill=black!12] {_point(centre - half)} rectangle {_point(centre + half)};"
+            fill = "[fill=black!12]" if outline.is_shaded else ""
+            shape = rf"\draw{fill} {_point(centre - half)} rectangle {_point(centre + half)};"
         case Shape.HEXAGON | Shape.DIAMOND:
             path = " -- ".join(_point(centre + half * corner) for corner in _CORNERS[outline.shape])
             shape = rf"\draw {path} -- cycle;"
@@ -94,11 +100,16 @@ def _outline(outline: Outline) -> list[str]:
 
 def _connection(connection: Connection) -> list[str]:
     """Return the commands that draw an arrow and set its label."""
-    start, *points = [_point(control) for control in connection.arrow.controls]
-    triples = zip(points[0::3], points[1::3], points[2::3], strict=True)
-    curves = " ".join(f".. controls {first} and {second} .. {end}" for first, second, end in triples)
+    arrow = connection.arrow
     style = "regenerative" if connection.is_regenerative else "non-regenerative"
-    return [rf"\draw[{style}] {start} {curves} -- {_point(connection.arrow.tip)};", *_text(connection.caption)]
+    return [rf"\draw[{style}] {_curves(arrow.controls)} -- {_point(arrow.tip)};", *_text(connection.caption)]
+
+
+def _curves(controls: Array) -> str:
+    """Return the path of cubic curves with these control points."""
+    start, *points = map(_point, controls)
+    triples = zip(points[0::3], points[1::3], points[2::3], strict=True)
+    return " ".join([start, *(f".. controls {first} and {second} .. {end}" for first, second, end in triples)])
 
 
 def _text(caption: Caption | None) -> list[str]:

@@ -16,6 +16,7 @@ class Case(NamedTuple):
     expected: dict[str, float]
     values: dict[str, float] | None = None
     clocks: dict[str, str] | None = None
+    tolerance: float = 1e-9
 
 
 def birth_death(failures, repairs, first_down):
@@ -145,6 +146,22 @@ def parallel_pair():
     return Case(chain(rows, down={3, 4}), clocks={name: f"exponential({rate})" for name, rate in rates.items()})
 
 
+def geometric_process():
+    """A cycle has four lives and three repairs, and ends with a replacement."""
+    up = sum(100 * math.gamma(1.5) / 1.15**repairs for repairs in range(4))
+    down = sum(2 * 1.1**repairs for repairs in range(3))
+    return Case({"cost": (4000 + 30 * down) / (up + down)})
+
+
+def life_cycle_cost():
+    def worth(rate):
+        """Of one unit a year, for 25 years."""
+        return -math.expm1(-25 * rate) / rate
+
+    down = 0.5 / 20.5 * (worth(0.05) - worth(20.55))
+    return Case({"cost": 800 * 0.5 * (worth(0.05) - down) + 9000 * down})
+
+
 CASES = {
     "cold_standby": Case(standby_measures(0.1, REPAIR_FIRST, 2)),
     "warm_standby": Case(birth_death([0.14, 0.12, 0.1], [0.5] * 3, 3), {"n": 2}, EXPONENTIAL_REPAIR),
@@ -167,6 +184,16 @@ CASES = {
     "minimal_repair": Case({"cost": (3 + 5 * 0.7**2.5) / 700}),
     "proof_test": proof_test(),
     "parallel_pair": parallel_pair(),
+    "fuzzy_rates": Case(birth_death([0.01, 0.01], [0.5, 0.5], 2)),
+    "uncertain_rates": Case(birth_death([2e-4, 1e-4], [0.05, 0.05], 2)),
+    "geometric_process": geometric_process(),
+    # Chances per step give the same long run and MTSF as rates do.
+    "discrete_parallel": Case(chain({0: {1: 0.0392, 2: 0.0004}, 1: {0: 0.392, 2: 0.012}, 2: {1: 0.4}}, down={2})),
+    "life_cycle_cost": life_cycle_cost(),
+    # These three have the values of independent programs, which solve the equations of each family directly.
+    "correlated_repair": Case({"mtsf": 56.5647207087, "availability": 1 / 1.05}, {"mu": 0.4, "r": 0.5}),
+    "imperfect_repair": Case({"unavailability": 0.0907652970902}, clocks={"life": "weibull(2.5, 100)"}, tolerance=1e-6),
+    "seasonal_failures": Case({"mtsf": 262.140886228, "unavailability": 0.013360793776}, tolerance=1e-6),
 }
 
 
@@ -178,7 +205,7 @@ def test_every_library_model_has_a_case():
 def test_library_model(name):
     case = CASES[name]
     model = regenpoint.loads(f"extends {name}", case.values, clocks=case.clocks)
-    assert dict(model.solve(measures=list(case.expected))) == close(case.expected)
+    assert dict(model.solve(measures=list(case.expected))) == close(case.expected, case.tolerance)
     as_shipped = regenpoint.loads(f"extends {name}")
     assert as_shipped.solve().method == "exact"
     assert as_shipped.warnings == ()

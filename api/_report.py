@@ -16,15 +16,18 @@ from regenpoint import _solving
 from regenpoint._arguments import as_list
 from regenpoint._curves import Table
 from regenpoint._estimating import Estimate
+from regenpoint._part_report import minimal_cuts, ranking
+from regenpoint._spread_report import distributions, fuzzy_cuts
 from regenpoint._verdicts import verdicts
 from regenpoint.compiler.driver import Compiled
+from regenpoint.compiler.processes.features import Feature, layout_features
 from regenpoint.dsl.diagnostics import wrong_call
 from regenpoint.render.document import Block, Figure, rounded
 from regenpoint.render.files import REPORT_FORMATS, format_of, write_file
 from regenpoint.render.manuscript.cases import Case
 from regenpoint.render.manuscript.charts import Chart, Choice, Curve
 from regenpoint.render.manuscript.comparison import Rival
-from regenpoint.render.manuscript.paper import Paper
+from regenpoint.render.manuscript.paper import MOST_STATES, Paper
 from regenpoint.render.manuscript.results import Numbers
 from regenpoint.render.manuscript.sections import Manuscript, Material, chosen_sections
 from regenpoint.render.names import name_in_words
@@ -96,9 +99,22 @@ def report_blocks(compiled: Compiled, wishes: Wishes, start_drawing: Callable[[F
         cases=[Case(case, _solver_of(case)) for case in wishes.cases],
         rivals=[Rival(_title_of(other), other, _solver_of(other)) for other in wishes.beside],
         fit_blocks=_fit_writer(wishes.estimate),
+        fuzzy_cuts=partial(fuzzy_cuts, compiled),
+        distributions=partial(distributions, compiled),
+        ranking=partial(ranking, compiled),
+        minimal_cuts=partial(minimal_cuts, compiled),
+        is_markov_with_seasons=_is_markov_with_seasons(compiled),
     )
     sections = chosen_sections(as_list(wishes.sections or []), material)
     return Manuscript(Paper(compiled, sections, int(wishes.digits)), material, start_drawing).blocks()
+
+
+def _is_markov_with_seasons(compiled: Compiled) -> bool:
+    """Tell whether a model has few states and nothing but rates, of which some vary with the time."""
+    if compiled.is_modular:
+        return False
+    layout = compiled.structure.layout
+    return layout.size <= MOST_STATES and layout_features(layout) == {Feature.TIMED_WEIGHTS}
 
 
 def _fit_writer(estimate: Estimate | None) -> Callable[[Paper], list[Block]] | None:

@@ -20,6 +20,14 @@ for name, path in models.items():
     subprocess.run(["rel", "draw", path, "-o", ROOT / "docs" / "images" / f"{name}.svg"], check=True)
 
 with tempfile.TemporaryDirectory() as folder:
+    manual = (ROOT / "docs" / "manuscript.md").read_text(encoding="utf-8")
+    voting = Path(folder, "voting.rel")
+    voting.write_text(manual.partition("```rel voting.rel\n")[2].partition("```")[0], encoding="utf-8")
+    for kind in ("blocks", "tree"):
+        image = ROOT / "docs" / "images" / f"voting_{kind}.svg"
+        subprocess.run(["rel", "draw", voting, "--kind", kind, "-o", image], check=True)
+
+with tempfile.TemporaryDirectory() as folder:
     subprocess.run(["rel", "report", models["two_repairmen"], "-o", "report.tex"], cwd=folder, check=True)
     for _ in range(2):  # The second run fills in the references.
         subprocess.run(["pdflatex", "-interaction=batchmode", "report.tex"], cwd=folder, check=True)

@@ -35,6 +35,12 @@ def plot_spreads(spreads: Mapping[str, Spread], height_label: str, image_format:
     return image_of(partial(_figure, spreads, height_label), [*spreads, height_label], image_format)
 
 
+def spreads_image(spreads: Mapping[str, Spread], height_label: str, image_format: str) -> bytes:
+    """Return just the image, for a report."""
+    image, _ = plot_spreads(spreads, height_label, image_format)
+    return image
+
+
 def _figure(spreads: Mapping[str, Spread], height_label: str) -> Figure:
     """Return a figure with two panels in each row."""
     columns = min(2, len(spreads))

@@ -9,21 +9,35 @@ from regenpoint.algebra.kernels.notation import t
 from regenpoint.algebra.paper.laws import ParticularLaw
 from regenpoint.algebra.paper.own_measures import as_condition
 from regenpoint.compiler.names.vocabulary import Needs
-from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, features_of
+from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature, layout_features
 from regenpoint.compiler.states.layout import INSTANT, KERNEL, RATE
 from regenpoint.compiler.states.structure import Group
 from regenpoint.dsl.syntax import STATUSES, MarkingKind, Status
 from regenpoint.numerics.arrays import Array, among
+from regenpoint.render.diagram.content import has_memory
 from regenpoint.render.document import Block, Inline, Items, Paragraph, Words, prose
+from regenpoint.render.manuscript import families
+from regenpoint.render.manuscript.laws import law_with_arguments
 from regenpoint.render.manuscript.paper import Paper
+from regenpoint.render.manuscript.part_assumptions import PartAssumptions
 from regenpoint.render.manuscript.words import in_brackets, in_readers_words, joined, listed
 from regenpoint.render.names import name_in_words, time_in_words
+from regenpoint.stdlib.laws import LAWS
 
 STATUS_WORDS = {
     Status.UP: "operative",
     Status.DEGRADED: "operative at reduced capacity",
     Status.PAUSED: "stopped but not failed",
     Status.DOWN: "failed",
+}
+
+_FEATURES_IN_WORDS = SEMI_MARKOV_FEATURES | {
+    Feature.STEPS,
+    Feature.VIRTUAL_AGE,
+    Feature.VIRTUAL_AGE_OF_GAINS,
+    Feature.TIMED_WEIGHTS,
+    Feature.CORRELATION,
+    Feature.LAWS_OF_STATES,
 }
 
 _MOST_NAMED_MOVES = 4  # With more, a sentence speaks of changes of state in general.
@@ -34,7 +48,8 @@ def assumption_blocks(paper: Paper) -> list[Block]:
     """Return the section with the assumptions."""
     stated = [prose("{}", Words(text)) for text in paper.program.stated_assumptions if text not in paper.glossary]
     items = [*_Assumptions(paper).derived(), *stated]
-    return [Paragraph("The system is analysed under the following assumptions."), Items(items)]
+    lead = Paragraph("The system is analysed under the following assumptions.")
+    return [lead, Items(items), *families.joint_density_blocks(paper)]
 
 
 class _Assumptions:
@@ -47,20 +62,35 @@ class _Assumptions:
 
     def derived(self) -> Iterator[Paragraph]:
         """Yield the items of the list."""
-        yield from self._variables()
-        yield self._start()
-        yield self._statuses()
-        declared = self._paper.compiled.declared
-        unknown = features_of(declared.process) - SEMI_MARKOV_FEATURES if declared else frozenset()
+        paper = self._paper
+        unknown = layout_features(self._layout) - _FEATURES_IN_WORDS
         if unknown:  # What follows need not be true of such a model, so it is left to the author.
             yield prose("The model has {}.", listed([in_readers_words(feature) for feature in sorted(unknown)]))
             return
+        yield from families.on_steps(paper)
+        if paper.program.inventory:
+            yield from PartAssumptions(paper, paper.program.inventory).derived()
+        elif paper.is_listed:
+            yield from self._of_states()
+        else:
+            yield from self._variables()
+            yield self._start()
+            yield from map(self._law, paper.laws)
+        yield from families.on_the_date(paper)
+        yield from families.on_correlations(paper)
+        yield from families.on_vague_parameters(paper)
+        yield self._independence()
+
+    def _of_states(self) -> Iterator[Paragraph]:
+        """Yield the items on a model whose states and transitions are known one by one."""
+        yield from self._variables()
+        yield self._start()
+        yield self._statuses()
         yield from self._rates()
         for law in self._paper.laws:
             if law.clock.number in self._layout.running_clocks:
-                yield joined([self._law(law), *self._outcomes(law), *self._ages(law)])
+                yield joined([self._law(law), *self._outcomes(law), *self._ages(law), *self._virtual_ages(law)])
         yield from self._kernels_and_instants()
-        yield self._independence()
 
     def _variables(self) -> Iterator[Paragraph]:
         """Yield what the state of a model with rules consists of."""
@@ -113,27 +143,42 @@ class _Assumptions:
     def _rates(self) -> Iterator[Paragraph]:
         """Yield that the transitions with a rate take exponential times, and which parameters those rates have."""
         scope = self._structure.scope
-        groups = [group for group in self._structure.groups if group.trigger == RATE]
+        groups = [group for group in self._structure.groups if group.trigger == RATE and not group.is_timed]
         if not groups:
             return
         used = scope.parameters(group.weight for group in groups)
         names = [name for name in self._paper.program.definitions if name in used]
-        others = self._layout.running_clocks or KERNEL in self._layout.trigger
+        others = self._layout.running_clocks or KERNEL in self._layout.trigger or len(self._layout.timed)
         subject = "Some transitions" if others else "All transitions"
-        if any(Needs.STATE in scope.needs_of(group.weight) for group in groups):
-            pace = "rates that depend only on the state"
+        nouns = "probabilities" if self._layout.in_steps else "rates"
+        if any(Needs.STATE in scope.needs_at(group.weight, group.counters) for group in groups):
+            pace = f"{nouns} that depend only on the state"
         else:
-            pace = "constant rates"
-        sentences = [Paragraph(f"{subject} occur at {pace}, so the times to them are exponentially distributed.")]
+            pace = f"constant {nouns}"
+        if self._layout.in_steps:
+            sentences = [Paragraph(f"{subject} occur with {pace}, so the times to them are geometrically distributed.")]
+        else:
+            sentences = [Paragraph(f"{subject} occur at {pace}, so the times to them are exponentially distributed.")]
         if 0 < len(names) <= _MOST_LISTED:
             parameters = [in_brackets(self._paper.symbol(name), self._paper.meaning(name)) for name in names]
-            sentences.append(prose("These rates are set by {}.", listed(parameters)))
+            sentences.append(prose(f"These {nouns} are set by {{}}.", listed(parameters)))
         yield joined(sentences)
 
     def _law(self, law: ParticularLaw) -> Paragraph:
         """Return how a clock's time is distributed."""
         time = time_in_words(law.clock.name)
         functions = self._paper.notation.functions(law.clock.number)
+        if self._structure.scope.depends_on_state(law.clock.declaration):
+            template = (
+                "The distribution of the {} depends on the state in which that time begins, and then stays as it is. "
+                "It is {}."
+            )
+            return prose(template, time, law_with_arguments(self._paper, law.clock.declaration.law, law.clock.counters))
+        if LAWS[law.name].is_discrete:
+            template = "The {} is a random whole number, with probability mass function {}."
+            return prose(template, time, functions.density)
+        if law.name == "deterministic" and self._paper.notation.in_steps:
+            return prose("The {} is fixed, so that {} is 1 at one step and 0 at all others.", time, functions.density)
         if law.name == "exponential" and len(law.arguments) == 1:
             return prose("The {} is exponentially distributed, with density {}.", time, functions.density)
         if law.name == "deterministic":
@@ -162,7 +207,8 @@ class _Assumptions:
         """Yield what becomes of a clock's age when the state changes. An exponential time has none that matters."""
         layout = self._layout
         clock = law.clock.number
-        if law.name == "exponential" and len(law.arguments) == 1:
+        has_no_memory = law.name in ("exponential", "geometric") and len(law.arguments) == 1
+        if has_no_memory and clock not in layout.dependent_clocks:
             return
 
         def rows_of(keys: Array) -> Array:
@@ -171,7 +217,9 @@ class _Assumptions:
         holding = rows_of(layout.held)
         holding = holding[~layout.is_instant[holding]]
         minimal = layout.minimal_repairs[layout.trigger[layout.minimal_repairs] == clock]
-        kept = np.setdiff1d(rows_of(layout.kept), minimal)
+        scaled = rows_of(layout.scaled)
+        kept = np.setdiff1d(rows_of(layout.kept), np.union1d(minimal, scaled))
+        minimal = np.setdiff1d(minimal, scaled)
         running_on = kept[~np.isin(layout.source[kept], holding) & ~np.isin(layout.target[kept], holding)]
         restarted = rows_of(layout.surviving[among(layout.surviving, layout.resets)])
 
@@ -186,6 +234,26 @@ class _Assumptions:
             yield prose("It starts afresh {}.", self._during(restarted))
         if len(minimal):
             yield prose("When it ends {}, the age is not renewed: the repair is minimal.", self._during(minimal))
+
+    def _virtual_ages(self, law: ParticularLaw) -> Iterator[Paragraph]:
+        """Yield where a clock's age is multiplied by a factor, as in Kijima's two models of imperfect repair."""
+        layout = self._layout
+        clock = law.clock.number
+        rejuvenating = layout.key_rows(layout.rejuvenated[layout.key_clocks(layout.rejuvenated) == clock])
+        transitions_of: dict[tuple[sympy.Expr, bool], list[int]] = {}
+        for number, group in enumerate(self._structure.groups):
+            own = np.intersect1d(rejuvenating, self._structure.transitions_of(number)).tolist()
+            for scaling in group.scalings:
+                if own and scaling.clock == clock:
+                    factor = self._paper.writer.value(scaling.factor, group.counters)
+                    transitions_of.setdefault((factor, scaling.of_gain), []).extend(own)
+
+        for (factor, of_gain), transitions in list(transitions_of.items())[:_MOST_LISTED]:
+            age = "The age that it has gained since the last such change" if of_gain else "Its age"
+            template = f"{age} is multiplied by {{}} {{}} (Kijima’s {'first' if of_gain else 'second'} model)."
+            yield prose(template, factor, self._during(np.array(transitions)))
+        if transitions_of:
+            yield Paragraph("It then goes on with the hazard rate of that virtual age.")
 
     def _during(self, transitions: Array) -> Paragraph:
         """Return "when the system passes from S1 to S3", or a general phrase for many transitions."""
@@ -215,11 +283,16 @@ class _Assumptions:
 
     def _independence(self) -> Paragraph:
         """Return that the random times are independent, and when they start afresh."""
-        sentences = ["All random variables are mutually independent."]
+        layout = self._layout
+        is_coupled = layout.correlated or self._paper.program.common_causes or len(layout.rejuvenated)
+        opening = "Apart from that, all" if is_coupled else "All"
+        sentences = [f"{opening} random variables are mutually independent."]
+        if self._paper.program.inventory or has_memory(self._structure):
+            return Paragraph(sentences[0])
         if self._paper.program.is_regenerative:
             sentences.append(
                 "Every time in progress starts afresh at each change of state, so all states are regenerative."
             )
-        elif self._layout.running_clocks and not len(self._layout.minimal_repairs):
+        elif layout.running_clocks and not (len(layout.minimal_repairs) or layout.by_state):
             sentences.append("A time that has ended has the same distribution when it next begins.")
         return Paragraph(" ".join(sentences))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy
 
-from regenpoint.algebra.paper.laws import Argument, ParticularLaw, particular_laws, under_laws
+from regenpoint.algebra.paper.laws import Argument, ParticularLaw, under_laws
 from regenpoint.algebra.sympy_types import Equation
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl.diagnostics import RelError
@@ -46,6 +46,8 @@ class Case(NamedTuple):
 def case_blocks(paper: Paper, own: Case, others: Sequence[Case]) -> list[Block]:
     """Return each case's laws and what the results come to under them; and for several cases, their numbers."""
     has_own_laws = any(law.name != "general" for law in paper.laws)
+    if paper.program.inventory and paper.refusal and not others:
+        return []  # The assumptions or the table of the parts have named the laws.
     cases = [own, *others] if has_own_laws else list(others)
     blocks: list[Block] = []
     for number, case in enumerate(cases, 1):
@@ -55,7 +57,7 @@ def case_blocks(paper: Paper, own: Case, others: Sequence[Case]) -> list[Block]:
     if not others:
         return blocks
 
-    solvable = {f"Case {number}": case for number, case in enumerate(cases, 1) if case.compiled.declared}
+    solvable = {f"Case {number}": case for number, case in enumerate(cases, 1) if _has_numbers(case.compiled)}
     try:
         solutions = {heading: case.solve() for heading, case in solvable.items()}
     except RelError as error:
@@ -63,9 +65,14 @@ def case_blocks(paper: Paper, own: Case, others: Sequence[Case]) -> list[Block]:
     return blocks + side_by_side(paper, solutions, Caption("The measures in each case.", "cases"))
 
 
+def _has_numbers(compiled: Compiled) -> bool:
+    """Tell whether a model can be solved, as far as that is known beforehand."""
+    return not compiled.is_listed or compiled.declared is not None
+
+
 def _one_case(paper: Paper, compiled: Compiled, is_own: bool) -> list[Block]:
     """Return one case: its laws in words and as densities, and the results that change under them."""
-    laws = particular_laws(paper.structure if is_own else compiled.for_algebra(), paper.notation)
+    laws = paper.laws_of(compiled)
     named = [law for law in laws_to_show(laws) if law.name != "general"]
     sentences = [_law_in_words(paper, law) for law in named]
     functions = [function for law in named for function in law.functions()]
@@ -97,24 +104,24 @@ def _law_in_words(paper: Paper, law: ParticularLaw) -> Paragraph:
         return prose("Let the {} have the density that is given below.", time)
     if law.name == "deterministic" and len(law.arguments) == 1:
         return prose("Let the {} be constant, with the value {}.", time, _with_value(paper, law.arguments[0]))
-    arguments = [_argument_phrase(paper, given) for given in law.arguments]
+    arguments = [_argument_phrase(paper, law, given) for given in law.arguments]
     return prose(
         "Let the {} follow {} distribution with {}.", time, with_article(law_in_words(law.name)), listed(arguments)
     )
 
 
-def _argument_phrase(paper: Paper, argument: Argument) -> Paragraph:
+def _argument_phrase(paper: Paper, law: ParticularLaw, argument: Argument) -> Paragraph:
     """Return a law's argument with its name, as "rate β" or "k = 2 phases"."""
     if argument.name == "phases":
         return prose("{} {}", _with_value(paper, argument), "phase" if argument.value == 1 else "phases")
-    return prose("{} {}", argument_in_words(argument.name), _with_value(paper, argument))
+    return prose("{} {}", argument_in_words(argument.name, law.name), _with_value(paper, argument))
 
 
 def _with_value(paper: Paper, argument: Argument) -> Inline:
     """Return the symbol of a law's argument, with its value unless it is a parameter."""
     if argument.symbol == argument.value:
         return argument.symbol
-    if isinstance(argument.value, sympy.Rational):
+    if isinstance(argument.value, sympy.Rational | sympy.Float):
         return Setting(argument.symbol, float(paper.number(float(argument.value))))
     return Setting(argument.symbol, argument.value)
 

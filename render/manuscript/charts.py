@@ -114,7 +114,7 @@ def figure_blocks(paper: Paper, chart: Chart, name: str) -> list[Block]:
         caption.append(prose("for different values of {}", paper.symbol(chart.second)))
     texts = _Texts(
         across=_axis_label(paper, chart),
-        measure=_plain(measure.title),
+        measure=plain_text(measure.title),
         legend=[", ".join(_legend_entry(paper, choice) for choice in curve.choices) for curve in chart.curves],
     )
     figure = Figure(name, prose("{}.", joined(caption)), partial(_picture, chart, texts), _PLOT_SCALE)
@@ -143,7 +143,7 @@ class _Texts(NamedTuple):
     legend: list[str]
 
 
-def _plain(text: str) -> str:
+def plain_text(text: str) -> str:
     """Return a user's text so that matplotlib shows it as it is."""
     return label_text(parse_label(text)).replace("_", " ").replace("$", r"\$")
 
@@ -162,13 +162,13 @@ def _axis_label(paper: Paper, chart: Chart) -> str:
         return ""
     meaning = "time" if chart.across == "t" else paper.meaning(chart.across)
     symbol = _symbol_text(chart.across)
-    return f"{capitalised(_plain(meaning))}, {symbol}" if 0 < len(meaning) <= _LONGEST_AXIS_WORDS else symbol
+    return f"{capitalised(plain_text(meaning))}, {symbol}" if 0 < len(meaning) <= _LONGEST_AXIS_WORDS else symbol
 
 
 def _legend_entry(paper: Paper, choice: Choice) -> str:
     """Return what the legend says of one choice."""
     if isinstance(choice.value, str):
-        return _plain(text_in_words(choice.value))
+        return plain_text(text_in_words(choice.value))
     return f"{_symbol_text(choice.name)} = {choice.value:.{paper.digits}g}"
 
 
@@ -176,7 +176,7 @@ def _picture(chart: Chart, texts: _Texts, image_format: str) -> bytes:
     """Draw a chart. This may run in another process."""
     from regenpoint.render import plots
 
-    x = chart.x if chart.is_numeric else np.array([_plain(text_in_words(str(text))) for text in chart.x])
+    x = chart.x if chart.is_numeric else np.array([plain_text(text_in_words(str(text))) for text in chart.x])
     curves = []
     for label, curve in zip(texts.legend, chart.curves, strict=True):
         band = (curve.points.low, curve.points.high) if chart.is_simulated else None

@@ -74,7 +74,7 @@ def _shared_variation(paper: Paper, rivals: Sequence[Rival]) -> Varied | None:
     parameters = [set(rival.compiled.program.named(DefinitionKind.PARAM)) for rival in rivals]
     shared = set.intersection(*parameters)
     for line in paper.program.variations.values():
-        variation = varied(line, paper.compiled.instance().values)
+        variation = varied(line, paper.compiled.values())
         if variation.name in shared:
             return variation._replace(other="", levels=[])
     leading = leading_paces(paper.compiled)

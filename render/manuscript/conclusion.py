@@ -14,27 +14,29 @@ from regenpoint.studies.graphical.trends import Trend, order_of
 
 
 def conclusion_blocks(
-    paper: Paper, numbers: Numbers | None, studies: Sequence[Plotted], verdicts: Sequence[Paragraph]
+    paper: Paper, numbers: Numbers | None, studies: Sequence[Plotted], further: Sequence[Paragraph]
 ) -> list[Block]:
-    """Return what was done, the main numbers, and what the graphical study and any comparison have shown."""
+    """Return what was done, the main numbers, what the graphical study has shown, and any `further` findings."""
     sentences = [_what_was_done(paper)]
     if numbers:
         sentences.append(_main_numbers(paper, numbers))
     findings = [sentence for study in studies for sentence in _lessons(paper, study)]
-    return [joined(paragraph) for paragraph in (sentences, findings, verdicts) if paragraph]
+    return [joined(paragraph) for paragraph in (sentences, findings, further) if paragraph]
 
 
 def _what_was_done(paper: Paper) -> Paragraph:
     """Return the sentence on the model and the technique."""
-    count = paper.structure.written.layout.size
-    size = f"{number_word(count)} states" if count > 1 else "one state"
+    size = paper.size_in_words
     if paper.refusal:
+        if paper.program.inventory and len(paper.program.inventory.parts) > 1:
+            size = f"{number_word(len(paper.program.inventory.parts))} parts"
         return Paragraph(f"A stochastic model of the system, with {size}, has been formulated.")
     measures = ["the MTSF", "the availability"]
     if paper.structure.tags:
         measures.append("the busy periods" if len(paper.structure.tags) > 1 else "the busy period")
-    if paper.structure.counts:
-        numbers = "numbers" if len(paper.structure.counts) > 1 else "number"
+    counts = paper.compiled.usual_counts
+    if counts:
+        numbers = "numbers" if len(counts) > 1 else "number"
         measures.append(f"the expected {numbers} of events")
     if paper.profit:
         measures.append("the profit")

@@ -12,12 +12,16 @@ from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.dsl.syntax import STATUSES, Definition, DefinitionKind, Status
 from regenpoint.render.diagram import PRINT_SCALE, check_drawable, diagram, diagram_cautions
+from regenpoint.render.diagram.content import has_memory
+from regenpoint.render.diagram.kinds import has_telling_states
+from regenpoint.render.diagram.units import UnitLabels
 from regenpoint.render.document import Block, Caption, Cell, Figure, Grid, Paragraph, Reference, Setting, Words, prose
 from regenpoint.render.manuscript.assumptions import STATUS_WORDS
 from regenpoint.render.manuscript.paper import Paper
 from regenpoint.render.manuscript.profit import price_in_words
-from regenpoint.render.manuscript.words import joined, left_out, listed, number_word
+from regenpoint.render.manuscript.words import IN_STEPS, joined, left_out, listed, without_empty_columns
 from regenpoint.render.names import name_in_words, time_in_words
+from regenpoint.stdlib.laws import LAWS
 
 _WITH_FORMULAS = {"kernels", "sojourn", "reliability", "availability", "busy", "counts", "systems", "formulas"}
 
@@ -26,7 +30,10 @@ def notation_blocks(paper: Paper) -> list[Block]:
     """Return the tables of the model's parameters and of the other symbols."""
     parameters = _parameter_rows(paper)
     symbols: list[list[Cell]] = [[Words(symbol), Words(meaning)] for symbol, meaning in paper.glossary.values()]
-    symbols += _law_rows(paper)
+    if paper.unit_labels and _shows_states(paper):
+        symbols += _unit_rows(paper.unit_labels)
+    if _shows_states(paper):
+        symbols += _law_rows(paper)
     if _WITH_FORMULAS.intersection(paper.sections) and not paper.refusal:
         symbols += _technique_rows(paper)
 
@@ -36,7 +43,7 @@ def notation_blocks(paper: Paper) -> list[Block]:
         sentences.append(
             prose("{} lists the parameters, with the values that are used below.", Reference("parameters"))
         )
-        grid = _without_empty_columns(Grid(["Symbol", "Meaning", "Value"], parameters))
+        grid = without_empty_columns(Grid(["Symbol", "Meaning", "Value"], parameters))
         tables += [Caption("The parameters of the model.", "parameters"), grid]
     if symbols:
         sentences.append(prose(f"{{}} explains the {'other ' if parameters else ''}symbols.", Reference("symbols")))
@@ -44,13 +51,28 @@ def notation_blocks(paper: Paper) -> list[Block]:
     return [joined(sentences), *tables] if tables else []
 
 
+def _shows_states(paper: Paper) -> bool:
+    """Tell whether the report goes into the states. That of parts does so only where they are few."""
+    return paper.program.inventory is None or has_telling_states(paper.compiled)
+
+
+def _unit_rows(labels: UnitLabels) -> list[list[Cell]]:
+    """Return the rows for the symbols with which the states of parts are labelled."""
+    *letters, subscripts = labels.meanings()
+    if not letters:
+        return [[Words(symbol), words] for symbol, words in subscripts]
+    rows: list[list[Cell]] = [[Words(symbol), prose("a unit of “{}”", Words(words))] for symbol, words in letters[0]]
+    return rows + [[symbol, f"as a subscript: {words}"] for symbol, words in subscripts]
+
+
 def _parameter_rows(paper: Paper) -> list[list[Cell]]:
     """Return a row for each parameter, and for each `let` that depends on parameters alone."""
     scope = paper.structure.scope
     values = Parameters(scope)
+    generated = paper.program.inventory.added if paper.program.inventory else frozenset()
     rows = []
     for name, definition in paper.program.definitions.items():
-        if definition.kind != DefinitionKind.MEASURE and not scope.needs.get(name):
+        if definition.kind != DefinitionKind.MEASURE and not scope.needs.get(name) and name not in generated:
             rows.append([paper.symbol(name), _meaning(paper, definition), _value(paper, values, name)])
     return rows
 
@@ -72,9 +94,14 @@ def _from_its_use(paper: Paper, name: str) -> str:
     for measure in paper.own_measures:
         for price in measure.prices:
             if measure.is_profit and price.coefficient == paper.symbol(name):
-                return price_in_words(price)
-    is_a_rate = any(group.trigger == RATE and group.weight.name == name for group in paper.structure.groups)
-    return "constant transition rate" if is_a_rate else ""
+                return price_in_words(paper, price)
+    for group in paper.structure.groups:
+        if group.trigger == RATE and group.weight.name == name:
+            return "transition probability per step" if group.is_step else "constant transition rate"
+        if any(scaling.factor.name == name for scaling in group.scalings):
+            return "share of the age that is left"
+    is_a_correlation = any(pairing.value.name == name for pairing in paper.structure.correlations)
+    return "correlation coefficient" if is_a_correlation else ""
 
 
 def _value(paper: Paper, values: Parameters, name: str) -> Cell:
@@ -91,7 +118,8 @@ def _law_rows(paper: Paper) -> list[list[Cell]]:
     for law in paper.laws:
         functions = joined(paper.notation.functions(law.clock.number), ", ")
         time = time_in_words(law.clock.name)
-        rows.append([functions, prose("density, distribution function and survival function of the {}", time)])
+        density = IN_STEPS.density if LAWS[law.name].is_discrete else paper.wording.density
+        rows.append([functions, prose("{}, distribution function and survival function of the {}", density, time)])
     return rows
 
 
@@ -103,7 +131,7 @@ def _technique_rows(paper: Paper) -> list[list[Cell]]:
         [notation.symbol("E"), "set of the regenerative states"],
         [
             notation.function(Role.KERNEL, "ij", "", t),
-            prose("density of the time from a regeneration in state {} to the next one, in state {}", i, j),
+            prose(paper.wording.kernel, i, j),
         ],
         [notation.named(Role.PROBABILITY, "ij"), prose("probability of a transition from state {} to state {}", i, j)],
         [notation.named(Role.SOJOURN, "i"), prose("mean sojourn time in state {}", i)],
@@ -114,7 +142,7 @@ def _technique_rows(paper: Paper) -> list[list[Cell]]:
         [Paragraph("©"), "symbol for a convolution"],
         [
             sympy.Symbol("∗"),
-            prose("symbol for a Laplace transform in {}; a prime on it marks its derivative", notation.s),
+            prose("symbol for a {} in {}; a prime on it marks its derivative", paper.wording.transform, notation.s),
         ],
     ]
     return rows
@@ -123,8 +151,11 @@ def _technique_rows(paper: Paper) -> list[list[Cell]]:
 def state_blocks(paper: Paper) -> list[Block]:
     """Return the table of the states as they were written, and the set of those that are regenerative."""
     layout = paper.structure.written.layout
-    noun = "states" if layout.size > 1 else "state"
-    size = f"{number_word(layout.size)} {noun}"
+    size = paper.size_in_words
+    if paper.program.inventory and not _shows_states(paper):
+        return []
+    if not paper.is_listed:
+        return [Paragraph(f"The system has {size}, which are too many to list.")]
     if not paper.lists_states:
         counts = f"The system has {size} and {len(layout.source):,} transitions, which are too many to list."
         return [Paragraph(counts), _regenerative_states(paper)]
@@ -133,7 +164,9 @@ def state_blocks(paper: Paper) -> list[Block]:
     header: list[Cell] = ["State", sympy.Symbol("i"), "Description", "Condition", "Regenerative", "Busy"]
     table = Grid(header, [_state_row(paper, state) for state in range(layout.size)])
     caption = Caption("The states of the system.", "states")
-    return [lead, caption, _without_empty_columns(table), _regenerative_states(paper)]
+    if paper.unit_labels and not paper.unit_labels.are_distinct:
+        lead = joined([lead, "States with the same description differ in their history, such as the order of a queue."])
+    return [lead, caption, without_empty_columns(table), _regenerative_states(paper)]
 
 
 def _state_row(paper: Paper, state: int) -> list[Cell]:
@@ -144,8 +177,11 @@ def _state_row(paper: Paper, state: int) -> list[Cell]:
         structure.name(other).endswith(subscript) for other, subscript in enumerate(paper.subscripts)
     )
     subscript = "" if shows_subscripts or paper.refusal else paper.subscripts[state]
-    if structure.space:
-        description: Cell = structure.name(state).replace("_", " ").replace("=", " = ")
+    description: Cell
+    if paper.unit_labels:
+        description = "" if layout.is_instant[state] else Words(paper.unit_labels.label(state))
+    elif structure.space:
+        description = structure.name(state).replace("_", " ").replace("=", " = ")
     else:
         description = Words(structure.label(state)) if structure.label(state) else ""
 
@@ -154,9 +190,9 @@ def _state_row(paper: Paper, state: int) -> list[Cell]:
         regenerative = ""
     else:
         condition = STATUS_WORDS[Status(STATUSES[layout.status[state]])]
-        regenerative = _how_regenerative(paper.structure.layout, state)
+        regenerative = "" if has_memory(structure) else _how_regenerative(paper.structure.layout, state)
     tags = ", ".join(name_in_words(tag) for tag, states in structure.tags.items() if state in states)
-    return [prose("{}", paper.state(state)), subscript, description, condition, regenerative, tags]
+    return [prose("{}", paper.state_name(state)), subscript, description, condition, regenerative, tags]
 
 
 def _how_regenerative(layout: Layout, state: int) -> str:
@@ -172,6 +208,10 @@ def _how_regenerative(layout: Layout, state: int) -> str:
 def _regenerative_states(paper: Paper) -> Paragraph:
     """Return the paragraph on the set E."""
     layout = paper.structure.layout
+    if len(layout.timed):
+        return Paragraph("Since the transitions depend on the time since the start, no state is regenerative.")
+    if paper.structure.correlations:
+        return Paragraph("Since some times are correlated, the future can depend on the past even where none runs on.")
     is_lasting = ~paper.structure.written.layout.is_instant & layout.reachable
     members = np.flatnonzero(layout.regeneration_states & is_lasting).tolist()
     sentences = [
@@ -182,7 +222,7 @@ def _regenerative_states(paper: Paper) -> Paragraph:
     if not paper.lists_states:
         return joined([*sentences, prose("The set of regenerative states has {} members.", f"{len(members):,}")])
 
-    names = joined([paper.state(state) for state in members], ", ")
+    names = joined([paper.state_name(state) for state in members], ", ")
     sentences.append(prose("The set of regenerative states is {} = {{}}.", paper.notation.symbol("E"), names))
     entered_afresh = set(layout.target[layout.regenerative].tolist())
     entered_otherwise = sorted(entered_afresh.intersection(layout.target[~layout.regenerative].tolist()))
@@ -192,22 +232,19 @@ def _regenerative_states(paper: Paper) -> Paragraph:
     return joined(sentences)
 
 
-def _without_empty_columns(table: Grid) -> Grid:
-    """Return a table without the columns that have nothing below their header."""
-    kept = [column for column in range(len(table.header)) if any(row[column] != "" for row in table.rows)]
-    header = [table.header[column] for column in kept]
-    return Grid(header, [[row[column] for column in kept] for row in table.rows])
-
-
 def diagram_blocks(paper: Paper) -> list[Block]:
     """Return the state diagram as a figure. One that is too large is refused now, and not when it is drawn."""
+    if not paper.is_listed or not _shows_states(paper):
+        return []
     try:
         check_drawable(paper.structure.written)
     except RelError as error:
         return [left_out("No diagram is shown", error)]
-    carried = "its rate"
-    if (paper.structure.layout.trigger != RATE).any():
-        carried = "its rate, or the density of the time that ends with it"
+    layout = paper.structure.layout
+    weights = ["its probability per step" if layout.in_steps else "its rate"] if RATE in layout.trigger else []
+    if (layout.trigger != RATE).any():
+        weights.append(f"the {paper.wording.density} of the time that ends with it")
+    carried = ", or ".join(weights) or "its rate"
     lead = prose(f"{{}} shows the transitions between the states. Each arrow carries {carried}.", Reference("diagram"))
     image = partial(diagram, paper.structure)
     cautions = partial(diagram_cautions, paper.structure)

@@ -19,7 +19,8 @@ from regenpoint.render.manuscript.words import in_readers_words, left_out
 def transform_blocks(paper: Paper) -> list[Block]:
     """Return the section with the Laplace transforms of the kernels and of each system."""
     equations = paper.analysis.equations
-    blocks = paper.show(Paragraph("The transforms of the transition densities are"), equations.kernel_transforms)
+    kernels = "probabilities" if paper.notation.in_steps else "densities"
+    blocks = paper.show(Paragraph(f"The transforms of the transition {kernels} are"), equations.kernel_transforms)
     blocks += paper.define_names_in(equations.kernel_transforms)
     for measure in paper.measures:
         system = equations.systems[measure.key]
@@ -66,6 +67,5 @@ def exponential_blocks(paper: Paper) -> list[Block]:
 
 def _require_few_states(paper: Paper) -> None:
     """Raise an error if a model has too many states for its equations to be printed."""
-    size = paper.structure.layout.size
-    if size > MOST_STATES:
-        raise fault(f"the equations for {size:,} states are too long to print")
+    if not paper.is_listed or paper.structure.layout.size > MOST_STATES:
+        raise fault(f"the equations for {paper.size_in_words} are too long to print")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from regenpoint.algebra.kernels.notation import Role, integral_over_time, t
+from regenpoint.algebra.kernels.notation import Role, t
 from regenpoint.algebra.paper.solutions import Solved
 from regenpoint.algebra.paper.symbols import Measure, MeasureKind
 from regenpoint.algebra.sympy_types import Equation
@@ -73,9 +73,15 @@ def formula_blocks(paper: Paper) -> list[Block]:
 
 def definition_blocks(paper: Paper, refusal: RelError) -> list[Block]:
     """Return what stands for all the analysis where there are no formulas: why not, and what the measures are."""
+    if paper.is_static:
+        return [prose("The availability {} is the probability that the system works.", paper.measures[1].symbol)]
     blocks: list[Block] = [left_out("Explicit expressions for the measures are not given", refusal)]
-    for measure in paper.measures[:_MOST_DEFINED_MEASURES]:
+    first_of_row = {(measure.kind, measure.subject.partition("[")[0]): measure for measure in reversed(paper.measures)}
+    defined = [measure for measure in paper.measures if measure in first_of_row.values()][:_MOST_DEFINED_MEASURES]
+    for measure in defined:
         blocks += MeasureAnalysis(paper, measure).definition()
+    if len(defined) < len(paper.measures):
+        blocks.append(Paragraph("The other busy periods and numbers of events are defined in the same way."))
     return blocks
 
 
@@ -105,12 +111,24 @@ class MeasureAnalysis:
     def definition(self) -> list[Block]:
         """Return the measure as the integral or the limit of its curve."""
         curve = self._function(self._roles.unknown, "0")
+        time = self._paper.notation.time
         if self.measure.kind is MeasureKind.MTSF:
-            value = integral_over_time(curve)
+            value = time.over_all_time(curve)
+        elif self.measure.kind is MeasureKind.COUNT:
+            value = sympy.Limit(curve / t, t, sympy.oo)
+        elif self._may_never_settle():
+            earlier = self._paper.notation.symbol("u")
+            value = sympy.Limit(time.so_far(curve.xreplace({t: earlier}), earlier) / t, t, sympy.oo)
         else:
-            value = sympy.Limit(curve / t if self.measure.kind is MeasureKind.COUNT else curve, t, sympy.oo)
+            value = sympy.Limit(curve, t, sympy.oo)
         lead = prose("Let {} be {}. Then {} is", curve, self._meaning_of_unknown(), self._meaning_of_limit())
         return [lead, Maths([(self.measure.symbol, value)], self._key("limit"))]
+
+    def _may_never_settle(self) -> bool:
+        """Tell whether the model has seasons, steps or fixed times, with which a curve may swing for ever."""
+        paper = self._paper
+        has_fixed_times = any(clock.declaration.law.name == "deterministic" for clock in paper.structure.clocks)
+        return has_fixed_times or paper.notation.in_steps or len(paper.structure.layout.timed) > 0
 
     def recursion(self) -> list[Block]:
         """Return the recursive relations, and their terms."""
@@ -147,7 +165,7 @@ class MeasureAnalysis:
         solved = paper.analysis.transform(self.measure)
         unknown = paper.analysis.equations.systems[self.measure.key].unknown
         source = prose(" of {}", Reference(self._key("recursion")))
-        lead = prose("Taking Laplace transforms{} and solving for {} gives", source, unknown)
+        lead = prose("Taking {}s{} and solving for {} gives", paper.wording.transform, source, unknown)
         blocks: list[Block] = [lead, Maths([(unknown, solved.value)], self._key("transform"))]
         return blocks + self._parts_of(solved, "transform", prose("where, omitting the argument {},", paper.notation.s))
 
@@ -170,7 +188,9 @@ class MeasureAnalysis:
         """Return the sentence on how the limit is taken, if the transform is printed."""
         if "availability" not in self._paper.sections:
             return []
-        at_zero = self._paper.notation.function(Role.DENOMINATOR, str(self._number), "", sympy.S.Zero)
+        at_zero = self._paper.notation.function(
+            Role.DENOMINATOR, str(self._number), "", self._paper.notation.time.origin
+        )
         return [
             prose(
                 "Since {}, the limit of {} follows by L’Hôpital’s rule.", Setting(at_zero, 0), self._scaled_transform()
@@ -222,7 +242,7 @@ class MeasureAnalysis:
         term = self._function(self._roles.term, "i")
         if self.measure.kind is MeasureKind.COUNT:
             return prose("Here {} is the limit of {} as {} grows:", amount, term, t)
-        return prose("Here {} is the integral of {} over all time:", amount, term)
+        return prose("Here {} is the {} of {} over all time:", amount, self._paper.wording.total, term)
 
     def _meaning_of_unknown(self) -> Paragraph:
         """Return what the unknown of the system is."""
@@ -232,6 +252,10 @@ class MeasureAnalysis:
                 return prose("the probability that the system does not fail up to time {}", t)
             case MeasureKind.AVAILABILITY:
                 return prose("the probability that the system is operative at time {}", t)
+            case MeasureKind.BUSY if paper.is_crew(self.measure.subject):
+                return prose("the probability that “{}” is busy at time {}", self._subject, t)
+            case MeasureKind.BUSY if not paper.is_listed:
+                return prose("the probability that at time {} the system is in a state marked “{}”", t, self._subject)
             case MeasureKind.BUSY:
                 states = paper.states(paper.structure.tags[self.measure.subject].tolist(), "or")
                 return prose(
@@ -241,9 +265,8 @@ class MeasureAnalysis:
                     states,
                 )
             case MeasureKind.COUNT:
-                return prose(
-                    "the expected number of “{}” events{} in the system up to time {}", self._subject, self._moves(), t
-                )
+                events = paper.events(self.measure.subject)
+                return prose("the expected number of {}{} up to time {}", events, self._moves(), t)
 
     def _moves(self) -> Paragraph:
         """Return the transitions that count as the measure's event, in brackets, if they are few."""
@@ -260,11 +283,17 @@ class MeasureAnalysis:
 
     def _meaning_of_limit(self) -> str:
         """Return what the measure is."""
+        subject = self.measure.subject
+        when = (
+            f"for which “{self._subject}” is busy"
+            if self._paper.is_crew(subject)
+            else f"in the “{self._subject}” states"
+        )
         meanings = {
             MeasureKind.MTSF: "the mean time to system failure",
             MeasureKind.AVAILABILITY: "the steady-state availability",
-            MeasureKind.BUSY: f"the long-run fraction of time in the “{self._subject}” states",
-            MeasureKind.COUNT: f"the expected number of “{self._subject}” events per unit time in the long run",
+            MeasureKind.BUSY: f"the long-run fraction of time {when}",
+            MeasureKind.COUNT: f"the expected number of {self._paper.events(subject)} per unit time in the long run",
         }
         return meanings[self.measure.kind]
 

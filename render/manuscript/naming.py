@@ -40,14 +40,17 @@ _MENTIONS = {
     ("busy", 1): "the long-run fraction of time with {}",
     ("busy", 2): "the probability of {} at {}",
     ("busy_time", 2): "the expected time with {} until {}",
-    ("frequency", 1): "the expected number of events {} per unit time",
-    ("events", 2): "the expected number of events {} until {}",
+    ("frequency", 1): "the expected number of {} per unit time",
+    ("events", 2): "the expected number of {} until {}",
     ("average", 1): "the long-run mean of {}",
     ("average", 2): "the mean of {} at {}",
     ("accumulated", 2): "the expected integral of {} over the time until {}",
     ("variance", 1): "the variance of the time to {}",
     ("quantile", 2): "the time by which {} has occurred with probability {}",
     ("discounted", 2): "the total {} over all time, discounted at the rate {}",
+    ("discounted", 3): "the present value of {}, as it accrues and is discounted at the rate {}, until {}",
+    ("sound", 1): "the number of sound units of {}",
+    ("available", 1): "1 while {} is available, and 0 otherwise",
     ("derivative", 2): "the derivative of {} with respect to {}",
     ("p_next", 2): "the probability that a regeneration in {} is followed by one in {}",
     ("sojourn", 1): "the mean sojourn time in {}",
@@ -87,7 +90,7 @@ def naming(paper: Paper, key: str) -> Naming:
             return _of_own(own)
     for measure in paper.measures:
         if measure.key == key.replace(" ", ""):
-            return of_usual(measure)
+            return of_usual(paper, measure)
     if key in _WITHOUT_SYMBOL:
         return Naming(_BUILT_IN[key])
     try:
@@ -97,7 +100,7 @@ def naming(paper: Paper, key: str) -> Naming:
     return Naming(_BUILT_IN.get(key, ""), symbol)
 
 
-def of_usual(measure: Measure) -> Naming:
+def of_usual(paper: Paper, measure: Measure) -> Naming:
     """Return the naming of a measure that has a system of its own."""
     subject = name_in_words(measure.subject)
     match measure.kind:
@@ -107,6 +110,8 @@ def of_usual(measure: Measure) -> Naming:
             return Naming("availability", measure.symbol, more_is_better=True)
         case MeasureKind.BUSY:
             return Naming(f"busy fraction for “{subject}”", measure.symbol)
+        case MeasureKind.COUNT if paper.is_crew(measure.subject):
+            return Naming(f"frequency of visits of “{subject}”", measure.symbol)
         case MeasureKind.COUNT:
             return Naming(f"frequency of “{subject}”", measure.symbol)
 
@@ -126,12 +131,12 @@ def glosses(paper: Paper, expressions: list[sympy.Basic]) -> list[Paragraph]:
     used = set(sympy.Tuple(*expressions).free_symbols)
     for symbol, mention in reversed(paper.writer.mentions.items()):
         if symbol in used:
-            phrases.append(prose("{} is {}", symbol, _meaning(mention)))
+            phrases.append(prose("{} is {}", symbol, _meaning(paper, mention)))
             used.update(sympy.Tuple(*(part for part in mention.arguments if not isinstance(part, str))).free_symbols)
     return phrases[::-1]
 
 
-def _meaning(mention: Mention) -> Paragraph:
+def _meaning(paper: Paper, mention: Mention) -> Paragraph:
     """Return what a built-in measure is, in words."""
     arguments: list[Inline] = []
     for argument in mention.arguments:
@@ -139,6 +144,9 @@ def _meaning(mention: Mention) -> Paragraph:
             arguments.append(f"“{name_in_words(argument)}”" if argument else "the first failure")
         else:
             arguments.append(argument)
+    subject = mention.arguments[0] if mention.arguments else None
+    if mention.name in ("frequency", "events") and isinstance(subject, str):
+        arguments[0] = paper.events(subject)
     template = _MENTIONS.get((mention.name, len(arguments)))
     if template:
         return prose(template, *arguments)

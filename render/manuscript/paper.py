@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 
+import numpy as np
 import sympy
 from sympy.core.relational import Relational
 
@@ -14,10 +17,19 @@ from regenpoint.algebra.paper.own_measures import MeasureWriter, OwnMeasure
 from regenpoint.algebra.paper.symbols import PaperNotation
 from regenpoint.algebra.sympy_types import Equation
 from regenpoint.compiler.driver import Compiled
+from regenpoint.compiler.names.inventory import PartEntry
+from regenpoint.compiler.names.law_calls import law_arguments
+from regenpoint.compiler.states.layout import NO_KEYS, RATE, Layout
+from regenpoint.compiler.states.structure import Group, Structure
+from regenpoint.dsl import syntax
 from regenpoint.dsl.diagnostics import RelError, fault
 from regenpoint.dsl.names import split_name
+from regenpoint.dsl.syntax import Expr, Op
+from regenpoint.render.diagram.kinds import has_telling_states
+from regenpoint.render.diagram.units import UnitLabels
 from regenpoint.render.document import Block, Inline, Maths, Paragraph, prose, supported
-from regenpoint.render.manuscript.words import argument_in_words, listed
+from regenpoint.render.manuscript.part_symbols import PartMeasureWriter
+from regenpoint.render.manuscript.words import IN_CONTINUOUS_TIME, IN_STEPS, argument_in_words, listed, number_word
 from regenpoint.render.names import name_in_words, time_in_words
 
 MOST_STATES = 40
@@ -34,12 +46,16 @@ class Paper:
     def __init__(self, compiled: Compiled, sections: Sequence[str], digits: int) -> None:
         self.compiled = compiled
         self.program = compiled.program
-        self.structure = compiled.for_algebra()
+        self.is_listed = compiled.is_listed
+        self.structure = compiled.for_algebra() if self.is_listed else _names_alone(compiled)
+        """Unless the model `is_listed`, it has the names of its clocks, tags and counts, but not its states."""
         self.sections = sections
         self.digits = digits
         self.notation = PaperNotation(self.structure)
+        self.wording = IN_STEPS if self.notation.in_steps else IN_CONTINUOUS_TIME
         self.measures = self.notation.measures()
-        self.writer = MeasureWriter(self.notation)
+        inventory = self.program.inventory
+        self.writer = PartMeasureWriter(self.notation, inventory) if inventory else MeasureWriter(self.notation)
         self.new_parameters: dict[str, str] = {}
         """The meaning of each parameter that the graphical study has made up."""
         self._shown: dict[Relational, str] = {}
@@ -47,9 +63,8 @@ class Paper:
     @cached_property
     def _derived(self) -> Analysis | RelError:
         """The one derivation, which is made when a section first needs it, or the reason why there is none."""
-        size = self.structure.layout.size
-        if size > MOST_STATES:
-            return fault(f"the expressions for {size:,} states are too long to print")
+        if not self.is_listed or self.structure.layout.size > MOST_STATES or not has_telling_states(self.compiled):
+            return fault(f"the expressions for {self.size_in_words} are too long to print")
         try:
             return Analysis.of(self.notation)
         except RelError as error:
@@ -80,7 +95,74 @@ class Paper:
     @cached_property
     def laws(self) -> list[ParticularLaw]:
         """The laws that the report names."""
-        return laws_to_show(particular_laws(self.structure, self.notation))
+        return laws_to_show(self.laws_of(self.compiled))
+
+    def laws_of(self, compiled: Compiled) -> list[ParticularLaw]:
+        """Return the law of each clock, in this model or a particular case of it. Variables stand as symbols."""
+        structure = self.structure
+        if compiled is not self.compiled:
+            structure = compiled.for_algebra() if compiled.is_listed else _names_alone(compiled)
+        laws = particular_laws(structure, self.notation)
+        for number, law in enumerate(laws):
+            if structure.scope.depends_on_state(law.clock.declaration):
+                laws[number] = ParticularLaw(law.clock, self.writer, self.notation)
+        return laws
+
+    @cached_property
+    def size_in_words(self) -> str:
+        """The number of states, such as "nine states" or "about 10³⁰ states"."""
+        if self.is_listed:
+            size = self.structure.written.layout.size
+            return "one state" if size == 1 else f"{number_word(size)} states"
+        power = r"(\d[\d.]*)e\+?(\d+)"
+        return re.sub(power, lambda number: _power_of_ten(number[1], number[2]), self.compiled.states_in_words)
+
+    @cached_property
+    def unit_labels(self) -> UnitLabels | None:
+        """The labels of the states, for a model of parts whose states are named."""
+        inventory = self.program.inventory
+        return UnitLabels(self.structure.written, inventory) if inventory and self.lists_states else None
+
+    @property
+    def priors(self) -> dict[str, syntax.Prior]:
+        """The priors whose effect the report studies. A parameter that the call has set keeps its value."""
+        if "uncertainty" not in self.sections:
+            return {}
+        return {name: prior for name, prior in self.program.priors.items() if name not in self.program.fixed}
+
+    def title_of_copy(self, copy: syntax.Copy) -> str:
+        """Return the title of a model that a part copies, or else the name of its file in words."""
+        original = self.program.copied[copy.model.span]
+        return original.title or name_in_words(Path(original.source.name).stem)
+
+    @property
+    def is_static(self) -> bool:
+        """Whether the model is a fault tree of fixed probabilities, in which nothing changes with time."""
+        parts = self.program.parts.values()
+        return bool(parts) and all(isinstance(part.kind, syntax.Chance) for part in parts)
+
+    def uses_needs_of(self, part: PartEntry) -> bool:
+        """Tell whether it matters how many units a part needs. It does not where only its sound units are counted."""
+        kind = part.declaration.kind
+        has_spares = isinstance(kind, syntax.Equipment) and kind.has_spares
+        return has_spares or part.name in self._names_in_conditions
+
+    @cached_property
+    def _names_in_conditions(self) -> set[str]:
+        """The definitions on which the status of the system depends."""
+        scope = self.compiled.scope
+        return scope.closure(scope.mentions(marking.condition for marking in self.program.markings))
+
+    def is_crew(self, subject: str) -> bool:
+        """Tell whether a tag or a count is that of a crew."""
+        return self.program.inventory is not None and subject in self.program.inventory.crews
+
+    def events(self, count: str) -> str:
+        """Return what a count counts, in the plural."""
+        name = name_in_words(count)
+        if self.program.inventory and count in self.program.inventory.parts:
+            return f"repairs of “{name}”"
+        return f"visits of “{name}”" if self.is_crew(count) else f"“{name}” events"
 
     @cached_property
     def subscripts(self) -> list[str]:
@@ -103,7 +185,7 @@ class Paper:
     @property
     def lists_states(self) -> bool:
         """Whether the states are few enough to be named."""
-        return self.structure.written.layout.size <= _NUMBERED_STATES
+        return self.is_listed and self.structure.written.layout.size <= _NUMBERED_STATES
 
     def show(self, lead: Paragraph, equations: Iterable[Relational], key: str = "") -> list[Block]:
         """Return the equations that have not been shown yet, if any, after the words that lead into them."""
@@ -128,6 +210,11 @@ class Paper:
         return supported(float(value), float(error), self.digits)
 
     def state(self, state: int) -> Inline:
+        """Return a state's name for running text, where one that is a word such as “none” needs quotes."""
+        name = self.state_name(state)
+        return f"“{name}”" if isinstance(name, str) and name.islower() else name
+
+    def state_name(self, state: int) -> str | sympy.Symbol:
         """Return a state's name as the diagram has it. One that comes from rules is called by its number."""
         name = f"S{state}" if self.structure.space else self.structure.name(state)
         stem, subscript = split_name(name)
@@ -153,11 +240,56 @@ class Paper:
             owner = time if law.name == "deterministic" else _distribution_of(time)
             for argument in law.arguments:
                 if argument.symbol == self.symbol(name):
-                    return f"{argument_in_words(argument.name)} of the {owner}"
+                    return f"{argument_in_words(argument.name, law.name)} of the {owner}"
         users = [law for law in self.laws if any(given.value.has(self.symbol(name)) for given in law.arguments)]
         if len(users) == 1:
             return f"parameter of the {_distribution_of(time_in_words(users[0].clock.name))}"
-        return self.new_parameters.get(name, "")
+        return self.new_parameters.get(name) or self._meaning_in_parts(name)
+
+    def _meaning_in_parts(self, name: str) -> str:
+        """Return what a parameter is that stands by itself as a rate or a count in `part` lines, or nothing."""
+        parts = self.program.parts.values()
+        uses = [
+            (words, part.named.name)
+            for part in parts
+            for words, expr in _plain_roles(part).items()
+            if expr and expr.op == Op.NAME and expr.name == name
+        ]
+        if len({words for words, _ in uses}) != 1:
+            return ""
+        words, owner = uses[0]
+        return f"{words} of “{name_in_words(owner)}”" if len(uses) == 1 < len(parts) else words
+
+
+def _plain_roles(part: syntax.Part) -> dict[str, Expr | None]:
+    """Return the counts, the constant rates and the shares of a `part` line, by what a paper calls them."""
+    kind = part.kind
+    if not isinstance(kind, syntax.Equipment):
+        return {"probability of failure": kind.chance} if isinstance(kind, syntax.Chance) else {}
+    roles = {"number of units": kind.units, "number of needed units": kind.needs, "common-cause share": kind.beta}
+    laws = {"failure rate": kind.life, "failure rate in standby": kind.standby, "repair rate": kind.repair}
+    for words, law in laws.items():
+        if law and law.name == "exponential":
+            roles[words] = law_arguments(law)[0]
+    return roles
+
+
+def _names_alone(compiled: Compiled) -> Structure:
+    """Return a structure with one state and no transitions, which has the clocks, tags and counts of a large model."""
+    clocks = list(compiled.values().clocks.values())
+    start = compiled.program.start
+    one = Expr(Op.NUMBER, start, value=Fraction(1))
+    counting = Group(start, RATE, one, None, {}, restarts=(), counts=tuple(compiled.usual_counts), keeps=False)
+    nothing = np.zeros(0, np.int32)
+    layout = Layout(np.zeros(1, np.int8), 0, nothing, nothing, nothing, len(clocks), held=NO_KEYS, resets=NO_KEYS)
+    tags = dict.fromkeys(compiled.tags, nothing)
+    return Structure(compiled.scope, layout, clocks, [counting], np.zeros(2, int), tags)
+
+
+def _power_of_ten(factor: str, exponent: str) -> str:
+    """Return a large number as print has it. It may be beyond the range of a float."""
+    power = "10" + exponent.lstrip("0").translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return power if factor == "1" else f"{factor} × {power}"
 
 
 def _distribution_of(time: str) -> str:

@@ -41,7 +41,7 @@ def _explanation(paper: Paper, profit: OwnMeasure) -> list[Block]:
     }
     phrases: list[Inline] = []
     for price in sorted(profit.prices, key=lambda price: (price.is_cost, str(price.coefficient))):
-        meaning = descriptions.get(price.coefficient) or price_in_words(price)
+        meaning = descriptions.get(price.coefficient) or price_in_words(paper, price)
         article = "" if meaning.lower().startswith(("the ", "a ", "an ")) else "the "
         phrases.append(prose("{} is {}{}", price.coefficient, article, Words(meaning)))
 
@@ -62,7 +62,7 @@ def _explanation(paper: Paper, profit: OwnMeasure) -> list[Block]:
     return [joined(sentences)] if sentences else []
 
 
-def price_in_words(price: Price) -> str:
+def price_in_words(paper: Paper, price: Price) -> str:
     """Return what the coefficient of a measure in a profit is."""
     money = "cost" if price.is_cost else "revenue"
     subject = name_in_words(price.measure.subject)
@@ -72,4 +72,7 @@ def price_in_words(price: Price) -> str:
         MeasureKind.BUSY: f"{money} per unit time in the “{subject}” states",
         MeasureKind.COUNT: f"{money} per “{subject}” event",
     }
+    if paper.is_crew(price.measure.subject):
+        meanings[MeasureKind.BUSY] = f"{money} per unit time for which “{subject}” is busy"
+        meanings[MeasureKind.COUNT] = f"{money} per visit of “{subject}”"
     return meanings[price.measure.kind]

@@ -1,22 +1,27 @@
 """The sections of a report: their names, their order, and how they are put together."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
 from regenpoint.algebra.paper.symbols import MeasureKind
+from regenpoint.compiler.values.fuzzy import is_fuzzy
 from regenpoint.dsl.diagnostics import RelError, listed, suggestion, wrong_call
-from regenpoint.render.document import Block, Caption, Figure, Heading, Inline, Maths, Paragraph, Reference
+from regenpoint.render.document import Block, Caption, Figure, Heading, Inline, Maths, Paragraph, Reference, rounded
 from regenpoint.render.manuscript import additions, description, further, measures, transitions
 from regenpoint.render.manuscript.assumptions import assumption_blocks
 from regenpoint.render.manuscript.cases import Case, case_blocks
 from regenpoint.render.manuscript.charts import Chart
 from regenpoint.render.manuscript.comparison import Compared, Rival, comparison_of
 from regenpoint.render.manuscript.conclusion import conclusion_blocks
+from regenpoint.render.manuscript.importance import MinimalCuts, Ranking, cut_blocks, importance_blocks, most_critical
 from regenpoint.render.manuscript.paper import Paper
+from regenpoint.render.manuscript.parts import part_blocks
 from regenpoint.render.manuscript.profit import profit_blocks
 from regenpoint.render.manuscript.results import Numbers, claim_blocks, result_blocks
-from regenpoint.render.manuscript.study import Plotted, graphical_study, study_blocks
+from regenpoint.render.manuscript.spreads import Distributions, FuzzyCuts, fuzzy_blocks, uncertainty_blocks
+from regenpoint.render.manuscript.study import Plotted, graphical_study, study_blocks, usual_measures
 from regenpoint.render.manuscript.words import left_out
 from regenpoint.studies.claims import Verdict
 from regenpoint.studies.graphical.families import FULL, SPARING, Effort
@@ -37,6 +42,7 @@ class Section(NamedTuple):
 SECTIONS = {
     "assumptions": Section("System description and assumptions"),
     "notation": Section("Notation"),
+    "parts": Section("Structure of the system", has_figures=True),
     "states": Section("States of the system"),
     "diagram": Section("Transition diagram", has_figures=True, joins="states"),
     "kernels": Section("Transition probabilities", needs_derivation=True),
@@ -56,9 +62,13 @@ SECTIONS = {
     "cases": Section("Particular cases"),
     "estimation": Section("Estimation from data"),
     "results": Section("Numerical results"),
+    "importance": Section("Importance of the parts"),
+    "cuts": Section("Minimal cut sets"),
     "curves": Section("Behaviour over time", is_usual=False, has_figures=True),
     "study": Section("Graphical study", has_figures=True),
     "sweeps": Section("Effects of the parameters", has_figures=True, joins="study"),
+    "fuzzy": Section("Fuzzy measures", has_figures=True),
+    "uncertainty": Section("Effect of uncertain parameters", has_figures=True),
     "comparison": Section("Comparison of the models", has_figures=True),
     "claims": Section("Claims"),
     "conclusion": Section("Conclusion"),
@@ -67,6 +77,7 @@ SECTIONS = {
 _USUAL = "usual"
 _WITHIN_USUAL = ("systems", "formulas")  # The usual sections on each measure hold all that these do.
 _TITLE_WITHOUT_FORMULAS = "Measures of system effectiveness"
+_OF_EVENTS = ("mtsf", "failure_frequency", "mut", "mdt")  # They mean nothing where no state ever changes.
 _QUICK_STATES = 2000  # Up to this size, a model that is solved without ages or simulation gets the full study.
 
 
@@ -84,6 +95,14 @@ class Material(NamedTuple):
     rivals: Sequence[Rival] = ()
     fit_blocks: Callable[[Paper], list[Block]] | None = None
     """It writes the section on a fit to data."""
+    fuzzy_cuts: Callable[[Mapping[str, str]], FuzzyCuts] | None = None
+    """It takes the text of each measure, by its key. So does the next."""
+    distributions: Callable[[Mapping[str, str]], Distributions] | None = None
+    ranking: Callable[[float | None], Ranking] | None = None
+    """It takes a time, or None for the long run. So does the next."""
+    minimal_cuts: Callable[[float | None], MinimalCuts] | None = None
+    is_markov_with_seasons: bool = False
+    """Whether the forward equations are the only ones that hold, and so are a usual section."""
 
 
 def chosen_sections(asked: Sequence[str], material: Material) -> list[str]:
@@ -97,7 +116,11 @@ def chosen_sections(asked: Sequence[str], material: Material) -> list[str]:
             raise wrong_call(f"a report has no section `{name}`", hint)
     if not asked or _USUAL in asked:
         further_ones = set(asked).difference(_WITHIN_USUAL)
+        if material.is_markov_with_seasons:
+            further_ones.add("kolmogorov")
         asked = [name for name, section in SECTIONS.items() if section.is_usual or name in further_ones]
+        if material.fit_blocks and "uncertainty" not in further_ones:
+            asked.remove("uncertainty")  # The priors have then gone into the estimates.
     added = {
         "cases": material.cases,
         "sweeps": material.figures or material.tables,
@@ -149,6 +172,8 @@ class Manuscript:
                 yield name, "Further measures"
             elif name == "cases" and not self._material.cases:
                 yield name, "Particular case"
+            elif name == "transforms" and self._paper.notation.in_steps:
+                yield name, "Generating functions"
             else:
                 yield name, section.title
 
@@ -169,6 +194,7 @@ class Manuscript:
         return {
             "assumptions": partial(assumption_blocks, paper),
             "notation": partial(description.notation_blocks, paper),
+            "parts": partial(part_blocks, paper),
             "states": partial(description.state_blocks, paper),
             "diagram": partial(description.diagram_blocks, paper),
             "kernels": partial(transitions.kernel_blocks, paper),
@@ -188,9 +214,13 @@ class Manuscript:
             "cases": partial(case_blocks, paper, Case(paper.compiled, material.solve), material.cases),
             "estimation": lambda: material.fit_blocks(paper) if material.fit_blocks else [],
             "results": self._results,
+            "importance": self._importance,
+            "cuts": self._cuts,
             "curves": self._curves,
             "study": lambda: study_blocks(paper, self._studies),
             "sweeps": self._sweeps,
+            "fuzzy": self._fuzzy,
+            "uncertainty": self._uncertainty,
             "comparison": lambda: self._compared.blocks,
             "claims": self._claims,
             "conclusion": self._conclusion,
@@ -200,14 +230,17 @@ class Manuscript:
     def _numbers(self) -> Numbers | RelError:
         """The measures at the model's own values, or why there are none."""
         try:
-            return self._material.solve()
+            numbers = self._material.solve()
         except RelError as error:
             return error
+        if not self._paper.is_static:
+            return numbers
+        return numbers._replace(values={key: value for key, value in numbers.values.items() if key not in _OF_EVENTS})
 
     def _effort(self, solutions: Sequence[Numbers]) -> Effort:
         """Return how finely models with these solutions can be studied."""
-        structures = [self._paper.structure, *(rival.compiled.structure for rival in self._material.rivals)]
-        is_small = all(structure.layout.size <= _QUICK_STATES for structure in structures)
+        models = [self._paper.compiled, *(rival.compiled for rival in self._material.rivals)]
+        is_small = all(model.is_listed and model.structure.layout.size <= _QUICK_STATES for model in models)
         return FULL if is_small and all(numbers.came_quickly for numbers in solutions) else SPARING
 
     @cached_property
@@ -232,6 +265,42 @@ class Manuscript:
             return [left_out("No numerical values are given", self._numbers)]
         return result_blocks(self._paper, self._numbers)
 
+    @property
+    def _has_several_parts(self) -> bool:
+        """Whether there are parts to rank."""
+        inventory = self._paper.program.inventory
+        return inventory is not None and len(inventory.parts) > 1
+
+    @cached_property
+    def _time_of_ranking(self) -> float | None:
+        """None for the long run; but about the MTSF for a system that is then down for ever."""
+        if isinstance(self._numbers, RelError) or self._numbers.values.get("availability") != 0:
+            return None
+        mtsf = self._numbers.values.get("mtsf", 0)
+        return rounded(mtsf, 1) if 0 < mtsf < math.inf else None
+
+    @cached_property
+    def _ranking(self) -> Ranking | RelError | None:
+        """The parts by their importance, or why they cannot be ranked; or None if the report does not rank any."""
+        if not self._material.ranking or not self._has_several_parts or "importance" not in self._paper.sections:
+            return None
+        try:
+            return self._material.ranking(self._time_of_ranking)
+        except RelError as error:
+            return error
+
+    def _importance(self) -> list[Block]:
+        """Return the section with the importance measures."""
+        if isinstance(self._ranking, RelError):
+            raise self._ranking
+        return importance_blocks(self._paper, self._ranking, self._time_of_ranking) if self._ranking else []
+
+    def _cuts(self) -> list[Block]:
+        """Return the section with the minimal cut sets."""
+        if not self._material.minimal_cuts or not self._has_several_parts:
+            return []
+        return cut_blocks(self._paper, self._material.minimal_cuts(self._time_of_ranking), self._time_of_ranking)
+
     def _curves(self) -> list[Block]:
         """Return the section with the curves over time. Where there are no numbers, the results say why."""
         if isinstance(self._numbers, RelError):
@@ -244,6 +313,28 @@ class Manuscript:
         tables = self._material.tables
         return additions.sweep_blocks(self._paper, figures, tables) if figures or tables else []
 
+    def _main_measures(self) -> dict[str, str]:
+        """Return the text of the MTSF, the availability and any profit, if they have finite values."""
+        if isinstance(self._numbers, RelError):
+            return {}
+        values = self._numbers.values
+        measures = usual_measures(self._paper, self._paper.compiled)
+        return {key: expr.span.text for key, expr in measures.items() if math.isfinite(values.get(key, math.inf))}
+
+    def _fuzzy(self) -> list[Block]:
+        """Return the section on the fuzzy parameters, if there are any."""
+        cuts_of = self._material.fuzzy_cuts
+        if not cuts_of or not any(map(is_fuzzy, self._paper.program.definitions.values())) or not self._main_measures():
+            return []
+        return fuzzy_blocks(self._paper, cuts_of(self._main_measures()))
+
+    def _uncertainty(self) -> list[Block]:
+        """Return the section on the parameters that have priors, if there are any."""
+        distributions_of = self._material.distributions
+        if not distributions_of or not self._paper.priors or not self._main_measures():
+            return []
+        return uncertainty_blocks(self._paper, distributions_of(self._main_measures()))
+
     def _claims(self) -> list[Block]:
         """Return the section with the verdicts."""
         return claim_blocks(self._paper, *self._material.verdicts()) if self._paper.program.claims else []
@@ -251,10 +342,11 @@ class Manuscript:
     def _conclusion(self) -> list[Block]:
         """Return the conclusion. A part that could not be made has said so in its own place."""
         numbers = None if isinstance(self._numbers, RelError) else self._numbers
+        critical = most_critical(self._paper, self._ranking) if isinstance(self._ranking, Ranking) else []
         try:
-            return conclusion_blocks(self._paper, numbers, self._studies, self._compared.verdicts)
+            return conclusion_blocks(self._paper, numbers, self._studies, [*critical, *self._compared.verdicts])
         except RelError:
-            return conclusion_blocks(self._paper, numbers, [], [])
+            return conclusion_blocks(self._paper, numbers, [], critical)
 
 
 def _with_cautions(blocks: list[Block]) -> list[Block]:

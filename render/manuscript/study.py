@@ -21,10 +21,11 @@ class _Factor(NamedTuple):
 
     name: str
     meaning: str
+    meaning_for_parts: str
 
 
-_ON_FAILURES = _Factor("phi", "factor on the rates that lead towards failure")
-_ON_REPAIRS = _Factor("rho", "factor on the rates that lead away from failure")
+_ON_FAILURES = _Factor("phi", "factor on the rates that lead towards failure", "factor on the pace of all failures")
+_ON_REPAIRS = _Factor("rho", "factor on the rates that lead away from failure", "factor on the speed of all repairs")
 
 
 class Plotted(NamedTuple):
@@ -41,7 +42,7 @@ def graphical_study(paper: Paper, effort: Effort) -> list[Plotted]:
         return _usual_study(paper, effort)
     studies = []
     for line in paper.program.variations.values():
-        variation = varied(line, compiled.instance().values)
+        variation = varied(line, compiled.values())
         measures = {measure.span.text: measure for measure in line.measures} or usual_measures(paper, compiled)
         study = Study(compiled, variation, effort)
         families = [_with_break_even(paper, study, family, measures) for family in study.families(measures)]
@@ -87,10 +88,10 @@ def _name_of(paper: Paper, pace: Pace, factor: _Factor) -> str:
     """Return the name of the parameter that sets a pace. If that is a new factor, the paper learns its meaning."""
     if pace.parameter:
         return pace.parameter
-    if not pace.statements:
+    if pace.argument:
         return paper.notation.argument_name(pace.clock, pace.argument)
     name = paper.notation.free_name(factor.name)
-    paper.new_parameters[name] = factor.meaning
+    paper.new_parameters[name] = factor.meaning_for_parts if pace.activity else factor.meaning
     return name
 
 

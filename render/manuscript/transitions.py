@@ -2,8 +2,8 @@
 
 import sympy
 
-from regenpoint.algebra.kernels.derivation import AS_RATES, IN_PHASES
-from regenpoint.algebra.kernels.notation import Role, integral_over_time, t
+from regenpoint.algebra.kernels.derivation import AS_CHANCES, AS_RATES, IN_COUNTS, IN_PHASES
+from regenpoint.algebra.kernels.notation import Role, t
 from regenpoint.algebra.sympy_types import Equation
 from regenpoint.render.document import Block, Paragraph, Reference, Setting, prose
 from regenpoint.render.manuscript.paper import Paper
@@ -15,6 +15,15 @@ _REMARKS = {
     AS_RATES: prose(
         "Since an exponential time has no memory, it is treated here as a constant rate, "
         "and an entry across which only such times run on counts as a regeneration point."
+    ),
+    AS_CHANCES: prose(
+        "Since a geometric time has no memory, it is treated here as a constant probability per step, "
+        "and an entry across which only such times run on counts as a regeneration point."
+    ),
+    IN_COUNTS: prose(
+        "The times in progress are counted stage by stage, so that the index {}.{} "
+        "stands for state {} in its {}-th combination of counts.",
+        *(_I, sympy.Symbol("k"), _I, sympy.Symbol("k")),
     ),
     IN_PHASES: prose(
         "Distributions that consist of exponential phases are expanded into those phases, so that the index {}.{} "
@@ -29,24 +38,27 @@ def kernel_blocks(paper: Paper) -> list[Block]:
     equations = paper.analysis.equations
     notation = paper.notation
     kernel = notation.function(Role.KERNEL, "ij", "", t)
-    sentences = [
-        prose(
+    if notation.in_steps:
+        template = "Let {} be the probability that the next regeneration after one in state {} is in state {}, and {}."
+        opening = prose(template, kernel, _I, _J, prose("comes {} steps later", t))
+    else:
+        template = (
             "Let {} be the density of the time from a regeneration in state {} to the next regeneration, "
-            "when that is in state {}.",
-            *(kernel, _I, _J),
-        ),
-        *_superscript_legend(equations.kernels),
-    ]
+            "when that is in state {}."
+        )
+        opening = prose(template, kernel, _I, _J)
+    sentences = [opening, *_superscript_legend(equations.kernels)]
     if equations.remark:
         sentences.append(_REMARKS[equations.remark])
-    sentences.append(Paragraph("By probabilistic arguments, the non-zero densities are"))
+    nouns = "ones" if notation.in_steps else "densities"
+    sentences.append(Paragraph(f"By probabilistic arguments, the non-zero {nouns} are"))
     blocks = paper.show(joined(sentences), equations.kernels, "kernels")
     blocks += paper.define_names_in(equations.kernels)
 
     definition = Setting(
-        notation.named(Role.PROBABILITY, "ij"), notation.function(Role.KERNEL, "ij", "*", sympy.S.Zero)
+        notation.named(Role.PROBABILITY, "ij"), notation.function(Role.KERNEL, "ij", "*", notation.time.origin)
     )
-    lead = prose("The steady-state transition probabilities are their integrals, {}. Thus", definition)
+    lead = prose("The steady-state transition probabilities are their {}s, {}. Thus", paper.wording.total, definition)
     blocks += paper.show(lead, equations.probabilities, "probabilities")
     blocks += paper.define_names_in(equations.probabilities)
     blocks += paper.show(
@@ -56,8 +68,9 @@ def kernel_blocks(paper: Paper) -> list[Block]:
     sums = [equation for equation in equations.row_sums if equation.lhs.is_Add]
     blocks += paper.show(prose("It can be verified from {} that", Reference("probabilities")), sums, "row-sums")
     if paper.analysis.conditions:
-        template = "These expressions are written for {}; where two such rates are equal, their limits apply."
-        blocks.append(prose(template, listed(paper.analysis.conditions)))
+        template = "These expressions are written for {}; where two such {} are equal, their limits apply."
+        nouns = "probabilities" if notation.in_steps else "rates"
+        blocks.append(prose(template, listed(paper.analysis.conditions), nouns))
     return blocks
 
 
@@ -88,7 +101,7 @@ def sojourn_blocks(paper: Paper) -> list[Block]:
     blocks = paper.show(prose(template, notation.named(Role.SOJOURN, "i"), _I), stays, "sojourn")
     blocks += paper.define_names_in(stays)
 
-    first_moment = integral_over_time(t * notation.function(Role.KERNEL, "ij", "", t))
+    first_moment = notation.time.over_all_time(t * notation.function(Role.KERNEL, "ij", "", t))
     template = (
         "The unconditional mean time that the system takes from a regeneration in state {} to the next one, "
         "in state {}, is {}. Thus"

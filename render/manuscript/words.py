@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
 
 from regenpoint.dsl.diagnostics import RelError
-from regenpoint.render.document import Inline, Paragraph, Words, prose
-from regenpoint.render.names import name_in_words
+from regenpoint.render.document import Grid, Inline, Paragraph, Words, prose
+from regenpoint.render.labels import is_plain, parse_label
+from regenpoint.render.names import name_in_words, part_in_words
 
 _SMALL_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 _LAW_NAMES = {
+    "discrete_weibull": "discrete Weibull",
     "erlang": "Erlang",
     "gompertz": "Gompertz",
     "inverse_gaussian": "inverse Gaussian",
@@ -32,9 +36,44 @@ _ARGUMENT_NAMES = {
     "sigma": "spread",
     "theta": "parameter",
 }
+_ARGUMENT_NAMES_BY_LAW = {
+    ("beta", "a"): "first shape",
+    ("beta", "b"): "second shape",
+    ("discrete_weibull", "q"): "probability of outlasting the first step",
+    ("geometric", "p"): "probability per step",
+    ("negative_binomial", "p"): "probability per step",
+    ("negative_binomial", "r"): "number of stages",
+}
+_MOST_NAMES = 3
+_MOST_PHRASES = 12
+
+
+class Wording(NamedTuple):
+    """The words that differ between continuous and discrete time."""
+
+    density: str
+    kernel: str
+    """What q_ij(t) is, with slots for i and j."""
+    total: str
+    transform: str
+
+
+IN_CONTINUOUS_TIME = Wording(
+    density="density",
+    kernel="density of the time from a regeneration in state {} to the next one, in state {}",
+    total="integral",
+    transform="Laplace transform",
+)
+IN_STEPS = Wording(
+    density="probability mass function",
+    kernel="probability that a regeneration in state {} is followed by the next one in state {}, so many steps later",
+    total="sum",
+    transform="generating function",
+)
 
 # The words of the language that messages use, and what a paper would say.
 _READERS_WORDS = {
+    r"kernels and formulas are not derived for a model with|a report has no formulas for": "the model has",
     r"\bclock(s?)\b": r"random time\1",
     r"\btag(s?)\b": r"label\1",
     r"`mut`": "the mean up time",
@@ -43,6 +82,7 @@ _READERS_WORDS = {
     r"`(?:busy|frequency)\((.*?)\)`": r"the measure for “\1”",
     r"`(.*?)`": r"“\1”",
     r"_": " ",
+    r"(?<=\w)\[(\d+)\]": r" \1",
     r" -> ": " → ",
 }
 
@@ -80,9 +120,44 @@ def law_in_words(name: str) -> str:
     return _LAW_NAMES.get(name, name_in_words(name))
 
 
-def argument_in_words(name: str) -> str:
+def argument_in_words(name: str, law: str = "") -> str:
     """Return the name of a law's argument as it is printed."""
-    return _ARGUMENT_NAMES.get(name, name_in_words(name))
+    return _ARGUMENT_NAMES_BY_LAW.get((law, name)) or _ARGUMENT_NAMES.get(name, name_in_words(name))
+
+
+def some_names(names: Sequence[str]) -> Paragraph:
+    """Return the names of some parts or crews in quotes: all of a few, and else the ends of each run."""
+    if len(names) <= _MOST_NAMES:
+        return listed([_quoted(name) for name in names])
+    phrases = []
+    for _, members in groupby(names, lambda name: name.rstrip("[0123456789]")):
+        run = list(members)
+        if len(run) > 2 and _is_unbroken(run):
+            phrases.append(prose("{} to {}", _quoted(run[0]), _quoted(run[-1])))
+        else:
+            phrases += map(_quoted, run)
+    if len(phrases) > _MOST_PHRASES:
+        return prose("{} and others, {} in all", joined(phrases[:_MOST_NAMES], ", "), f"{len(names):,}")
+    return listed(phrases)
+
+
+def _is_unbroken(names: Sequence[str]) -> bool:
+    """Tell whether some names end in numbers that follow one another."""
+    numbers = [int(digits) for name in names for digits in re.findall(r"([0-9]+)\]?$", name)]
+    return len(numbers) == len(names) and numbers == list(range(numbers[0], numbers[0] + len(names)))
+
+
+def _quoted(name: str) -> Paragraph:
+    """Return the name of a part or a crew in quotes, which a symbol does not need."""
+    words = part_in_words(name)
+    return prose("“{}”" if is_plain(parse_label(words)) else "{}", Words(words))
+
+
+def without_empty_columns(table: Grid) -> Grid:
+    """Return a table without the columns that have nothing below their header."""
+    kept = [column for column in range(len(table.header)) if any(row[column] != "" for row in table.rows)]
+    header = [table.header[column] for column in kept]
+    return Grid(header, [[row[column] for column in kept] for row in table.rows])
 
 
 def in_readers_words(message: str) -> str:

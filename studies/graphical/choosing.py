@@ -19,6 +19,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from regenpoint.compiler.driver import Compiled, compile_program
+from regenpoint.compiler.names.inventory import Activity
 from regenpoint.compiler.names.law_calls import law_arguments
 from regenpoint.compiler.states.layout import DOWN, RATE, Layout
 from regenpoint.compiler.states.structure import Group
@@ -26,17 +27,18 @@ from regenpoint.dsl.diagnostics import Report, Span
 from regenpoint.dsl.syntax import Definition, DefinitionKind, Expr, Op, Rule, Transition
 from regenpoint.numerics.arrays import Array
 from regenpoint.stdlib.laws import LAWS
+from regenpoint.studies.graphical import parts
 
 _OF_FAILURE = re.compile("fail|life|break|wear|shock", re.IGNORECASE)
 _OF_REPAIR = re.compile("repair|mend|restor|recover", re.IGNORECASE)
-_PACE_ARGUMENTS = ("rate", "scale", "value", "mean", "theta", "rate1", "high", "mu", "sigma")
+_PACE_ARGUMENTS = ("rate", "scale", "value", "mean", "theta", "rate1", "high", "mu", "sigma", "p", "q")
 """The arguments that make a law slower or quicker. Of those that a law has, the first is taken."""
 
 _Statement = TypeVar("_Statement", Transition, Rule)
 
 
 class Pace(NamedTuple):
-    """What sets the pace of some transitions. It has the fields of one of three kinds."""
+    """What sets the pace of some transitions. It has the fields of one of four kinds."""
 
     parameter: str = ""
     clock: int = -1
@@ -44,6 +46,8 @@ class Pace(NamedTuple):
     """An argument of that clock's law, which is a number."""
     statements: frozenset[Span] = frozenset()
     """Transitions or rules whose rates are numbers, which get a common factor."""
+    activity: Activity | None = None
+    """The failures or the repairs of all parts, which get a common factor."""
 
 
 class Leading(NamedTuple):
@@ -55,6 +59,37 @@ class Leading(NamedTuple):
 
 def leading_paces(compiled: Compiled) -> Leading:
     """Return what sets the pace of a model's failures, and of its repairs."""
+    if compiled.program.inventory:
+        failure = _paces_of_parts(compiled, Activity.RUNNING, _OF_FAILURE)
+        repair = _paces_of_parts(compiled, Activity.UNDER_REPAIR, _OF_REPAIR)
+        return Leading(failure, [pace for pace in repair if pace not in failure[:1]])
+    if not compiled.is_listed:
+        return Leading(_paces_by_words(compiled, _OF_FAILURE), _paces_by_words(compiled, _OF_REPAIR))
+    return _paces_of_transitions(compiled)
+
+
+def _paces_of_parts(compiled: Compiled, activity: Activity, named: re.Pattern[str]) -> list[Pace]:
+    """Return what sets the pace of the parts' failures or repairs. What a copy is given must be named as such."""
+    arguments = [argument for argument, inner_name in parts.pace_arguments(compiled, activity) if not inner_name]
+    for_copies = [argument for argument, inner_name in parts.pace_arguments(compiled, activity) if inner_name]
+    paces = [Pace(name) for name in parts.parameters_by_use(compiled, arguments)]
+    given_to_copies = parts.parameters_by_use(compiled, for_copies)
+    paces += [pace for pace in _paces_by_words(compiled, named) if pace.parameter in given_to_copies]
+    if parts.takes_a_factor(compiled.program, activity):
+        paces.append(Pace(activity=activity))
+    return paces
+
+
+def _paces_by_words(compiled: Compiled, named: re.Pattern[str]) -> list[Pace]:
+    """Return the parameters whose names or descriptions have some words."""
+    definitions = compiled.program.definitions
+    names = compiled.program.named(DefinitionKind.PARAM)
+    matching = [name for name in names if named.search(f"{name} {definitions[name].description}")]
+    return [Pace(name) for name in matching if not compiled.is_whole(name)]
+
+
+def _paces_of_transitions(compiled: Compiled) -> Leading:
+    """Return what sets the pace of the transitions that harm, and of those that mend."""
     structure = compiled.structure
     distance = _distances_to_failure(structure.layout)
     before = distance[structure.layout.source]
@@ -95,7 +130,10 @@ def with_parameter(compiled: Compiled, pace: Pace, name: str) -> Compiled:
     """Return the model in which a pace that is no parameter has become one, under a name that is free."""
     program = compiled.program
     reference = Expr(Op.NAME, program.start, name=name)
-    if pace.statements:
+    if pace.activity:
+        value = Expr(Op.NUMBER, program.start, value=Fraction(1))
+        program = parts.with_factor(program, pace.activity, reference)
+    elif pace.statements:
         value = Expr(Op.NUMBER, program.start, value=Fraction(1))
         transitions = [_scaled(line, reference, pace) for line in program.transitions]
         program = replace(
@@ -147,7 +185,10 @@ def _paces_of(compiled: Compiled, group: Group) -> Iterator[tuple[Pace, str]]:
         arguments = _arguments_by_name(compiled, group.trigger)
         argument = next((name for name in _PACE_ARGUMENTS if name in arguments), "")
         names = scope.parameters([arguments[argument]] if argument else arguments.values())
-        is_one_number = argument and not names and not LAWS[clock.declaration.law.name].takes_formula()
+        is_fixed = not LAWS[clock.declaration.law.name].takes_formula() and not scope.depends_on_state(
+            clock.declaration
+        )
+        is_one_number = argument and not names and is_fixed
         if is_one_number and not clock.declaration.reference.args:
             yield Pace(clock=group.trigger, argument=argument), clock_name
 

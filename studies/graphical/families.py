@@ -84,14 +84,14 @@ def usual_variation(compiled: Compiled, across: str, other: str) -> Varied | Non
 
 def _valid_multiples(compiled: Compiled, name: str, choices: Sequence[Sequence[float]]) -> list[float]:
     """Return the first round multiples of a parameter's value at which the model is valid, or none."""
-    value = float(inexact(compiled.instance().values.definition(name)))
+    value = float(inexact(compiled.values().definition(name)))
     if not 0 < value < np.inf:
         return []
     for factors in choices:
         multiples = [value if factor == 1 else _round(factor * value) for factor in factors]
         with suppress(RelError):
             for multiple in (multiples[0], multiples[-1]):
-                compiled.instance({name: multiple})
+                compiled.system({name: multiple})
             return multiples
     return []
 

@@ -7,13 +7,11 @@ from itertools import combinations
 
 import numpy as np
 
-from regenpoint.numerics.arrays import Array
 from regenpoint.solver.unlisted import gates
-from regenpoint.solver.unlisted.chains import Chain, Move
+from regenpoint.solver.unlisted.chains import Chain, speeds_of_rules
 from regenpoint.solver.unlisted.gates import Gate, Leaf
-from regenpoint.solver.unlisted.machine import Machine
+from regenpoint.solver.unlisted.outline import Outline
 from regenpoint.solver.unlisted.programs import Program
-from regenpoint.solver.unlisted.rules import Rules
 from regenpoint.solver.unlisted.terms import Do, Term
 from regenpoint.solver.unlisted.thresholds import GateTerm, VariableTerm, threshold
 
@@ -34,15 +32,13 @@ _JUST_ABOVE = 1e-9
 class Closeness:
     """Builds gates for the conditions of one model, from the chains of its variables."""
 
-    def __init__(
-        self, rules: Rules, machine: Machine, moves: list[list[Move]], chains: list[Chain], speeds: Array
-    ) -> None:
-        self._rules = rules
-        self._terms = rules.terms
-        self._machine = machine
-        self._moves = moves
+    def __init__(self, outline: Outline, chains: list[Chain], span: float) -> None:
+        self._rules = outline.rules
+        self._terms = outline.rules.terms
+        self._machine = outline.machine
+        self._moves = outline.moves
         self._chains = chains
-        self._speeds = speeds
+        self._speeds = speeds_of_rules(outline.machine, span)
         self._gates: dict[Term, Gate] = {}
         self._guards_open = 0
 
@@ -132,6 +128,8 @@ class Closeness:
         self._add_terms(right, -1, weights)
         bound = -weights.pop(self._terms.true, 0)
         weights = {term: weight for term, weight in weights.items() if weight}
+        if not weights:
+            return gates.fixed(bound <= 0)
         if len(weights) == 1:
             [(term, weight)] = weights.items()
             if term.do in (Do.MIN, Do.MAX, Do.IF) and not self._has_table(term):

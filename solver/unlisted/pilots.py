@@ -14,11 +14,14 @@ from regenpoint.solver.unlisted.walk import Walk
 from regenpoint.solver.unlisted.watch import Watch
 
 _SURVEYED_RUNS = 512
-_SURVEYED_STEPS = 128
+_SURVEYED_STEPS = 48
 
-_CALIBRATED_STEPS = 300
+_CALIBRATED_STEPS = 32
 """The most steps of each run in a calibration, without those of its copies."""
-_STEPS_OF_A_CALIBRATION = 4000
+_STEPS_PER_LIFE = 4
+"""So many are added for each life that ages, in which most units come to their usual ages."""
+_MOST_CALIBRATED_STEPS = 400
+_STEPS_OF_A_CALIBRATION = 8000
 """Short runs are made in such numbers that they have so many steps together."""
 _MOST_CALIBRATIONS = 8
 _SETTLED = 3
@@ -109,8 +112,9 @@ class Pilot(NamedTuple):
         """Set the densities of an experiment's splitting, from runs that are split by the densities so far."""
         splitting = experiment.splitting
         assert splitting
-        until = _CALIBRATED_STEPS * survey.mean_wait
-        steps_of_a_run = min(experiment.steps_of_a_run, _CALIBRATED_STEPS)
+        most_steps = min(_CALIBRATED_STEPS + _STEPS_PER_LIFE * splitting.ageing_lives, _MOST_CALIBRATED_STEPS)
+        until = most_steps * survey.mean_wait
+        steps_of_a_run = min(experiment.steps_of_a_run, most_steps)
         runs = whole_groups(min(_STEPS_OF_A_CALIBRATION / steps_of_a_run, usual_width(experiment.walk)))
         plain_steps = 0
         for _ in range(_MOST_CALIBRATIONS):
@@ -127,6 +131,7 @@ class Pilot(NamedTuple):
             splitting.densities = densities
             if change < np.log(_SETTLED):
                 break
+        splitting.focused_densities = np.maximum(densities, _densities(through, flux.time, np.inf))
 
 
 def _densities(through: Array, time_in: Array, climbs: float) -> Array:
@@ -135,6 +140,7 @@ def _densities(through: Array, time_in: Array, climbs: float) -> Array:
     usual = int(np.flatnonzero(time_from >= time_from[0] / 2)[-1])
     densities = np.where(through > 0, climbs / through, 1)
     densities = np.fmin(densities, _MOST_LANES_ABOVE * time_from[0] / time_from)
+    densities[np.isinf(densities)] = 1
     densities[: usual + 1] = 1
     densities = np.maximum.accumulate(densities)
 

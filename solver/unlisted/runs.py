@@ -27,13 +27,17 @@ from regenpoint.solver.unlisted.walk import Lanes, Race, Walk
 from regenpoint.solver.unlisted.watch import Earnings, Watch
 
 _CHANCES = (QuantityKind.POINT, QuantityKind.RELIABILITY, QuantityKind.UNRELIABILITY, QuantityKind.INTERVAL)
+_STEPS_IN_A_WINDOW = 30
+"""A rough guess, with those of the copies."""
 _DISCOUNTS_FOLLOWED = 50
 """An endless discounted total stops where the discount is exp(−50)."""
-_ROUNDING = 2 * float(np.finfo(float).eps)
-"""What a complement may lose, as a share of the whole."""
+_ROUNDINGS = np.finfo(float).eps * np.array([[1], [-1]] * 4)
+"""Added to some replicas of a complement, these widen its interval by what rounding can hide in all the others."""
 
-LOOKS_AT_LONG_RUN = np.array([1 / 8, 1 / 4, 1])
-"""As shares of a run. The first quarter is the warm-up, and its second half shows whether that is long enough."""
+WARM_UP = 1 / 4
+"""As a share of a long run."""
+LOOKS_AT_LONG_RUN = np.array([WARM_UP / 2, WARM_UP, 1])
+"""The second half of the warm-up shows whether it is long enough."""
 _STRETCHES = (0.5, 1.5)
 """Long runs differ in length by these factors, so that they end at every phase of a rhythm."""
 _SIGNIFICANT_DRIFT = 2.5
@@ -79,6 +83,12 @@ class Runs(Experiment):
     def technique(self) -> str:
         return f"{'importance splitting' if self.splitting else 'independent runs'} without listing the states"
 
+    def focus_on(self, windows: Array) -> None:
+        """Let the splitting make more copies within some windows, each of which costs steps."""
+        assert self.splitting
+        self.splitting.windows = windows
+        self.steps_of_a_run += _STEPS_IN_A_WINDOW * len(windows) / 2
+
     def run(self, random: np.random.Generator, effort: int, deadline: float) -> Sums | None:
         wanted = STEPS_PER_EFFORT * effort / (self.steps_of_a_run * self.lanes_of_a_run)
         at_once = whole_groups(min(wanted, usual_width(self.walk) / self.lanes_of_a_run))
@@ -110,7 +120,7 @@ class Runs(Experiment):
             fired += np.bincount(race.rule, minlength=len(fired))
             going = np.flatnonzero(~is_over)
             if self.splitting:
-                standing = self.splitting.standing(lanes.state)
+                standing = self.splitting.standing(lanes)
                 self._collect(tallies, lanes, race, lanes.factor / standing.density)
                 lanes = self.splitting.step(lanes, race, standing, going, random, flux)
             else:
@@ -149,6 +159,9 @@ class Runs(Experiment):
         """Return each lane's next step, cut off at its end, and whether the lane is over after that."""
         machine = self.walk.machine
         race = self.walk.race(lanes, random)
+        if self.splitting and len(self.splitting.windows):
+            until_edge = self.splitting.next_edge(lanes.now) - lanes.now
+            race = race.cut_off(race.wait > until_edge, until_edge, machine.no_rule)
         has_failed = race.sight.is_down & race.is_lasting
         if self._at_failure is AtFailure.ENDS:
             ends = np.where(has_failed, lanes.now, ends)
@@ -269,6 +282,5 @@ def _add(tally: Tally, earned: Earnings, lanes: Lanes, wait: Array, weight: Arra
 def _complement(estimate: Estimate, whole: Array | float) -> Estimate:
     """Return the estimate of what is left of a whole. Its interval shows what rounding takes from a tiny part."""
     replicas = whole - estimate.replicas
-    spread = _ROUNDING * (-1) ** np.arange(GROUPS)[:, None] * (estimate.value > 0)
-    replicas[1:] += spread * whole
+    replicas[1 : 1 + len(_ROUNDINGS)] += _ROUNDINGS * whole * (estimate.value > 0)
     return estimate._replace(replicas=replicas, low=whole - estimate.high, high=whole - estimate.low)

@@ -66,6 +66,7 @@ class Standing(NamedTuple):
     values: Array
     """Of the guide's gates."""
     level: Array
+    is_focused: Array
     density: Array
 
 
@@ -91,6 +92,10 @@ class Splitting:
         self._walk = walk
         self.guide = guide
         self.densities = np.ones(LEVELS)
+        self.focused_densities = np.ones(LEVELS)
+        """Those that hold within the `windows`."""
+        self.windows = np.zeros(0)
+        """Their starts and ends in turn. Only lanes just before a time can be there at that time, so more are made."""
         self._most_lanes = most_lanes
         self._fast_leaves = np.flatnonzero(~np.isin(guide.variables, list(slow))) if slow else None
         self._slow_prior = float(guide.closeness(guide.values(walk.initial[:, None]))[0])
@@ -98,11 +103,13 @@ class Splitting:
         self._is_forced = np.isin(np.arange(machine.renewal + 1), guide.rules)
         self._rate_rules = guide.rules[guide.rules < machine.rate_rules]
         self._other_rules = guide.rules[guide.rules >= machine.rate_rules]
-        has_hazard = np.append(walk.has_density, np.zeros(len(machine.first_of_cause) - walk.clocks, bool))
+        has_hazard = np.zeros(len(machine.first_of_cause) + 1, bool)  # The last is for the cause −1.
+        has_hazard[: walk.clocks] = walk.has_density
+        self._has_hazard = has_hazard
         self._causes, self._cause_of_rule = np.unique(machine.cause[self._other_rules], return_inverse=True)
         self._ageing = np.flatnonzero(has_hazard[self._causes])
         """The positions of those of the causes that are clocks with a hazard."""
-        self._redrawn = np.setdiff1d(np.flatnonzero(walk.has_density), self._causes)
+        self.unforced_clocks = np.setdiff1d(np.flatnonzero(walk.has_density), self._causes)
         """The clocks, such as repairs, of which each copy gets a duration of its own."""
 
         is_unguided = np.array([len(raised) > 1 or not slow.isdisjoint(raised) for raised in guide.raised], bool)
@@ -110,21 +117,39 @@ class Splitting:
         floors[len(self._rate_rules) :][~has_hazard[machine.cause[self._other_rules]]] = 1
         self._floors = floors[:, None]
 
-    def standing(self, state: Array) -> Standing:
-        """Return the closeness of some states, and their density."""
+    @property
+    def ageing_lives(self) -> int:
+        """The number of clocks that are forced by their hazard."""
+        return len(self._ageing)
+
+    def next_edge(self, now: Array) -> Array:
+        """Return the time at which each lane next enters or leaves a window. No step may pass it."""
+        return np.asarray(np.append(self.windows, np.inf)[self.windows.searchsorted(now, side="right")])
+
+    def standing(self, lanes: Lanes) -> Standing:
+        """Return the closeness of some lanes, and their density."""
         guide = self.guide
+        state = lanes.state
         values = guide.values(state)
         level = _level_of(guide.closeness(values))
-        density = self.densities[level]
+        is_focused = self.windows.searchsorted(lanes.now, side="right") % 2 == 1
+        density = self._density_at(level, is_focused)
         if self._fast_leaves is not None:
             of_slow = guide.closeness(guide.values(state, frozen=self._fast_leaves)) / self._slow_prior
             density = np.maximum(density, np.exp2(np.floor(np.log2(of_slow))))
-        return Standing(values, level, density)
+        return Standing(values, level, is_focused, density)
+
+    def _density_at(self, level: Array, is_focused: Array) -> Array:
+        """Look up the densities of levels, whose last axis runs over the lanes."""
+        density = self.densities.take(level, mode="clip")
+        if len(self.windows):
+            return np.where(is_focused, self.focused_densities.take(level, mode="clip"), density)
+        return np.asarray(density)
 
     def start(self, lanes: Lanes, random: np.random.Generator, flux: Flux | None) -> Lanes:
         """Return new runs with the copies that their initial state calls for."""
         ones = np.ones(len(lanes.now))
-        standing = self.standing(lanes.state)
+        standing = self.standing(lanes)
         if flux:
             flux.add_climbs(np.zeros_like(standing.level), standing.level, ones)
         return self._with_copies(lanes, np.arange(len(ones)), ones, standing.density, ones, random)
@@ -140,7 +165,7 @@ class Splitting:
         moved = self._walk.moved(lanes, race, parent, wait, rule)
         share = np.append(~self._is_forced[race.rule[going]], candidates.share)
 
-        after = self.standing(moved.state)
+        after = self.standing(moved)
         density_before = standing.density[parent]
         if flux:
             flux.time += np.bincount(standing.level, race.wait * lanes.factor / standing.density, LEVELS)
@@ -164,7 +189,7 @@ class Splitting:
         lanes = moved.take(np.append(survivors, origins))
         lanes.threshold[len(survivors) :] = before[origins] + (after - before)[origins] * random.random(len(origins))
         lanes.factor[len(survivors) :] *= thinning
-        self._walk.forget_durations(lanes, self._redrawn, len(survivors))
+        self._walk.forget_durations(lanes, self.unforced_clocks, len(survivors))
         return lanes
 
     def _candidates(self, lanes: Lanes, race: Race, standing: Standing, random: np.random.Generator) -> _Candidates:
@@ -172,7 +197,7 @@ class Splitting:
         guide = self.guide
         exposure = self._exposures(lanes, race)
         guess = np.minimum(guide.closeness(standing.values) + guide.gains(lanes.state, standing.values), 1)
-        wanted = self.densities.take(_level_of(guess), mode="clip") / standing.density - 1
+        wanted = self._density_at(_level_of(guess), standing.is_focused) / standing.density - 1
         expected = wanted[guide.effect]
         expected *= exposure
         np.clip(expected, self._floors, _MOST_TRIED, out=expected)
@@ -214,7 +239,7 @@ class Splitting:
         shares = random.random(len(parent))
         waits = np.where(cause < 0, shares * whole, whole)
 
-        ageing = np.flatnonzero(np.isin(cause, self._causes[self._ageing]))
+        ageing = np.flatnonzero(self._has_hazard[cause])
         for clock, positions in walk.by_law(cause[ageing]):
             own = ageing[positions]
             table = walk.table(clock)

@@ -114,11 +114,15 @@ class Walk:
 
     def by_law(self, clocks: Array) -> Iterator[tuple[int, Array]]:
         """Yield a clock for each different law of these clocks, with the positions of those that have it."""
+        if not len(clocks):
+            return
         firsts = self._first_alike[clocks]
-        order = np.argsort(firsts, kind="stable")
-        starts = np.flatnonzero(np.diff(firsts[order], prepend=-1))
-        for positions in np.split(order, starts)[1:]:
-            yield int(firsts[positions[0]]), positions
+        order = firsts.argsort(kind="stable")
+        start = 0
+        for clock, count in enumerate(np.bincount(firsts).tolist()):
+            if count:
+                yield clock, order[start : start + count]
+                start += count
 
     def race(self, lanes: Lanes, random: np.random.Generator) -> Race:
         """Draw the clocks that need it, in place, and find each lane's next event."""

@@ -197,6 +197,44 @@ def test_a_law_that_the_state_does_not_tell_is_refused():
         regenpoint.loads(WORSENING + "when broken == 0 -> repairs = 0 rate 1").formula("mtsf")
 
 
+def test_downtons_law_has_closed_forms_where_each_life_is_one_stay():
+    """Two units in series. E[Y; X1 < X2] is minus the slope of Downton's transform in its second argument."""
+    text = """
+    param a = 0.2
+    param b = 0.3
+    param R = 0.6
+    clock life_a ~ exponential(a)
+    clock life_b ~ exponential(b)
+    clock repair_a ~ exponential(2)
+    clock repair_b ~ exponential(1)
+    correlate life_a, repair_a by R
+    correlate life_b, repair_b by 0.25
+    state Both up
+    state A degraded
+    state B down
+    Both -> A on life_a
+    Both -> B on life_b
+    A -> Both on repair_a
+    B -> Both on repair_b
+    """
+    s, u = sympy.symbols("s u")
+
+    def mean_repair(rate, repair, correlation, rival):
+        joint = 1 / ((1 + s / rate) * (1 + u / repair) - correlation * s * u / (rate * repair))
+        return float(-joint.diff(u).subs({s: rival, u: 0}))
+
+    values = {"a": 0.2, "b": 0.3, "R": 0.6}
+    down = mean_repair(0.3, 1, 0.25, rival=0.2)
+    cycle = 2 + mean_repair(0.2, 2, 0.6, rival=0.3) + down
+    assert formula_value(regenpoint.loads(text).formula("unavailability"), values) == close(down / cycle)
+
+    racing = regenpoint.loads(text + "A -> B rate 0.7")
+    for measure in ["mtsf", "unavailability"]:
+        assert formula_value(racing.formula(measure), values) == close(racing.solve(measures=[measure])[measure], 1e-7)
+    with pytest.raises(regenpoint.RelError, match="correlated durations"):
+        racing.formula("variance(tsf)")
+
+
 def test_forward_equations_with_rates_in_t():
     forward = regenpoint.loads(SEASONS).equations(form="kolmogorov")
     unknowns = [line.lhs.expr for line in forward.equations]

@@ -21,6 +21,7 @@ from regenpoint.algebra.closed_forms.outline import Outline
 from regenpoint.algebra.closed_forms.polynomials import Factored
 from regenpoint.algebra.closed_forms.readable import Readable
 from regenpoint.algebra.closed_forms.substitution import substituted_form
+from regenpoint.algebra.kernels.correlation import WITH_FACTORS
 from regenpoint.algebra.kernels.derivation import derivations, symbolic_values, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import t
@@ -38,11 +39,14 @@ from regenpoint.algebra.sympy_types import (
     replaced,
 )
 from regenpoint.compiler.names.vocabulary import Needs
-from regenpoint.compiler.quantities import UNTIL_FAILURE
+from regenpoint.compiler.quantities import UNTIL_FAILURE, QuantityKind
 from regenpoint.compiler.states.structure import Structure
 from regenpoint.dsl import syntax
 from regenpoint.dsl.diagnostics import RelError, fault, listed
 from regenpoint.dsl.syntax import DefinitionKind
+
+_MEANS = (QuantityKind.AVERAGE, QuantityKind.MTSF, QuantityKind.BEFORE)
+"""The quantities that depend only on the paths and on the mean times."""
 
 
 class ClosedForm(NamedTuple):
@@ -166,6 +170,7 @@ class Formulas:
             until_failure=all(quantity.kind in UNTIL_FAILURE for quantity in measured.quantities),
             keep_clocks=self._general or not substituted,
             general=self._general,
+            only_means=all(quantity.kind in _MEANS for quantity in measured.quantities),
         )
         return map(Outline, candidates)
 
@@ -268,6 +273,8 @@ class Formulas:
         remarks = []
         if outline.derivation.remark:
             remarks.append(outline.derivation.remark)
+        if self._values.structure.layout.correlated and not outline.derivation.process.layout.correlated:
+            remarks.append(WITH_FACTORS)
         remarks += remarks_on_states(self._values.structure)
         remarks += remarks_on_laws_of_states(self._values)
         if outline.has_roots:

@@ -14,6 +14,7 @@ import numpy as np
 from sympy import Expr
 
 from regenpoint.algebra.kernels.chains import Chain
+from regenpoint.algebra.kernels.correlation import with_factors
 from regenpoint.algebra.kernels.expressions import Symbolic
 from regenpoint.algebra.kernels.notation import Notation, state_labels
 from regenpoint.algebra.kernels.state_laws import with_plain_clocks
@@ -99,12 +100,14 @@ def derivations(
     keep_clocks: bool,
     general: bool,
     known: frozenset[Feature] = KNOWN_FEATURES,
+    only_means: bool = False,
 ) -> Iterator[Derivation]:
     """Yield the ways to derive the model, the closest to how it is written first.
 
     With `keep_clocks`, the first treats exponential clocks like any other. Unless `general`, laws may be expanded into
     phases: first those that keep the clocks from sharing one age, and then all. A process with a feature that is
-    not `known` is refused.
+    not `known` is refused. Correlated durations may be served if `only_means` are wanted: long-run averages, and
+    totals up to the failure.
     """
     if values.notation.in_steps:
         from regenpoint.algebra.steps.derivation import step_derivation  # It builds on this module.
@@ -113,6 +116,9 @@ def derivations(
         return
 
     written = values.process().pruned(until_failure)
+    if only_means and Feature.CORRELATION in features_of(written):
+        require_features(written, known | {Feature.MINIMAL_REPAIR, Feature.CORRELATION}, "formulas")
+        written = with_factors(written, values)
     require_features(written, known | {Feature.MINIMAL_REPAIR}, "kernels and formulas")
     with_rates = written.memoryless().pruned()
     remark = ""
@@ -149,6 +155,8 @@ def require_features(process: Process, known: Collection[Feature], what: str) ->
         message += f": {reasons[0]}"
     if unknown == [Feature.TIMED_WEIGHTS] and not process.layout.in_steps:
         hint += ", and `rel equations --form kolmogorov` its forward equations"
+    if unknown == [Feature.CORRELATION]:
+        hint += ", and `rel formula` may give the MTSF and the long-run measures"
     raise fault(message, None, hint)
 
 

@@ -190,6 +190,14 @@ def test_rules_and_a_sweep():
         assert table["unavailability"] == close([0.2**3 / 1.248, 0.5**3 / 1.875])
 
 
+def test_chances_that_depend_on_the_time():
+    text = TWO_STATES + "U -> D step 1 / (t + 2) count failure"
+    measures = ["reliability(9)", "uptime(3.5)", "events(failure, 999)", "availability(0)"]
+    assert exact(text, *measures) == close([0.1, 1 + 1 / 2 + 1 / 3 + 0.5 / 4, 0.999, 1])
+    with pytest.raises(regenpoint.RelError, match="depend on `t`"):
+        exact(text, "mtsf")
+
+
 def test_whole_steps_beside_a_rate_are_not_taken_for_a_fixed_time():
     model = regenpoint.loads("clock life ~ geometric(0.5)\n" + TWO_STATES + "U -> D on life\nU -> D rate 1")
     with pytest.raises(regenpoint.RelError, match="mixed with constant rates"):

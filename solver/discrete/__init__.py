@@ -4,4 +4,5 @@ Such a model is a Markov chain once each clock's progress is made part of the st
 progress is counted, `unfolding.py` lists the nodes of that chain, and `chain.py` finds what one whole step does.
 `lasting.py` answers what takes all time into account, and `finite.py`, with `powers.py` and `settling.py`, what ends
 after some steps. `solving.py` puts these together for `method.py`, which alone is loaded for every model.
+`timed.py` is for chances that depend on the time.
 """

@@ -16,12 +16,19 @@ class DiscreteTime(Method):
 
     name = "chain of steps"
     kinds = tuple(QuestionKind)
-    knows = CLOCK_FEATURES | DISCRETE_FEATURES | {Feature.INITIAL_DISTRIBUTION, Feature.COINCIDENT_TRANSITIONS}
+    knows = (
+        CLOCK_FEATURES
+        | DISCRETE_FEATURES
+        | {Feature.INITIAL_DISTRIBUTION, Feature.COINCIDENT_TRANSITIONS, Feature.TIMED_WEIGHTS}
+    )
 
     def is_suited(self) -> bool:
         return bool(features_of(self.process) & DISCRETE_FEATURES)
 
     def objections(self) -> list[Diagnostic]:
+        is_curve = self.question.kind in (QuestionKind.CURVES, QuestionKind.MIXED_CURVES)
+        if len(self.layout.timed) and (len(self.layout.running) or not is_curve):
+            return [Diagnostic("in discrete time, chances that depend on `t` are exact only for curves without clocks")]
         others = not_whole(self.process, self.question.structure)
         if not others:
             return []

@@ -14,6 +14,7 @@ from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE, TOLERANCE, Answer, No
 from regenpoint.solver.chains.chain import MixedPatterns
 from regenpoint.solver.discrete import finite, lasting
 from regenpoint.solver.discrete.chain import StepChain
+from regenpoint.solver.discrete.timed import timed_curves
 from regenpoint.solver.discrete.timers import DEEPER, ROUNDING_OF_ONE, Timer, timer_of
 from regenpoint.solver.discrete.unfolding import chances_of_a_step, unfold
 from regenpoint.solver.question import Answers, Others, Question, QuestionKind
@@ -33,6 +34,8 @@ _SMALL_REST = 1e-5
 def solve(question: Question, others: Others, notes: Notes) -> Answers:
     """Answer a question about a process in which everything happens at whole times."""
     process = question.process
+    if len(process.layout.timed):
+        return question.over_time(timed_curves, notes)
     if question.kind in lasting.LASTING_KINDS and not len(process.layout.running):
         return lasting.of_plain_steps(question, others, notes)
     if len(process.weight) > 1:

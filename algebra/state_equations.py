@@ -21,8 +21,9 @@ from sympy import Expr
 
 from regenpoint.algebra.closed_forms.ratios import Rates, ratios_to
 from regenpoint.algebra.kernels.chains import weight_in
-from regenpoint.algebra.kernels.derivation import KNOWN_FEATURES, Derivation, derivations, require_features, with_names
+from regenpoint.algebra.kernels.derivation import KNOWN_FEATURES, Derivation, require_features, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
+from regenpoint.algebra.kernels.forms import derivations
 from regenpoint.algebra.kernels.notation import Notation, Role, t
 from regenpoint.algebra.kernels.renewal import names_for
 from regenpoint.algebra.kernels.subjects import usual_subjects

@@ -179,6 +179,19 @@ def test_storm_agrees_in_discrete_time(storm):  # noqa: F811
     assert storm(model, questions).answers == close(list(model.solve(measures=measures).values()), 1e-5)
 
 
+def test_storm_agrees_on_parts(storm):  # noqa: F811
+    parts = """
+    crew fitter = 1 priority
+    part pump ~ exponential(0.1) units 2 standby cold repair exponential(0.5) by fitter
+    part valve ~ exponential(0.02) repair exponential(1) by fitter
+    """
+    model = regenpoint.loads(parts)
+    measures = ["mtsf", "unreliability(9)", "events(pump, 9)", "unavailability(3)"]
+    questions = 'R{"time"}=? [F "down"]; P=? [F<=9 "down"]; R{"count_pump"}=? [C<=9]; P=? [F[3,3] "down"]'
+    assert storm(model, questions).answers == close(list(model.solve(measures=measures).values()), 1e-5)
+    assert formula_value(model.formula("mtsf"), {}) == close((0.12 + 0.5 + 0.1) / (0.12 * 0.62 - 0.1 * 0.5))
+
+
 def test_prism_would_miss_a_failure_within_a_step(tmp_path):
     repair, life = STANDBY.splitlines()[3:5]
     with pytest.raises(regenpoint.RelError, match="within one step"):
@@ -228,7 +241,7 @@ def test_downtons_law_has_closed_forms_where_each_life_is_one_stay():
     cycle = 2 + mean_repair(0.2, 2, 0.6, rival=0.3) + down
     assert formula_value(regenpoint.loads(text).formula("unavailability"), values) == close(down / cycle)
 
-    racing = regenpoint.loads(text + "A -> B rate 0.7")
+    racing = regenpoint.loads(text + "state C down\nA -> C rate 0.7\nC -> Both rate 1")
     for measure in ["mtsf", "unavailability"]:
         assert formula_value(racing.formula(measure), values) == close(racing.solve(measures=[measure])[measure], 1e-7)
     with pytest.raises(regenpoint.RelError, match="correlated durations"):

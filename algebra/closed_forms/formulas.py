@@ -22,8 +22,9 @@ from regenpoint.algebra.closed_forms.polynomials import Factored
 from regenpoint.algebra.closed_forms.readable import Readable
 from regenpoint.algebra.closed_forms.substitution import substituted_form
 from regenpoint.algebra.kernels.correlation import WITH_FACTORS
-from regenpoint.algebra.kernels.derivation import derivations, symbolic_values, with_names
+from regenpoint.algebra.kernels.derivation import symbolic_values, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
+from regenpoint.algebra.kernels.forms import derivations
 from regenpoint.algebra.kernels.notation import t
 from regenpoint.algebra.kernels.tidying import tidy
 from regenpoint.algebra.kernels.transforms import PlainMoment

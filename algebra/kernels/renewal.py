@@ -14,8 +14,9 @@ import sympy
 from sympy import Expr
 
 from regenpoint.algebra.kernels.chains import Chain, Kernel, Share
-from regenpoint.algebra.kernels.derivation import Derivation, derivations, with_names
+from regenpoint.algebra.kernels.derivation import Derivation, with_names
 from regenpoint.algebra.kernels.expressions import Symbolic
+from regenpoint.algebra.kernels.forms import derivations
 from regenpoint.algebra.kernels.notation import ClockFunctions, Convolution, Notation, Role, t
 from regenpoint.algebra.kernels.subjects import usual_subjects
 from regenpoint.algebra.sympy_types import ZERO, Definitions, Equation, equal, replaced

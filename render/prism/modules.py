@@ -10,6 +10,7 @@ import numpy as np
 from regenpoint.compiler.driver import Instance
 from regenpoint.compiler.quantities import available
 from regenpoint.compiler.states.layout import DOWN, RATE
+from regenpoint.compiler.states.rulebook import Rulebook
 from regenpoint.compiler.states.structure import Group
 from regenpoint.compiler.subjects import Subjects
 from regenpoint.dsl.diagnostics import fault
@@ -192,12 +193,16 @@ class _Marks:
 def _rule_commands(instance: Instance, translator: Translator, marks: _Marks) -> list[Command]:
     """Return a command for each repetition of a rule that has transitions, unless its rate is always 0."""
     structure = instance.structure
-    rules = {rule.span: rule for rule in structure.scope.program.rules}
+    # A line does not tell its rule, since one `part` line makes several.
+    repetitions = Rulebook.of(instance.values).repetitions
+    if [repetition.group.weight for repetition in repetitions] != [group.weight for group in structure.groups]:
+        raise Untranslatable
     commands = []
-    for group, transition_count in zip(structure.groups, np.diff(structure.offsets), strict=True):
+    for repetition, transition_count in zip(repetitions, np.diff(structure.offsets), strict=True):
         if not transition_count:
             continue
-        rule = rules[group.span]
+        rule = repetition.rule
+        group = repetition.group
         rate = translator.value(group.weight, group.counters)
         guards = [truth(translator.value(rule.guard, group.counters))]
         if group.trigger != RATE:

@@ -61,7 +61,7 @@ def identifiers(names: Iterable[str]) -> dict[str, str]:
     chosen: dict[str, str] = {}
     taken = set()
     for name in valid_first:
-        without_brackets = name.replace("[", "__").replace("]", "")
+        without_brackets = name.replace("[", "__").replace("]", "").replace(".", "_")
         identifier = _FOREIGN_CHARACTER.sub(lambda char: f"_u{ord(char[0]):x}_", without_brackets)
         while identifier in taken:
             identifier += "_"

@@ -123,7 +123,9 @@ class Interpreter:
 
     def variable(self, node: Expr, counters: Counters) -> Result:
         """Return the value of a variable; or of a tag, a state or a status, as 0 or 1."""
-        assert self.parent, "the check of names lets variables stand only where there is a state"
+        if self.parent is None:  # The check of names lets a variable stand in a law, which has no state of its own.
+            hint = "a model with a variable in a law's arguments can be solved, swept and simulated"
+            raise fault(f"`{node.span.text}` depends on the state, and one value is needed here", node.span, hint)
         return self.parent.variable(node, counters)
 
     def time(self) -> Result:

@@ -13,7 +13,7 @@ from regenpoint._results import Interval, Named, RelWarning, grid_with_intervals
 from regenpoint._saving import Plottable
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl import limits
-from regenpoint.dsl.diagnostics import Diagnostic, Report, listed, suggestion, wrong_call
+from regenpoint.dsl.diagnostics import Diagnostic, Report, fault, listed, suggestion, wrong_call
 from regenpoint.dsl.names import find_name
 from regenpoint.render.document import Block, Cell, Grid, Paragraph, rounded
 from regenpoint.render.files import IMAGE_FORMATS, format_of, write_file
@@ -253,6 +253,9 @@ def _read_columns(compiled: Compiled, data: DataFile, report: Report) -> "Record
     from regenpoint.studies.inference.rates import column_names
 
     names = column_names(compiled, {})
+    if not names.released and not names.newer and not data.headings:
+        hint = "a model that is copied as a part is fitted by itself; give its estimates after `with`"
+        raise fault("the model has no clock, law of a part or parameter that durations could estimate", None, hint)
     name_of_heading = {}
     for name, heading in data.headings.items():
         if heading in name_of_heading:

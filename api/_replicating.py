@@ -119,14 +119,16 @@ def _checked_sizes(sizes: Iterable[int], replicates: int) -> Array:
 
 def _observed_names(compiled: Compiled, asked: list[str], held: list[str]) -> list[str]:
     """Return what samples are drawn of: the names asked for, or else every random clock and rate that is not held."""
-    from regenpoint.studies.inference import rates
+    from regenpoint.studies.inference import parts, rates
 
     if asked:
         known = rates.column_names(compiled, {})
         return [find_name(name, known.released + known.newer) or name for name in asked]
 
-    clocks = compiled.structure.clocks
-    random_clocks = [clock.name for clock in clocks if clock.declaration.law.name != "deterministic"]
+    laws = {name: law.call for name, law in parts.distinct_part_laws(compiled).items()}
+    clocks = compiled.values().clocks
+    laws |= {name: clocks[name].declaration.law for name in parts.other_clocks(compiled)}
+    random_clocks = [name for name, law in laws.items() if law.name != "deterministic"]
     names = [name for name in random_clocks + rates.plain_rates(compiled) if name not in held]
     if not names:
         raise wrong_call("the model has no rate parameter or random clock to observe", "name one with `--observe`")

@@ -16,6 +16,7 @@ from regenpoint.data.durations import Column
 from regenpoint.dsl.diagnostics import RelError, fault, listed, wrong_call
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
+from regenpoint.studies.inference.parts import listed_structure
 
 _NAME_THE_MACHINES = "if the rows are of several machines, name each in a column `unit`"
 
@@ -38,8 +39,11 @@ def times_called(word: str | None) -> Times | None:
 
 def kept_clocks(compiled: Compiled) -> list[str]:
     """Return the names of the clocks that keep their age across some firing of their own."""
-    layout = compiled.structure.layout
-    return [compiled.structure.clocks[number].name for number in np.unique(layout.trigger[layout.minimal_repairs])]
+    structure = listed_structure(compiled)
+    if not structure:
+        return []
+    layout = structure.layout
+    return [structure.clocks[number].name for number in np.unique(layout.trigger[layout.minimal_repairs])]
 
 
 def as_lives(compiled: Compiled, columns: list[Column], times: Times | None, notes: Notes) -> list[Column]:

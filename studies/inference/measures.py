@@ -105,7 +105,7 @@ class Measures:
 
     def outcomes(self, free: Array, notes: Notes) -> list[Outcome]:
         """Solve the model at one point, or raise why it cannot be solved exactly there."""
-        return exact_outcomes_of(self.unknowns.instance(free), self.exprs, notes)
+        return exact_outcomes_of(self.unknowns.model(free), self.exprs, notes)
 
     def at_points(self, points: Array) -> Array:
         """Return the values shaped (point, measure). They are undefined where the model is not valid."""

@@ -22,6 +22,7 @@ from regenpoint.dsl.diagnostics import RelError, Span, fault, listed
 from regenpoint.dsl.syntax import DefinitionKind, Expr, Op
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
+from regenpoint.studies.inference.parts import listed_structure, other_clocks, part_laws, written_laws
 from regenpoint.studies.inference.refusals import Reason, reason_against_group, unfittable_rates
 
 # A whole factor up to this is taken for a number of units. The least that converts a unit of time in practice is 24.
@@ -46,18 +47,25 @@ class _Factor(NamedTuple):
 def column_names(compiled: Compiled, renamed: dict[str, str]) -> Names:
     """Return what a column of durations can be headed by in this model."""
     program = compiled.program
-    clocks = [clock.name for clock in compiled.structure.clocks]
-    released = clocks + program.named(DefinitionKind.PARAM)
-
-    newer: list[str] = []
-    for group in compiled.structure.groups:
-        if group.trigger == RATE:
-            newer.extend(group.counts)
+    released = [*part_laws(compiled), *other_clocks(compiled), *program.named(DefinitionKind.PARAM)]
+    newer = counted_rates(compiled)
     powers = _powers(compiled)
     newer += [
         name for name in program.named(DefinitionKind.LET) if name in powers and not compiled.scope.needs.get(name)
     ]
     return Names(list(dict.fromkeys(released)), list(dict.fromkeys(newer)), renamed)
+
+
+def counted_rates(compiled: Compiled) -> list[str]:
+    """Return the events that are counted on transitions with rates, other than a part's repairs and a crew's visits."""
+    structure = listed_structure(compiled)
+    inventory = compiled.program.inventory
+    generated = [*inventory.parts, *inventory.crews] if inventory else []
+    events: list[str] = []
+    for group in structure.groups if structure else ():
+        if group.trigger == RATE:
+            events += [event for event in group.counts if event not in generated]
+    return events
 
 
 def plain_rates(compiled: Compiled) -> list[str]:
@@ -67,8 +75,8 @@ def plain_rates(compiled: Compiled) -> list[str]:
     """
     scope = compiled.scope
     in_clocks: set[str] = set()
-    for clock in compiled.program.clocks.values():
-        in_clocks |= scope.parameters(value for _, value in clock.law.arguments)
+    for call in written_laws(compiled):
+        in_clocks |= scope.parameters(value for _, value in call.arguments)
 
     powers = _powers(compiled)
     names = []
@@ -87,7 +95,8 @@ def rate_of(compiled: Compiled, name: str, span: Span | None, notes: Notes) -> t
     The name is a parameter or a `let` that is a rate or the mean of one, a counted event, or a rate written out.
     """
     program = compiled.program
-    if name in compiled.structure.counts and name not in program.named(DefinitionKind.PARAM):
+    structure = listed_structure(compiled)
+    if structure and name in structure.counts and name not in program.named(DefinitionKind.PARAM):
         return _counted_rate(compiled, name, span)
     if name in program.definitions:
         return _named_rate(compiled, name, span, notes), {}
@@ -124,6 +133,8 @@ def _named_rate(compiled: Compiled, name: str, span: Span | None, notes: Notes) 
     if reason:
         raise reason.refusal(name, span)
     power = _powers(compiled).get(name)
+    if not listed_structure(compiled):
+        return _rate_of_a_part(compiled, name, span)
     if power is None or compiled.is_whole(name):
         hint = "durations estimate a constant rate, or a clock: head the column with the clock's name"
         raise fault(f"the parameter `{name}` is not a rate in this model", span, hint)
@@ -141,6 +152,18 @@ def _named_rate(compiled: Compiled, name: str, span: Span | None, notes: Notes) 
             raise fault(message, span, hint)
         notes.warn(f"{message}. The second is assumed; {hint}")
     return compiled.measure(name if power > 0 else f"1 / {name}", "--column")
+
+
+def _rate_of_a_part(compiled: Compiled, name: str, span: Span | None) -> Expr:
+    """Return the rate that a name means in a model that is not listed: it must be a part's whole rate, or its mean."""
+    inverse = f"1/{name}"
+    for law in part_laws(compiled).values():
+        if law.call.name == "exponential":
+            [rate] = law_arguments(law.call)
+            if rate.span.text.replace(" ", "") in (name, inverse):
+                return rate
+    hint = f"head the column with a part's law, as `pump_life`; or give its rate, as in `--column '1 * {name}={name}'`"
+    raise fault(f"the model's states are not listed, so it is not known of which rate `{name}` is a factor", span, hint)
 
 
 def _doubtful_factor(factors: Array) -> float | None:
@@ -161,8 +184,10 @@ def _doubtful_factor(factors: Array) -> float | None:
 def _factors(compiled: Compiled, name: str, power: int) -> Array:
     """Return the distinct factors with which a name, raised to its power, enters the states' total rates.
 
-    There are none if the model is not valid at its own values.
+    There are none if the model is not valid at its own values, or is not listed.
     """
+    if not listed_structure(compiled):
+        return np.zeros(0)
     declared = Parameters(compiled.scope)
     stand_ins = {}
     for other in [*compiled.program.named(DefinitionKind.PARAM), name]:
@@ -224,10 +249,12 @@ def _powers_in(compiled: Compiled, rates: set[Expr]) -> dict[str, int]:
 
 def _written_rates(compiled: Compiled) -> set[Expr]:
     """Return the rates and kernels of the transitions, and the rates of the exponential clocks."""
-    rates = {group.weight for group in compiled.structure.groups if group.trigger in (RATE, KERNEL)}
-    for clock in compiled.program.clocks.values():
-        if clock.law.name == "exponential":
-            rates.add(law_arguments(clock.law)[0])
+    structure = listed_structure(compiled)
+    groups = structure.groups if structure else ()
+    rates = {group.weight for group in groups if group.trigger in (RATE, KERNEL)}
+    for call in written_laws(compiled):
+        if call.name == "exponential":
+            rates.add(law_arguments(call)[0])
     return rates
 
 

@@ -14,6 +14,7 @@ from regenpoint.compiler.states.layout import KERNEL, RATE
 from regenpoint.dsl.syntax import COMPARISONS, Expr, Op
 from regenpoint.stdlib.law import FORMULA, PROBABILITY, REAL, Domain
 from regenpoint.stdlib.laws import LAWS
+from regenpoint.studies.inference.parts import listed_structure, written_laws
 from regenpoint.studies.inference.scales import Scale
 
 _WIDEST_FIRST = (Scale.PLAIN, Scale.LOG, Scale.LOGIT)
@@ -64,16 +65,21 @@ def scales_by_use(compiled: Compiled) -> dict[str, Scale]:
 
 
 def _demands_of_model(compiled: Compiled) -> Iterator[_Demand]:
-    """Yield the arguments of all the laws, and the weights of all the transitions."""
-    for clock in compiled.program.clocks.values():
-        domains = LAWS[clock.law.name].arguments.values()
-        for domain, expr in zip(domains, law_arguments(clock.law), strict=True):
+    """Yield the arguments of all the laws, the chances of parts, and the weights of the listed transitions."""
+    for call in written_laws(compiled):
+        domains = LAWS[call.name].arguments.values()
+        for domain, expr in zip(domains, law_arguments(call), strict=True):
             yield _Demand(expr, scale_of(domain), is_for_all_times=domain is FORMULA)
-        shift = shift_of(clock.law)
+        shift = shift_of(call)
         if shift:
             yield _Demand(shift, Scale.LOG)
 
-    for group in compiled.structure.groups:
+    inventory = compiled.program.inventory
+    for chance in inventory.draws.values() if inventory else ():
+        yield _Demand(chance, Scale.LOGIT)
+
+    structure = listed_structure(compiled)
+    for group in structure.groups if structure else ():
         is_probability = group.trigger not in (RATE, KERNEL)
         yield _Demand(group.weight, Scale.LOGIT if is_probability else Scale.LOG, group.trigger == KERNEL)
         if group.chance:

@@ -7,19 +7,20 @@ from regenpoint.compiler.driver import Compiled
 from regenpoint.compiler.names.indices import with_counters
 from regenpoint.compiler.names.law_calls import law_arguments, shift_of
 from regenpoint.compiler.names.scope import Scope
-from regenpoint.compiler.values.arithmetic import Floats, inexact
+from regenpoint.compiler.values.arithmetic import Floats, exact, inexact
 from regenpoint.compiler.values.interpreter import ClockInstance, Counters
 from regenpoint.compiler.values.of_time import OfTime
 from regenpoint.compiler.values.parameters import Parameters
 from regenpoint.dsl.diagnostics import Span, fault
-from regenpoint.dsl.syntax import Expr
+from regenpoint.dsl.syntax import Expr, LawArgument, LawCall, Op
 from regenpoint.solver.accuracy import Notes
 from regenpoint.stdlib.composed import shifted
 from regenpoint.stdlib.law import FORMULA, NOT_NEGATIVE, Domain, Law, Operand
 from regenpoint.stdlib.laws import LAWS
 from regenpoint.stdlib.phase_laws import Exponential
+from regenpoint.studies.inference.parts import part_laws
 from regenpoint.studies.inference.rates import rate_of
-from regenpoint.studies.inference.refusals import reason_against_clock
+from regenpoint.studies.inference.refusals import Reason, reason_against_clock, reason_against_part_law
 
 
 class Argument(NamedTuple):
@@ -42,7 +43,13 @@ class Source(NamedTuple):
     arguments: list[Argument]
     """Those of the definition, and then the shift if there is one."""
     clock: ClockInstance | None = None
-    """None for a constant rate."""
+    """None for a constant rate, and for the law of a part."""
+    part_law: LawCall | None = None
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether the durations are the waits of a constant rate, and not of a law that the model names."""
+        return not self.clock and not self.part_law
 
     @property
     def is_shifted(self) -> bool:
@@ -72,6 +79,18 @@ class Source(NamedTuple):
             values[0] = OfTime(parameters, formula.expr, formula.counters, *ends)
         return values
 
+    def written_with(self, given: Mapping[str, Floats]) -> LawCall:
+        """Return a part's law as it would be written, with numbers for the arguments that are among the `given`."""
+        assert self.part_law, "only a part's law is written anew"
+        arguments = []
+        for argument in self.arguments:
+            expr = argument.expr
+            if argument.label in given:
+                expr = Expr(Op.NUMBER, expr.span, value=exact(given[argument.label]))
+            keyword = argument.label.rpartition(".")[2]
+            arguments.append(LawArgument(keyword, expr))
+        return self.part_law._replace(arguments=tuple(arguments))
+
     def unshifted_law(self, values: list[Operand]) -> Law:
         """Return the law with these values of the arguments, leaving out any shift."""
         return self.definition(*values[: len(self.definition.arguments)])
@@ -95,23 +114,31 @@ def source_of(compiled: Compiled, name: str, span: Span | None, notes: Notes) ->
         resolved = with_counters(expr, counters, compiled.program.definitions)
         return Argument(f"{name}.{keyword}", domain, resolved, counters)
 
-    clock = Parameters(compiled.scope).clocks.get(name)
-    if clock is None:
-        rate, counters = rate_of(compiled, name, span, notes)
-        return Source(name, span, Exponential, [argument("rate", NOT_NEGATIVE, rate, counters)])
+    def arguments_of(call: LawCall, counters: Counters, reason: Reason | None) -> list[Argument]:
+        """Return the arguments of a law, or raise if there is a reason why it cannot be fitted."""
+        if call.name == "general":
+            hint = f"choose one, as with `--clock '{name}=weibull(1, 1)'`; its arguments are then fitted"
+            raise fault("the law `general` cannot be fitted", span, hint)
+        if reason:
+            raise reason.refusal(name, span)
+        arguments = []
+        for (keyword, domain), expr in zip(LAWS[call.name].arguments.items(), law_arguments(call), strict=True):
+            arguments.append(argument(keyword, domain, expr, counters))
+        shift = shift_of(call)
+        if shift:
+            arguments.append(argument("shift", NOT_NEGATIVE, shift, counters))
+        return arguments
 
-    call = clock.declaration.law
-    if call.name == "general":
-        hint = f"choose one, as with `--clock '{name}=weibull(1, 1)'`; its arguments are then fitted"
-        raise fault("the law `general` cannot be fitted", span, hint)
-    reason = reason_against_clock(compiled, clock)
-    if reason:
-        raise reason.refusal(name, span)
-    definition = LAWS[call.name]
-    arguments = []
-    for (keyword, domain), expr in zip(definition.arguments.items(), law_arguments(call), strict=True):
-        arguments.append(argument(keyword, domain, expr, clock.counters))
-    shift = shift_of(call)
-    if shift:
-        arguments.append(argument("shift", NOT_NEGATIVE, shift, clock.counters))
-    return Source(name, span, definition, arguments, clock)
+    of_part = part_laws(compiled).get(name)
+    if of_part:
+        arguments = arguments_of(of_part.call, {}, reason_against_part_law(compiled, of_part))
+        return Source(name, span, LAWS[of_part.call.name], arguments, part_law=of_part.call)
+
+    clock = Parameters(compiled.scope).clocks.get(name)
+    if clock:
+        call = clock.declaration.law
+        arguments = arguments_of(call, clock.counters, reason_against_clock(compiled, clock))
+        return Source(name, span, LAWS[call.name], arguments, clock)
+
+    rate, counters = rate_of(compiled, name, span, notes)
+    return Source(name, span, Exponential, [argument("rate", NOT_NEGATIVE, rate, counters)])

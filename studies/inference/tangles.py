@@ -11,6 +11,7 @@ from regenpoint.compiler.names.scope import Scope
 from regenpoint.dsl.diagnostics import fault, listed
 from regenpoint.solver.accuracy import Notes
 from regenpoint.studies.inference.leverage import Leverage
+from regenpoint.studies.inference.rates import counted_rates
 from regenpoint.studies.inference.scales import as_start, declared_point
 from regenpoint.studies.inference.selection import Selection, Selector
 from regenpoint.studies.inference.sources import Source
@@ -35,7 +36,7 @@ def tangled_arguments(
     labels = set()
     for source in sources:
         own = {argument.label for argument in source.arguments if set(selector.roots(argument.expr)) & set(names)}
-        if own and not source.clock and source.name not in compiled.structure.counts:
+        if own and source.is_rate and source.name not in counted_rates(compiled):
             message = f"the column `{source.name}` shows only a combination of {listed(names)}"
             raise fault(message, source.span, "hold all but one with `--fix`")
         labels |= own

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from regenpoint.compiler.driver import Compiled, Instance
+from regenpoint.compiler.driver import Compiled, Instance, System
 from regenpoint.compiler.processes.binding import bind, passed_through
 from regenpoint.compiler.values.arithmetic import Floats, Value, inexact
 from regenpoint.compiler.values.of_time import OfTime
@@ -14,6 +14,7 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
 from regenpoint.stdlib.law import Law, Operand
 from regenpoint.studies.inference.leverage import Leverage
+from regenpoint.studies.inference.parts import with_part_laws
 from regenpoint.studies.inference.scales import values_by_label
 from regenpoint.studies.inference.selection import Selector
 from regenpoint.studies.inference.sources import Source, parameters_among, source_of
@@ -67,7 +68,7 @@ class Unknowns:
     @property
     def are_of_rates(self) -> bool:
         """Whether every column holds the waits of a constant rate, and none those of a clock."""
-        return not any(source.clock for source in self.sources)
+        return all(source.is_rate for source in self.sources)
 
     def given(self, free: Array) -> dict[str, Floats]:
         """Return the value of each unknown by its label; for points shaped (point, unknown), a column of values."""
@@ -86,24 +87,45 @@ class Unknowns:
         given = self.given(free)
         return [source.law(source.values(self.compiled.scope, given)) for source in self.sources]
 
-    def instance(self, free: Array) -> Instance:
+    def model(self, free: Array) -> Instance | System:
         """Return the model at one point."""
-        return self._instance(self.given(free))
+        given = self.given(free)
+        has_counted_rates = any(source.is_rate for source in self._fitted_whole(given))
+        return self._system(given) if self.compiled.is_modular and not has_counted_rates else self._instance(given)
+
+    def _fitted_whole(self, given: dict[str, Floats]) -> list[Source]:
+        """Return the sources with an argument that is an unknown of its own, and so no function of the parameters."""
+        return [source for source in self.sources if any(argument.label in given for argument in source.arguments)]
+
+    def _with_laws(self, given: dict[str, Floats]) -> tuple[Compiled, dict[str, Law]]:
+        """Return the model with the fitted laws of its parts, and the fitted laws of its clocks."""
+        part_laws = {}
+        clock_laws = {}
+        for source in self._fitted_whole(given):
+            if source.clock:
+                clock_laws[source.name] = source.law(source.values(self.compiled.scope, given))
+            elif source.part_law:
+                part_laws[source.name] = source.written_with(given)
+        return with_part_laws(self.compiled, part_laws), clock_laws
+
+    def _system(self, given: dict[str, Floats]) -> System:
+        """Return the model, of any size, with these values of parameters and of arguments."""
+        compiled, clock_laws = self._with_laws(given)
+
+        def moved(name: str, value: Value) -> System:
+            """Return the same fitted model with another value of one parameter, for a derivative."""
+            return self._system(given | {name: inexact(value)})
+
+        return compiled.system(parameters_among(compiled.scope, given), clock_laws)._replace(moved=moved)
 
     def _instance(self, given: dict[str, Floats]) -> Instance:
-        """Return the model with these values of parameters, and of arguments that are unknowns of their own."""
-        scope = self.compiled.scope
-        clock_laws = {}
+        """Return the listed model with such values, among which may be the rates of counted events."""
+        compiled, clock_laws = self._with_laws(given)
+        instance = compiled.instance(parameters_among(compiled.scope, given), clock_laws)
         counted_rates = {}
-        for source in self.sources:
-            if any(argument.label in given for argument in source.arguments):
-                values = source.values(scope, given)
-                if source.clock:
-                    clock_laws[source.name] = source.law(values)
-                else:
-                    counted_rates[source.name] = values[0]
-
-        instance = self.compiled.instance(parameters_among(scope, given), clock_laws)
+        for source in self._fitted_whole(given):
+            if source.is_rate:
+                [counted_rates[source.name]] = source.values(compiled.scope, given)
         if counted_rates:
             instance = _with_counted_rates(instance, counted_rates)
 

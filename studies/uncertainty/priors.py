@@ -1,7 +1,6 @@
 """The priors as functions of standard normal scores: the score z stands for the quantile at Φ(z)."""
 
 import math
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.stats import truncnorm
 
 from regenpoint.compiler.driver import Compiled
 from regenpoint.compiler.values.parameters import Parameters
-from regenpoint.dsl.diagnostics import RelError, fault, listed
+from regenpoint.dsl.diagnostics import fault, listed
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
 from regenpoint.stdlib.law import Law
@@ -99,9 +98,5 @@ def priors_of(compiled: Compiled, notes: Notes) -> dict[str, Marginal]:
         if others:
             notes.warn(f"the priors are independent: that of `{name}` takes the declared value of {listed(others)}")
 
-    scales = {}
-    if any(isinstance(law, Normal) for law in laws.values()):
-        # A model whose states cannot be listed shows no ranges. Values that are not valid are then left out later.
-        with suppress(RelError):
-            scales = scales_by_use(compiled)
+    scales = scales_by_use(compiled)
     return {name: Marginal(law, scales.get(name, Scale.PLAIN)) for name, law in laws.items()}

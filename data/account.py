@@ -39,7 +39,10 @@ def warn_of_unseen(layout: Layout, readings: list[Reading], report: Report) -> N
     sheet = header.sheet
     missing = sorted((cell.row, cell.column) for reading in readings for cell in reading.missing)
     if missing:
-        report.warn(f"{len(missing)} cells marked as missing are left out, this one first", sheet.span(*missing[0]))
+        message = f"{len(missing)} cells marked as missing are left out, this one first"
+        if len(missing) == 1:
+            message = "this cell is marked as missing, and is left out"
+        report.warn(message, sheet.span(*missing[0]))
 
     rows = {row for reading in readings for row in reading.rows}
     hidden_rows = sheet.markup.hidden_rows & rows

@@ -7,15 +7,15 @@ from collections.abc import Iterable
 from regenpoint.data.headings import Qualifier
 from regenpoint.data.tables import Content
 
-_ZEROS_AFTER_CODE = re.compile(r"(?<=^[01])[.,]0*$")
+_ZEROS_AFTER_CODE = re.compile(r"(?<=^[01])([.,]0*)?(e\+?0+)?$")  # As in 1.0, or 0.00E+00.
 _SPACING = re.compile(r"[\s_-]+")
 
 
 def code(content: Content) -> str:
     """Return a status cell in the form in which codes are compared: without case or accents.
 
-    >>> code("Failed"), code(1.0), code("'0,00"), code("NÃO")
-    ('failed', '1', '0', 'nao')
+    >>> code("Failed"), code(1.0), code("'0,00"), code("1.00E+00"), code("NÃO")
+    ('failed', '1', '0', '1', 'nao')
     """
     letters = unicodedata.normalize("NFKD", str(content).upper().casefold().lstrip("'"))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -110,7 +110,7 @@ def test_nothing_is_left_out_silently(estimate):
         result = estimate("id,mu\n" + "a,0.5\n" * 10 + "b,NA\n")
     assert result.estimates == close({"mu": 2})
     assert "`id` is left out" in str(caught[0].message)
-    assert "1 cells marked as missing" in str(caught[1].message)
+    assert "this cell is marked as missing" in str(caught[1].message)
 
 
 def test_a_parameter_that_is_no_rate_is_not_estimated_as_one(estimate):

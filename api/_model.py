@@ -817,31 +817,35 @@ class Model:
             return Formula(measure, inverses.inverted(structure, parsed))
         return Formula(measure, formulas.closed_form(structure, parsed, general, substituted))
 
-    def draw(self, path: File) -> None:
-        """Write the state diagram, with a RelWarning if its labels would be under 8 points on a journal's page.
+    def draw(self, path: File, *, kind: str | None = None) -> None:
+        """Write a diagram, with a RelWarning if parts are folded away or labels would be under 8 points on a page.
 
         Parameters
         ----------
         path : str or path
             Its ending gives the format: .svg, .png, .pdf or .dot; or for TikZ, .tikz for a picture and .tex for a
             whole document.
+        kind : {"states", "blocks", "tree"}, optional
+            The state diagram or, for a model of parts, the reliability block diagram or the fault tree. By default
+            the states, unless a model of parts has more than 30, or only `prob` parts.
 
         Examples
         --------
         >>> import regenpoint
         >>> regenpoint.loads("extends cold_standby").draw("standby.svg")
         """
-        for message in self._write_diagram(path):
+        for message in self._write_diagram(path, kind):
             warnings.warn(message, RelWarning, stacklevel=2)
 
-    def _write_diagram(self, path: File) -> list[str]:
-        """Write the diagram, and return its warnings for the caller to show."""
-        from regenpoint.render.diagram import FORMATS, diagram, diagram_cautions
+    def _write_diagram(self, path: File, kind: str | None = None) -> list[str]:
+        """Write a diagram, and return its warnings for the caller to show."""
+        from regenpoint.render.diagram import FORMATS, cautions_about, image_of, picture_for
 
         path = Path(path)
-        structure = self._compiled.for_algebra()
-        write_file(path, diagram(structure, format_of(path, FORMATS)))
-        return diagram_cautions(structure)
+        image_format = format_of(path, FORMATS)
+        picture = picture_for(self._compiled, kind)
+        write_file(path, image_of(picture, image_format))
+        return cautions_about(picture)
 
     def export(self, path: File) -> None:
         """Write the model for other programs.
@@ -936,12 +940,17 @@ class Model:
 
     def _repr_svg_(self) -> str | None:
         """Return the diagram that a notebook displays, or None for a model that is too large to draw."""
-        from regenpoint.render.diagram import diagram
+        return self._svg(kind=None)
 
-        if not self._compiled.is_listed:
-            return None
+    def _svg(self, kind: str | None) -> str | None:
+        """Return a diagram of this kind, or None if it cannot be drawn."""
+        from regenpoint.render.diagram import image_of, picture_for
+        from regenpoint.render.diagram.kinds import Kind, kind_of
+
         try:
-            return diagram(self._compiled.for_algebra(), "svg").decode()
+            if kind_of(self._compiled, kind) is Kind.STATES and not self._compiled.is_listed:
+                return None
+            return image_of(picture_for(self._compiled, kind), "svg").decode()
         except RelError:
             return None
 

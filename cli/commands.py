@@ -293,11 +293,11 @@ def _study(options: Namespace) -> None:
 
 
 def _draw(options: Namespace) -> None:
-    """Write the state diagram."""
+    """Write a diagram."""
 
     def write(model: Model, path: str) -> None:
         """Write it, and print its warnings."""
-        for message in model._write_diagram(path):
+        for message in model._write_diagram(path, options.kind):
             output.warn(message)
 
     _write_from_model(options, write)

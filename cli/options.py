@@ -120,8 +120,13 @@ _COMMANDS = {
         ],
     ),
     "draw": _Command(
-        "draw the state diagram",
-        [*_MODEL, _WATCH, _output("a file ending in .svg, .png, .pdf, .dot, .tikz or .tex", required=True)],
+        "draw the state diagram, the block diagram or the fault tree",
+        [
+            *_MODEL,
+            _WATCH,
+            _output("a file ending in .svg, .png, .pdf, .dot, .tikz or .tex", required=True),
+            _Option("--kind", choices=["states", "blocks", "tree"], help="by default the states, if they are few"),
+        ],
     ),
     "equations": _Command(
         "the kernels, transition probabilities, sojourn times and renewal equations",

@@ -94,11 +94,17 @@ class Job:
         return _assignment_options("--vary", self._varied_texts())
 
     def _varied_texts(self) -> dict[str, str]:
-        """Return the text for each varied name. A form has up to two pairs of fields for them."""
+        """Return the text for each varied name. A form has up to two pairs of fields, and lines for more."""
         texts = {}
         for name_field, values_field in (("vary", "values"), ("vary2", "values2")):
             if name_field in self.fields:
                 texts[self.fields[name_field]] = self.field(values_field)
+        for line in self.lines("ranges"):
+            name, _, text = (part.strip() for part in line.partition("="))
+            if not name or not text or name in texts:
+                message = f"a line of “More ranges” takes a new name and its range, not `{line.strip()}`"
+                raise wrong_call(message, "write `mu = 0.5:10`, or `S = 1..8` for whole numbers")
+            texts[name] = text
         return texts
 
     def command(self, name: str, *arguments: str) -> str:

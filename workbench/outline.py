@@ -2,8 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+from regenpoint.compiler.driver import Compiled
+from regenpoint.compiler.names.program import Program
 from regenpoint.dsl.diagnostics import Diagnostic, Span
-from regenpoint.dsl.syntax import DefinitionKind
+from regenpoint.dsl.syntax import DefinitionKind, LawCall
+from regenpoint.studies.inference.parts import distinct_part_laws
 
 if TYPE_CHECKING:
     from regenpoint._model import Model
@@ -42,45 +45,58 @@ def _length_in_browser(text: str) -> int:
 def outline(model: "Model", name: str, *, is_drawn: bool) -> Message:
     """Return the names in a model whose text is called `name`. States and arrows are in the diagram's order.
 
-    Of a model that is too large to draw, the arrows are left out, and so are the states if rules made them.
+    Unless its state diagram `is_drawn`, the arrows are left out, and so are the states if rules or parts made them.
     """
-    structure = model._compiled.structure.written
-    program = model._compiled.program
-    has_rules = bool(structure.space)
+    compiled = model._compiled
+    program = compiled.program
+    has_rules = compiled.is_modular or bool(compiled.structure.written.space)
 
     states = []
     if is_drawn or not has_rules:
+        structure = compiled.structure.written
         for state in range(structure.layout.size):
             state_name = f"S{state}" if has_rules else structure.name(state)
             states.append({"name": state_name, **_place(structure.state_span(state), name)})
 
     arrows = []
     if is_drawn:
+        structure = compiled.structure.written
         for arrow in range(len(structure.layout.source)):
             arrows.append({"name": structure.arrow(arrow), **_place(structure.group(arrow).span, name)})
 
     parameters = []
-    for parameter in program.named(DefinitionKind.PARAM)[:_MOST_INPUTS]:
+    for parameter in _own_parameters(program)[:_MOST_INPUTS]:
         definition = program.definitions[parameter]
         value = definition.value.span.text if definition.value else ""
         parameters.append({"name": definition.name, "value": value, "meaning": definition.description})
 
-    clocks = []
-    for clock in structure.clocks[:_MOST_INPUTS]:
-        clocks.append({"name": clock.name, "value": clock.declaration.law.span.text})
-
+    laws = list(laws_by_name(compiled).items())[:_MOST_INPUTS]
     measures = ["mtsf", "availability", "unavailability", *program.named(DefinitionKind.MEASURE)]
-    measures += [f"busy({tag})" for tag in structure.tags]
-    measures += [f"frequency({count})" for count in structure.counts]
+    measures += [f"busy({tag})" for tag in compiled.tags]
+    measures += [f"frequency({count})" for count in compiled.usual_counts]
     return {
         "title": model.title,
         "hasRules": has_rules,
+        "hasParts": program.inventory is not None,
         "states": states,
         "arrows": arrows,
         "parameters": parameters,
-        "clocks": clocks,
+        "clocks": [{"name": clock, "value": law.span.text} for clock, law in laws],
         "measures": measures,
     }
+
+
+def _own_parameters(program: Program) -> list[str]:
+    """Return the parameters, without those that its parts have added to a model."""
+    added = program.inventory.added if program.inventory else frozenset()
+    return [name for name in program.named(DefinitionKind.PARAM) if name not in added]
+
+
+def laws_by_name(compiled: Compiled) -> dict[str, LawCall]:
+    """Return the laws that `--clock` can replace: those of the parts, or else those of the clocks."""
+    if not compiled.program.inventory:
+        return {name: clock.declaration.law for name, clock in compiled.values().clocks.items()}
+    return {name: law.call for name, law in distinct_part_laws(compiled).items()}
 
 
 def _place(span: Span, name: str) -> Message:

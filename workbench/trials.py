@@ -4,12 +4,15 @@ A trial overrides the text. If the user then changes the same parameter or clock
 mean, and the trial must end. So the page sends, with each trial, the text as it was when the trial began.
 """
 
+import itertools
 from collections.abc import Callable
 from functools import cache
 
+from regenpoint.compiler.names.inventory import Activity
 from regenpoint.compiler.names.program import Program, read_program
 from regenpoint.dsl.diagnostics import RelError, Report
 from regenpoint.dsl.source import text_source
+from regenpoint.dsl.syntax import Equipment
 from regenpoint.workbench.jobs import Job
 from regenpoint.workbench.outline import Message
 
@@ -53,8 +56,13 @@ def _declared_values(program: Program, name: str) -> list[str]:
 
 
 def _declared_laws(program: Program, name: str) -> list[str]:
-    """Return the laws that a program gives a clock, or a family of them, as they are written."""
-    return [clock.law.span.text for clock in program.clocks.values() if clock.reference.name == name]
+    """Return the laws that a program gives a clock, or a family of them or a part's activity, as they are written."""
+    laws = [clock.law for clock in program.clocks.values() if clock.reference.name == name]
+    for part, activity in itertools.product(program.parts.values(), Activity):
+        if isinstance(part.kind, Equipment) and activity.clock_of(part.named.name) == name:
+            law = activity.law_of(part.kind)
+            laws += [law] if law else []
+    return [law.span.text for law in laws]
 
 
 _DECLARED: dict[str, Callable[[Program, str], list[str]]] = {"values": _declared_values, "clocks": _declared_laws}

@@ -18,6 +18,7 @@ from regenpoint._wishes import report_wishes
 from regenpoint.dsl import limits
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, wrong_call
 from regenpoint.dsl.source import files_read, read_bytes
+from regenpoint.render.diagram.kinds import Kind, kind_of
 from regenpoint.render.files import IMAGE_FORMATS, write_file
 from regenpoint.stdlib.library import STARTER, library_paths
 from regenpoint.workbench.controls import naming_controls, with_controls
@@ -78,12 +79,14 @@ def _live(job: Job) -> Iterator[Message]:
         # The page watches these files even if the model has a fault, which may lie in one of them.
         yield {"read": job.times_read}
 
-    diagram = model._repr_svg_()
+    kind = _kind_of_diagram(job)
+    diagram = model._svg(kind)
+    has_states = kind_of(model._compiled, kind) is Kind.STATES
     yield {
         "problems": [problem(warning, job.name) for warning in model.warnings],
         "diagram": diagram,
-        "command": job.command("draw", "-o", f"{job.stem}.svg"),
-        "outline": outline(model, job.name, is_drawn=bool(diagram)),
+        "command": job.command("draw", "-o", f"{job.stem}.svg", *(["--kind", kind] if kind else [])),
+        "outline": outline(model, job.name, is_drawn=bool(diagram) and has_states),
     }
     try:
         yield {"measures": _solve(job)}
@@ -91,11 +94,16 @@ def _live(job: Job) -> Iterator[Message]:
         yield {"measures": _failure(error, job.name)}
 
 
+def _kind_of_diagram(job: Job) -> str | None:
+    """Return the kind of diagram that the form chooses. The choice stays, unseen, while the model has no parts."""
+    return job.fields.get("drawing") if job.model._compiled.program.inventory else None
+
+
 def _diagram(job: Job) -> Message:
     """Return the diagram as a download, as `rel draw` writes it."""
     if job.format not in (*IMAGE_FORMATS, "tikz", "dot"):
         raise wrong_call(f"a diagram has no format `{job.format}`")
-    return job.download(job.format, job.model.draw)
+    return job.download(job.format, lambda path: job.model.draw(path, kind=_kind_of_diagram(job)))
 
 
 def _solve(job: Job) -> Message:

@@ -1,7 +1,7 @@
 // The title and the form of each view. views.py reads the fields by these names.
 
-const GRID = "from:to:points, or a list";
-const RANGE = "from:to";
+const GRID = "from:to:points, 1..8, or a list";
+const RANGE = "from:to, or whole numbers 1..8";
 
 /**
  * Describe the field for one measure.
@@ -81,7 +81,17 @@ const READING_FIELDS = [
 
 /** @type {Object<string, Form>} */
 export const FORMS = {
-  solve: { title: "Measures", fields: [measuresField({ placeholder: "the usual ones" })] },
+  solve: {
+    title: "Measures",
+    fields: [
+      measuresField({ placeholder: "the usual ones" }),
+      {
+        name: "drawing",
+        label: "Drawing",
+        options: [["", "what fits"], "states", ["blocks", "block diagram"], ["tree", "fault tree"]],
+      },
+    ],
+  },
   transient: {
     title: "Curves",
     variesLaws: true,
@@ -104,6 +114,7 @@ export const FORMS = {
       { name: "goal", label: "is to be", options: ["greatest", "least"] },
       ...firstVaried(RANGE, "1:200"),
       ...secondVaried("and", RANGE, ""),
+      { name: "ranges", label: "More ranges, one a line", placeholder: "mu = 0.5:10", lines: 1 },
       { name: "constraints", label: "Subject to, with ; between", placeholder: "availability >= 0.99", long: true },
     ],
   },

@@ -104,7 +104,7 @@ function showDrawing(svg, command) {
 function allowAdding(isAllowed) {
   for (const id of ["add-state", "add-transition"]) {
     byId(id).disabled = !isAllowed;
-    byId(id).title = isAllowed ? "" : "This model's states come from its rules";
+    byId(id).title = isAllowed ? "" : "This model's states come from its rules or parts";
   }
 }
 

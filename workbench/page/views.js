@@ -242,6 +242,18 @@ export class MeasuresView extends View {
   constructor(model, hearOfText) {
     super("solve", model);
     this.#hearOfText = hearOfText;
+    this.#drawing.onchange = () => this.submit();
+    this.#drawing.parentElement.hidden = true;
+  }
+
+  /** The list that chooses the kind of diagram. */
+  get #drawing() {
+    return this.form.elements.drawing;
+  }
+
+  /** Offer the kinds of diagram only for a model of parts. */
+  offer({ hasParts }) {
+    this.#drawing.parentElement.hidden = !hasParts;
   }
 
   /** Bring the faults, the diagram and the measures anew. */

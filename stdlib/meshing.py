@@ -7,7 +7,10 @@ import numpy as np
 
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.quadrature import FARTHEST, NARROWEST, WEIGHTS, Mesh, graded_mesh, integrate, panel_sums
+from regenpoint.stdlib.composed import ShiftedSteps
+from regenpoint.stdlib.discrete_laws import NegativeBinomial
 from regenpoint.stdlib.law import Law
+from regenpoint.stdlib.phase_laws import Exponential
 
 _PROBES = 2.0 ** np.arange(-200, 201)  # The times at which a law's scale is looked for: as far as FARTHEST, both ways.
 
@@ -23,6 +26,8 @@ _MISS_OF_SURVIVAL = 1e-12  # The mass is a difference of survivals, and has thei
 _MISS_OF_MASS = 1e-7
 _MISS_ABSOLUTE = 1e-40  # Far below any value that is promised.
 _MOST_NEW_PANELS = 50_000  # A work limit, for each law.
+
+_SUMMED_STEPS = 200_000  # Of a discrete law. The error of taking the rest as an integral falls as the square of this.
 
 
 def law_mesh(laws: Sequence[Law], end: float, fastest_rate: float) -> Mesh:
@@ -97,9 +102,10 @@ def transform_and_complement(law: Law, x: float) -> tuple[float, float]:
 
     Each has full relative accuracy, since the second is found by itself as x·∫ exp(−xt)·P(X > t) dt.
     """
+    if law.is_discrete:
+        return _of_whole_steps(law, x)
     if not law.has_density:
-        exponent = -x * law.expectation()
-        return math.exp(exponent), -math.expm1(exponent)
+        return _of_exponent(-x * law.expectation())
 
     def sums(mesh: Mesh) -> Array:
         """Apply the quadrature rules to both integrands."""
@@ -111,3 +117,45 @@ def transform_and_complement(law: Law, x: float) -> tuple[float, float]:
     longest = law.support()[1]
     transform, complement = integrate(sums, law_mesh([law], longest, x)).value
     return float(transform), float(complement)
+
+
+def _of_exponent(exponent: float) -> tuple[float, float]:
+    """Return exp(exponent) and one minus it."""
+    return math.exp(exponent), -math.expm1(exponent)
+
+
+def _of_whole_steps(law: Law, x: float) -> tuple[float, float]:
+    """Return E[exp(−xX)] and one minus it, for a random number of steps.
+
+    Each of the r successes of a negative binomial law gives the factor p/(p + eˣ − 1). A discrete Weibull duration is
+    a continuous one rounded up. Its first terms are summed; beyond them, where both the hazard and x are tiny or
+    nothing is left, the rounding adds a time that is uniform between 0 and 1.
+    """
+    if isinstance(law, ShiftedSteps):
+        transform, complement = _of_whole_steps(law.law, x)
+        delayed, lost = _of_exponent(-x * law.shift)
+        return delayed * transform, lost + delayed * complement
+    if isinstance(law, NegativeBinomial):
+        with np.errstate(over="ignore"):
+            return _of_exponent(-law.r * np.log1p(np.expm1(x) / law.p))
+
+    steps = np.arange(1.0, _SUMMED_STEPS + 1)
+    masses = law.pdf(steps)
+    transform = float(masses @ np.exp(-x * steps))
+    complement = float(masses @ -np.expm1(-x * steps))
+    left = float(law.sf(steps[-1]))
+    if not left * math.exp(-x * _SUMMED_STEPS):
+        return transform, complement + left
+
+    hazard_so_far = float(law.cumulative_hazard(steps[-1]))
+
+    def sums(mesh: Mesh) -> Array:
+        """Integrate over the further cumulative hazard, which is exponential with the mean 1."""
+        with np.errstate(over="ignore"):
+            ages = _SUMMED_STEPS * (1 + mesh.times / hazard_so_far) ** (1 / law.shape)
+        exponent = -x * (ages + 1 / 2) + x**2 / 24
+        weight = np.exp(-mesh.times)
+        return panel_sums(np.stack([weight * np.exp(exponent), weight * -np.expm1(exponent)], axis=-1), mesh)
+
+    tail, tail_complement = integrate(sums, law_mesh([Exponential(1.0)], math.inf, 1 / min(hazard_so_far, 1))).value
+    return transform + left * float(tail), complement + left * float(tail_complement)

@@ -60,6 +60,21 @@ def test_the_mean_of_a_long_tail():
     assert LAWS["discrete_weibull"](0.9, 0.5).expectation() == close((0.9 ** np.sqrt(np.arange(400_000))).sum())
 
 
+@pytest.mark.parametrize(
+    ("law", "survival", "x"),
+    [
+        ("discrete_weibull(0.9, 2)", lambda k: 0.9 ** (k**2), 0.1),
+        ("discrete_weibull(0.97, 0.45)", lambda k: 0.97 ** (k**0.45), 1e-5),
+        ("geometric(0.3, shift = 2)", lambda k: 0.7 ** np.maximum(k - 2, 0), 0.1),
+        ("negative_binomial(2, 0.5)", lambda k: (1 + k) * 0.5**k, 0.1),
+    ],
+)
+def test_the_transform_of_a_clock(law, survival, x):
+    steps = np.arange(30 / x)
+    complement = -math.expm1(-x) * (survival(steps) @ np.exp(-x * steps))
+    assert exact(WEARING + law, f"lst(life, {x})", f"1 - lst(life, {x})") == close([1 - complement, complement])
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_random_models_agree_with_an_enumeration(seed):
     model = StepModel(seed)

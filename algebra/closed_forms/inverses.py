@@ -246,6 +246,8 @@ def _as_real_sequence(term: _NumericTerm, digits: int) -> Expr:
     falling = sympy.Mul(*(t - earlier for earlier in range(power)))
     coefficient /= root**power
     real = _rounded(coefficient.real, digits)
+    if root.contains(1):
+        return as_expr(real * falling)
     if root.imag.contains(0):
         return as_expr(real * falling * _rounded(root.real, root_digits) ** t)
     if root.imag < 0:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from flint import fmpz_mpoly
 
 _LONG_SUM = 200  # A rough work limit: a sum of so many terms is not put into sympy's order, which is slow to find.
+_NEXT_STEP = t + 1
+
 _SHORT_SUM = 3  # A sum of up to so many terms keeps sympy's order, whatever its subscripts.
 _SUBSCRIPT_DIGITS = 4  # Numbers in subscripts are padded to so many digits, so that they sort as numbers.
 # A transform's star, with the primes or the bracketed order of its derivative; or a prime alone.
@@ -45,8 +47,8 @@ def ordered_terms(total: sympy.Expr) -> list[sympy.Expr]:
     Positive terms come first, as in 1 − p. Among those, numbers and s lead, and a renewal equation's own term stands
     before the others. Where all terms have subscripts, those decide the rest. The next step is t + 1.
     """
-    if total.args == (1, t):
-        return [t, total.args[0]]
+    if total == _NEXT_STEP:
+        return [t, sympy.S.One]
     is_long = len(total.args) >= _LONG_SUM
     terms = list(sympy.Add.make_args(total)) if is_long else total.as_ordered_terms()
     if not is_long and total.has(TrailingSymbol):

@@ -129,6 +129,6 @@ def quantile(chain: StepChain, share: float, spared: float) -> Answer:
 
 def _with_sink(moves: Sparse, leaving: Array) -> Sparse:
     """Return the moves with one more node, which is entered with the given chances and never left."""
-    blocks = [[moves, csr_array(leaving[:, None])], [None, csr_array(np.ones((1, 1)))]]
+    blocks: list[list[Sparse | None]] = [[moves, csr_array(leaving[:, None])], [None, csr_array(np.ones((1, 1)))]]
     whole: Sparse = block_array(blocks, format="csr")
     return whole

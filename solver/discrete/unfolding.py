@@ -114,7 +114,7 @@ class _Unfolding:
         cuts = np.array([timer.last if timer.is_cut else -1 for timer in self._timers], int)
         return Unfolded(
             state=nodes.state,
-            lasts=~self._waiting(nodes).any(axis=1),
+            lasts=np.asarray(~self._waiting(nodes).any(axis=1)),
             initial=int(np.searchsorted(codes, initial)),
             source=np.searchsorted(codes, moves.source),
             target=np.searchsorted(codes, moves.target),
@@ -151,7 +151,7 @@ class _Unfolding:
         """Return every move out of some nodes."""
         nodes = self._decoded(codes)
         waiting = self._waiting(nodes)
-        lasts = ~waiting.any(axis=1)
+        lasts = np.asarray(~waiting.any(axis=1))
         moves = self._steps(codes[lasts], nodes.picked(lasts))
         if not lasts.all():
             first_waiting = np.where(lasts, -1, waiting.argmax(axis=1))

@@ -51,7 +51,6 @@ class Units:
         self.name = part.name if unit is None else f"{part.name}.unit{unit}"
         self.total = part.units if unit is None else 1
         self.failed = sheet.variable(f"{self.name}.failed", self.span, self.total)
-        sheet.spreads[self.failed.expr.name] = self.total + 1
         self.service: Service | None = None
         self.causes: list[CommonCause] = []
         self._sheet = sheet

@@ -143,8 +143,6 @@ class _Writer:
         sheet = self._sheet
         for name, units in self._units_of.items():
             self._parts[name] = self._parts[name]._replace(counts=_counts(units))
-        # Under a shutdown, few of the combinations of failures can happen.
-        spreads = {} if program.shutdown else sheet.spreads
         added = frozenset({*sheet.definitions, *sheet.members})
         return replace(
             program,
@@ -156,8 +154,18 @@ class _Writer:
             rules=sheet.rules,
             markings=self._status_lines + sheet.markings,
             sizes=program.sizes | self._roster.values.scope.parameters(self._roster.sizing),
-            inventory=Inventory(self._parts, self._roster.crews, added, program.markings, sheet.draws, spreads),
+            inventory=Inventory(self._parts, self._roster.crews, added, program.markings, sheet.draws, self._spreads()),
         )
+
+    def _spreads(self) -> dict[str, int]:
+        """Return by how much each variable multiplies the states. Under a shutdown, only spare units surely do."""
+        has_shutdown = self._program.shutdown is not None
+        spreads = {} if has_shutdown else dict(self._sheet.spreads)
+        for of_part in self._units_of.values():
+            for units in of_part:
+                most_failed = max(0, units.total - units.part.needs) if has_shutdown else units.total
+                spreads[units.failed.expr.name] = most_failed + 1
+        return spreads
 
     def _every_part_is_needed(self) -> syntax.Marking:
         """Return the line that holds where the file does not say when the system works."""

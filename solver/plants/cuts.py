@@ -26,7 +26,7 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import TooLarge
 from regenpoint.solver.plants.census import Group
-from regenpoint.solver.plants.deciding import Atoms, Functions, Nodes, from_below, within_memory
+from regenpoint.solver.plants.deciding import Functions, Nodes, from_below, orders_of, within_memory
 
 _ROOM_PER_NODE = 32
 """The differences of sets leave garbage, so the cuts get this many nodes for each one of the function."""
@@ -58,7 +58,8 @@ class CutSets:
             message = f"the system is {state} whatever its parts do, so it has no cuts"
             raise NoCuts(Diagnostic(message, None, "check `works when`"))
         self._condition = condition
-        self.parts, function = within_memory(condition, self._function)
+        orders = [self._in_groups(order) for order in orders_of(condition)]
+        self.parts, function = within_memory(orders, self._function)
         """The parts that matter, in the order of the diagram's variables."""
         self._nodes = _minimal_solutions(function, len(self.parts))
 
@@ -128,21 +129,22 @@ class CutSets:
         """Return each node's variable, its cuts with that part, and its cuts without."""
         return self._nodes.variable.tolist(), self._nodes.if_true.tolist(), self._nodes.if_false.tolist()
 
-    def _function(self, order: list[Local], manager: BDDManager) -> tuple[list[PartEntry], Nodes]:
+    def _in_groups(self, order: list[Local]) -> list[Local]:
+        """Return an order in which the parts of each group follow its first."""
+        names = [self._all_parts[node.module].name for node in order]
+        groups = [self._group_of.get(name, name) for name in names]
+        place_of = {group: place for place, group in enumerate(dict.fromkeys(groups))}
+        places = {node: place_of[group] for node, group in zip(order, groups, strict=True)}
+        return sorted(order, key=places.__getitem__)
+
+    def _function(self, functions: Functions) -> tuple[list[PartEntry], Nodes]:
         """Build the condition with one order of the parts, and check that no failure helps."""
-        first_met: dict[int | str, int] = {}
-
-        def place_of_group(node: Local) -> int:
-            """Return where the first part of a local's group stands in the order."""
-            name = self._all_parts[node.module].name
-            return first_met.setdefault(self._group_of.get(name, name), len(first_met))
-
-        atoms = Atoms(sorted(order, key=place_of_group), manager)
-        function = Functions(atoms, manager).of_condition(self._condition)
+        atoms = functions.atoms
+        function = functions.of_condition(self._condition)
         parts = [self._all_parts[module] for module in atoms.masks]
         suspects = _may_help(self._condition)
         for variable, module in enumerate(atoms.masks):
-            if module in suspects and _can_help(function, manager.var(variable)):
+            if module in suspects and _can_help(function, functions.manager.var(variable)):
                 raise _not_coherent(self._all_parts[module])
         return parts, Nodes.of([function])
 

@@ -11,7 +11,8 @@ memory at first, so that a poor one is given up early.
 
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -32,8 +33,9 @@ _Built = TypeVar("_Built")
 Cases = dict[Hashable, BDDFunction]
 """The values that something can take, each with the condition under which it does."""
 
-_CAPACITIES = (2**13, 2**17, 2**20, 2**22, limits.DIAGRAM_NODES)
-"""The nodes that are allowed in each round of attempts."""
+_ROUNDS = ((2**14, 2), (2**17, 5), (2**20, 4), (2**22, 2), (limits.DIAGRAM_NODES, 1))
+"""For each round of attempts, the nodes that are allowed and how many orders are tried. OxiDD makes a few million nodes
+in a second, so all the rounds together take some ten seconds."""
 _NODES_PER_CACHE_ENTRY = 2
 _MOST_CASES = 3_000_000
 """A limit on the work for folds, of some seconds: the values of their inputs times their partial results."""
@@ -61,8 +63,8 @@ def from_below(root: Node, inputs_of: Callable[[Node], Sequence[Node]]) -> list[
     return finished
 
 
-def orders_of(root: Node) -> Iterator[list[Local]]:
-    """Yield the locals below a node in some promising orders, all from depth-first walks, and no order twice."""
+def orders_of(root: Node) -> list[list[Local]]:
+    """Return the locals below a node in some promising orders, all from depth-first walks, and no order twice."""
     nodes = from_below(root, lambda node: node.inputs)
     parents = Counter(other for node in nodes for other in node.inputs)
     # How many leaves a node would have if the tree were written out, as in Minato's weights.
@@ -73,32 +75,35 @@ def orders_of(root: Node) -> Iterator[list[Local]]:
     preferences: list[Callable[[Node], int]] = [
         lambda node: 0,
         lambda node: -node.support.bit_count(),
+        lambda node: -weight[node],
         lambda node: weight[node],
         lambda node: -parents[node],
     ]
-    tried = []
-    for preference in preferences:
-        walk = from_below(root, lambda node, key=preference: sorted(node.inputs, key=key))  # type: ignore[misc]
-        order = [node for node in walk if isinstance(node, Local)]
-        if order not in tried:
-            tried.append(order)
-            yield order
+    orders = [_depth_first(root, preference) for preference in preferences]
+    return [list(order) for order in dict.fromkeys(orders)]
 
 
-def within_memory(root: Node, build: Callable[[list[Local], BDDManager], _Built]) -> _Built:
-    """Call `build` with one order of the locals after another and ever more room, until it does not run out."""
-    orders: Iterable[list[Local]] = orders_of(root)
-    for capacity in _CAPACITIES:
-        tried = []
-        for order in orders:
-            tried.append(order)
-            if capacity > _CAPACITIES[1]:
-                progress(f"building a decision diagram of up to {capacity:,} nodes")
+def _depth_first(root: Node, preference: Callable[[Node], int]) -> tuple[Local, ...]:
+    """Return the locals as a walk meets them that takes the inputs with the lowest preference first."""
+    walk = from_below(root, lambda node: sorted(node.inputs, key=preference))
+    return tuple(node for node in walk if isinstance(node, Local))
+
+
+def within_memory(orders: list[list[Local]], build: Callable[["Functions"], _Built]) -> _Built:
+    """Call `build` for one order of the locals after another and with ever more room, until it does not run out.
+
+    Each round goes on with the orders that came furthest in the last.
+    """
+    progress_of = [0] * len(orders)
+    for capacity, attempts in _ROUNDS:
+        promising = sorted(range(len(orders)), key=lambda number: -progress_of[number])
+        for number in promising[:attempts]:
+            progress(f"building a decision diagram of up to {capacity:,} nodes")
+            functions = Functions(orders[number], BDDManager(capacity, capacity // _NODES_PER_CACHE_ENTRY, 1))
             try:
-                return build(order, BDDManager(capacity, capacity // _NODES_PER_CACHE_ENTRY, 1))
+                return build(functions)
             except DDMemoryError:
-                continue
-        orders = tried
+                progress_of[number] = functions.built
     raise TooLarge(f"the decision diagram has more than the limit of {limits.DIAGRAM_NODES:,} nodes")
 
 
@@ -143,12 +148,19 @@ def _conditions_of(node: Local) -> list[Array]:
 class Functions:
     """Builds the functions of nodes, from the leaves up. It lets go of each once the last gate above it is built."""
 
-    def __init__(self, atoms: Atoms, manager: BDDManager) -> None:
-        self._atoms = atoms
-        self._manager = manager
+    def __init__(self, order: list[Local], manager: BDDManager) -> None:
+        self.manager = manager
+        self.built = 0
+        """How many nodes have been built."""
+        self._order = order
         self._conditions: dict[Node, BDDFunction] = {}
         self._cases: dict[Node, Cases] = {}
         self._work = 0
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """The variables."""
+        return Atoms(self._order, self.manager)
 
     def of_condition(self, root: Node) -> BDDFunction:
         """Return where a condition holds."""
@@ -165,13 +177,8 @@ class Functions:
         nodes = from_below(root, lambda node: node.inputs)
         still_needed_by = Counter(other for node in nodes for other in node.inputs)
         for node in nodes:
-            try:
-                self._build(node)
-            except DDMemoryError:
-                # If most nodes are garbage, there is room for another try.
-                if self._manager.gc() < self._manager.num_inner_nodes():
-                    raise
-                self._build(node)
+            self._build(node)
+            self.built += 1
             still_needed_by.subtract(node.inputs)
             for other in node.inputs:
                 if not still_needed_by[other]:
@@ -185,11 +192,11 @@ class Functions:
         elif isinstance(node, Fold):
             cases = self._fold(node)
             if node.is_condition:
-                self._conditions[node] = cases.get(1, self._manager.false())
+                self._conditions[node] = cases.get(1, self.manager.false())
             else:
                 self._cases[node] = cases
         elif isinstance(node, Local) and node.is_condition:
-            [self._conditions[node]] = self._atoms.literals[node]
+            [self._conditions[node]] = self.atoms.literals[node]
         elif isinstance(node, Local):
             self._cases[node] = self._local(node)
 
@@ -202,8 +209,8 @@ class Functions:
     def _local(self, node: Local) -> Cases:
         """Return a local's cases. The diagram does not know that its atoms exclude one another, so they are made to."""
         cases: Cases = {}
-        none_so_far = self._manager.true()
-        for value, literal in zip(node.values, self._atoms.literals[node], strict=False):
+        none_so_far = self.manager.true()
+        for value, literal in zip(node.values, self.atoms.literals[node], strict=False):
             cases[value] = none_so_far & literal
             none_so_far &= ~literal
         cases[node.values[-1]] = none_so_far
@@ -220,7 +227,7 @@ class Functions:
             return result
 
         # at_least[k] holds where k or more of the inputs so far do.
-        at_least = [self._manager.true()] + [self._manager.false()] * gate.least
+        at_least = [self.manager.true()] + [self.manager.false()] * gate.least
         for taken, function in enumerate(inputs, 1):
             fewest_that_matter = max(1, gate.least - (len(inputs) - taken))
             for count in range(min(taken, gate.least), fewest_that_matter - 1, -1):
@@ -229,7 +236,7 @@ class Functions:
 
     def _fold(self, fold: Fold) -> Cases:
         """Return a fold's cases, by following its partial results."""
-        partials: Cases = {fold.recipe.start: self._manager.true()}
+        partials: Cases = {fold.recipe.start: self.manager.true()}
         for node in fold.inputs:
             cases = self._cases_of(node)
             self._work += len(partials) * len(cases)
@@ -335,10 +342,10 @@ class Decision(NamedTuple):
 def decided(root: Node) -> Decision:
     """Return the diagram of a node, or raise TooLarge."""
 
-    def build(order: list[Local], manager: BDDManager) -> Decision:
+    def build(functions: Functions) -> Decision:
         """Build it with one order."""
-        atoms = Atoms(order, manager)
-        functions = Functions(atoms, manager)
+        atoms = functions.atoms
+        manager = functions.manager
         if root.is_condition:
             nodes = Nodes.of([functions.of_condition(root)])
             return Decision(atoms.masks, nodes, nodes.is_true.astype(np.int64), [0, 1])
@@ -352,4 +359,4 @@ def decided(root: Node) -> Decision:
         nodes = Nodes.of([marked])
         return Decision(atoms.masks, nodes, nodes.variable - markers[0], list(cases))  # type: ignore[arg-type]
 
-    return within_memory(root, build)
+    return within_memory(orders_of(root), build)

@@ -242,7 +242,7 @@ class _Work:
         """Answer the MTSF, the reliability or the unreliability."""
         if quantity.kind == QuantityKind.MTSF:
             return self._survival.mtsf()
-        reliability = self._survival.reliability(quantity.times)
+        reliability = self._survival.at(quantity.times)
         if quantity.kind == QuantityKind.RELIABILITY:
             return reliability
         assert reliability.rest is not None

@@ -4,7 +4,7 @@ If the system is down as soon as one of some independent *stages* is, R(t) is th
 of one module is solved as far as its own failure. A stage of several that can never recover has failed by t just if it
 is down at t. The modules of any other stage, such as repairable parts in parallel, need their joint process.
 
-MTSF is the integral of R(t), as far as a horizon at which the rest is negligible.
+MTSF is the integral of R(t), which lifetimes.py forms.
 """
 
 import math
@@ -14,26 +14,25 @@ import numpy as np
 
 from regenpoint.compiler.plants import logic
 from regenpoint.compiler.plants.logic import Gate, Local, Logic, Node
+from regenpoint.compiler.processes.process import Process
 from regenpoint.compiler.quantities import Quantity, QuantityKind
 from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import Array
-from regenpoint.solver.accuracy import LONG_RUN_TOLERANCE, Answer, TooLarge
+from regenpoint.solver.accuracy import Answer, TooLarge
 from regenpoint.solver.parts.product import Values
 from regenpoint.solver.plants.blocks import Tree, leaves_of, tree_of
 from regenpoint.solver.plants.curves import at_times, integrated, worth_of_classes
 from regenpoint.solver.plants.frequencies import can_recover
+from regenpoint.solver.plants.lifetimes import mean_life
 from regenpoint.solver.plants.modules import Solver, Solvers
+from regenpoint.solver.timing.convoys import fixed_times
+from regenpoint.solver.timing.offsets import common_multiple
+from regenpoint.solver.timing.timekeeping import recurring_clocks
 from regenpoint.stdlib.meshing import onset
 
 # The joint states of a stage. Past these, its curves would take minutes, or have no exact method.
 _MOST_JOINT_STATES = 100_000
 _MOST_JOINT_STATES_WITH_CLOCKS = 2000
-
-_NEGLIGIBLE = LONG_RUN_TOLERANCE / 100
-"""The share of the MTSF that may lie beyond the horizon."""
-_DOUBLINGS_AT_ONCE = 6
-"""From the first guess, an exponential R(t) becomes negligible within so many doublings of the time."""
-_MOST_DOUBLINGS = 120
 
 
 class Survival:
@@ -57,7 +56,7 @@ class Survival:
         self._is_one_module = len(stages) == len(self._stopped) == 1
         self._down: Logic = logic.any_of(stages) if stages else self._solvers.plant.logic_of(plant.marks.down)
 
-    def reliability(self, times: tuple[float, ...]) -> Answer:
+    def at(self, times: tuple[float, ...]) -> Answer:
         """Return R(t) at some times, with the unreliability as its rest."""
         if not isinstance(self._down, Node):
             failed = np.full((1, len(times)), float(self._down))
@@ -80,30 +79,19 @@ class Survival:
         if not failure_rate and at_times(self._tree, self._worth, self._solvers, ()).values[1, 0] > 0:
             return Answer.single(math.inf)
 
-        time_scales = self._time_scales()
-        if not time_scales:
+        if self._earliest == math.inf:  # Nothing ever changes, and the system is down from the start.
             return Answer.single(0.0)
-        return self._integral(1 / failure_rate if failure_rate else min(time_scales), min(time_scales))
+        return mean_life(self, 1 / failure_rate if failure_rate else self._earliest, self._period)
 
-    def _integral(self, guess: float, earliest: float) -> Answer:
-        """Return the integral of R(t), from a guess of it and the time within which something first happens.
-
-        The guess mostly gives a horizon that is late enough. The times that show this are then solved along with those
-        of the integral.
-        """
+    def expect(self, times: tuple[float, ...]) -> None:
+        """Note times that `at` will be asked for."""
         for leaf in leaves_of(self._tree):
-            self._solvers.wish_chances(leaf, _doublings(guess, 0))
-        usual_horizon = _doublings(guess, 0)[-1]
-        area = self._area(earliest, usual_horizon)
-        horizon, tail = self._horizon(guess)
-        if horizon > usual_horizon:
-            area = self._area(earliest, horizon)
-        return Answer.single(area.values[0, -1], area.errors[0, -1] + tail)
+            self._solvers.wish_chances(leaf, times)
 
-    def _area(self, earliest: float, horizon: float) -> Values:
-        """Return the integral of R(t) up to a horizon, on a mesh whose first panel ends at about the earliest time."""
-        first_panel = min(earliest, horizon)
-        return integrated(self._tree, self._worth[1:], self._solvers, np.array([horizon]), first_panel=first_panel)
+    def up_to(self, times: tuple[float, ...]) -> Values:
+        """Return the integrals of R(t) up to some rising times."""
+        first_panel = min(self._earliest, times[0])
+        return integrated(self._tree, self._worth[1:], self._solvers, np.array(times), first_panel=first_panel).rows(0)
 
     @cached_property
     def _tree(self) -> Tree:
@@ -116,41 +104,34 @@ class Survival:
         """The rows that count the classes in which the system has failed, and those in which it has not."""
         return worth_of_classes(self._tree, with_rest=True)
 
-    def _time_scales(self) -> list[float]:
-        """Return for each module about how soon its quickest transition comes."""
-        scales = []
-        for leaf in leaves_of(self._tree):
-            if self._solvers.is_drawn(leaf.module):
-                continue
-            process = self._solvers[leaf.module].process
-            is_rate = (process.layout.trigger == RATE) & ~process.layout.is_instant[process.layout.source]
+    @cached_property
+    def _processes(self) -> list[Process]:
+        """The processes of the modules that matter, as far as the first failure."""
+        modules = [leaf.module for leaf in leaves_of(self._tree)]
+        return [self._solvers[module].process for module in modules if not self._solvers.is_drawn(module)]
+
+    @cached_property
+    def _earliest(self) -> float:
+        """About how soon the quickest transition of any module comes."""
+        scales = [math.inf]
+        for process in self._processes:
+            layout = process.layout
+            is_rate = (layout.trigger == RATE) & ~layout.is_instant[layout.source]
             if is_rate.any():
                 scales.append(1 / float(process.weight[0, is_rate].max()))
             scales += map(onset, process.running_laws())
-        return scales
+        return min(scales)
 
-    def _horizon(self, guess: float) -> tuple[float, float]:
-        """Return a time beyond which the integral of R(t) is negligible, and an estimate of what is left there.
-
-        R(t) falls, so each doubling of the time adds at most t·R(t), and the MTSF is at least the greatest t·R(t).
-        Once those products fall by half or more with each doubling, the rest is at most twice the last.
-        """
-        greatest = 0.0
-        previous = math.inf
-        for first in range(0, _MOST_DOUBLINGS, _DOUBLINGS_AT_ONCE):
-            times = _doublings(guess, first)
-            products = self.reliability(times).value[0] * times
-            for time, product in zip(times, products.tolist(), strict=True):
-                greatest = max(greatest, product)
-                if product <= _NEGLIGIBLE * greatest and product <= previous / 2:
-                    return time, 2 * product
-                previous = product
-        raise TooLarge("the reliability falls too slowly for its integral to be found")
-
-
-def _doublings(guess: float, first: int) -> tuple[float, ...]:
-    """Return the times at which one round looks for a horizon."""
-    return tuple(guess * 2.0**doublings for doublings in range(first, first + _DOUBLINGS_AT_ONCE))
+    @property
+    def _period(self) -> float | None:
+        """The time after which all the fixed clocks that start one another are back in step, if there are any."""
+        periods = []
+        for process in self._processes:
+            durations = fixed_times(process)
+            recurring = [durations[clock] for clock in recurring_clocks(process.layout, durations)]
+            # They may each recur by itself, as two calendars do, or follow one another, as work and service do.
+            periods += [*recurring, sum(recurring)] if recurring else []
+        return float(common_multiple(periods)) if periods else None
 
 
 def _stages(solvers: Solvers) -> list[Node]:

@@ -7,8 +7,7 @@ import numpy as np
 
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.quadrature import FARTHEST, NARROWEST, WEIGHTS, Mesh, graded_mesh, integrate, panel_sums
-from regenpoint.stdlib.composed import ShiftedSteps
-from regenpoint.stdlib.discrete_laws import NegativeBinomial
+from regenpoint.stdlib.discrete_laws import DiscreteLaw, NegativeBinomial
 from regenpoint.stdlib.law import Law
 from regenpoint.stdlib.phase_laws import Exponential
 
@@ -131,7 +130,7 @@ def _of_whole_steps(law: Law, x: float) -> tuple[float, float]:
     a continuous one rounded up. Its first terms are summed; beyond them, where both the hazard and x are tiny or
     nothing is left, the rounding adds a time that is uniform between 0 and 1.
     """
-    if isinstance(law, ShiftedSteps):
+    if not isinstance(law, DiscreteLaw):  # It has a shift.
         transform, complement = _of_whole_steps(law.law, x)
         delayed, lost = _of_exponent(-x * law.shift)
         return delayed * transform, lost + delayed * complement

@@ -13,9 +13,8 @@ from regenpoint.algebra.kernels.notation import Convolution, TrailingSymbol, dec
 if TYPE_CHECKING:
     from flint import fmpz_mpoly
 
-_LONG_SUM = 200  # A rough work limit: a sum of so many terms is not put into sympy's order, which is slow to find.
 _NEXT_STEP = t + 1
-
+_LONG_SUM = 200  # A rough work limit: a sum of so many terms is not put into sympy's order, which is slow to find.
 _SHORT_SUM = 3  # A sum of up to so many terms keeps sympy's order, whatever its subscripts.
 _SUBSCRIPT_DIGITS = 4  # Numbers in subscripts are padded to so many digits, so that they sort as numbers.
 # A transform's star, with the primes or the bracketed order of its derivative; or a prime alone.

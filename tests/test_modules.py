@@ -169,7 +169,10 @@ def test_many_units_that_are_tested_together_stay_in_step():
 
 
 def test_the_mtsf_over_thousands_of_test_periods():
-    text = f'part valve[1..4] = "{TESTED}" with lambda = 1e-5, T = 1000\nworks when all(valve[k] or valve[k + 2] for k in 1..2)'
+    text = f"""
+        part valve[1..4] = "{TESTED}" with lambda = 1e-5, T = 1000
+        works when all(valve[k] or valve[k + 2] for k in 1..2)
+    """
 
     def within_a_period(t):
         return (1 - math.expm1(-1e-5 * t) ** 2) ** 2

@@ -62,6 +62,8 @@ def integrated(
 ) -> Values:
     """Return the expectations, integrated up to some times and discounted at a rate, as `time_spent` does."""
     factors = _Factors(tree, worth, solvers, [leaf.module for leaf in leaves_of(tree)])
+    if any(Feature.DISCRETE_LAWS in features_of(process) for process in factors.processes):
+        raise TooLarge("the curves of parts with whole-numbered durations jump too often to be multiplied and summed")
     if factors.processes:
         return time_spent(factors, times, discount, first_panel)
     constant = at_times(tree, worth, solvers, ())

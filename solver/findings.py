@@ -83,6 +83,8 @@ class Findings:
             self.warned_of.update(group)
         if replies.answers and group[0].kind in (QuantityKind.AVERAGE, QuantityKind.SHARES):
             self._warn_of_slow_start(question.process)
+        if replies.answers and group[0].kind in PATH_KINDS and len(question.process.layout.timed):
+            self.notes.warn(f"with rates in `t`, `{group[0].kind}` is given for a stay that begins at t = 0")
 
         for quantity, stand_in in zip(group, question.quantities, strict=True):
             if stand_in in replies.answers:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from regenpoint.compiler.processes.features import features_of
+from regenpoint.compiler.processes.features import CLOCK_FEATURES, SEMI_MARKOV_FEATURES, features_of
 from regenpoint.compiler.quantities import Quantity
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes, TooLarge
@@ -64,11 +64,13 @@ class Replies:
 
 def ask(question: Question, methods: Sequence[type[Method]], notes: Notes) -> Replies:
     """Ask the methods in order, each for the quantities that those before it have left open."""
-    replies = Replies(reasons=_unknown_features(question, methods))
+    replies = Replies()
+    is_meant_for_some = False
     for method_class in methods:
         method = method_class(question, _ask_others)
         if not method.is_meant_for_question():
             continue
+        is_meant_for_some = True
         objections = method.objections()
         if objections:
             replies.reasons += objections
@@ -89,16 +91,18 @@ def ask(question: Question, methods: Sequence[type[Method]], notes: Notes) -> Re
         reason = f"the {method.name} gave no accurate value, as happens at a jump or for an impossible event"
         replies.reasons.append(Diagnostic(reason))
         question = replace(question, quantities=still_open)
+
+    is_unexplained = not replies.reasons and not features_of(question.process) <= SEMI_MARKOV_FEATURES
+    if not replies.answers and (is_unexplained or not is_meant_for_some):
+        replies.reasons.append(_no_method(question))
     return replies
 
 
-def _unknown_features(question: Question, methods: Sequence[type[Method]]) -> list[Diagnostic]:
-    """Return a reason for each feature of the process that no method for this kind of question knows."""
-    unknown = set(features_of(question.process))
-    for method in methods:
-        if question.kind in method.kinds:
-            unknown -= method.knows
-    return [Diagnostic(f"no exact method finds this measure in a model with {feature}") for feature in sorted(unknown)]
+def _no_method(question: Question) -> Diagnostic:
+    """Return the reason why no method has taken a question up: what the process has beyond plain clocks."""
+    features = features_of(question.process)
+    described = " together with ".join(sorted(features - CLOCK_FEATURES or features)) or "constant rates"
+    return Diagnostic(f"no exact method finds this measure in a model with {described}")
 
 
 def _answers_of(method: Method, notes: Notes) -> Answers:

@@ -8,8 +8,11 @@ from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES
 from regenpoint.compiler.processes.process import Process
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes, TooLarge
-from regenpoint.solver.question import BASIC_KINDS, Answers, Method
+from regenpoint.solver.question import BASIC_KINDS, Answers, Method, QuestionKind
 from regenpoint.solver.regenerative.methods import MarkovChain, RegenerativePoints
+
+_MOST_STATES_OF_A_QUICK_CHAIN = 20_000
+"""Up to about here, the curves of a Markov chain take less time than renewal equations for one clock that is left."""
 
 
 class Phases(Method):
@@ -48,6 +51,10 @@ class Phases(Method):
     @cached_property
     def _candidates(self) -> Iterator[Method]:
         """The methods, not yet taken, that apply to an expansion. Each expansion is built only when it is needed."""
+        if self._is_quicker_as_chain():
+            chain_method = MarkovChain(self.question.about(self.process.in_phases(_MOST_STATES_OF_A_QUICK_CHAIN)))
+            if chain_method.applies():
+                yield chain_method
         for expand in (Process.phased, Process.in_phases):
             expanded = expand(self.process)
             if expanded is None or expanded is self.process:
@@ -56,3 +63,8 @@ class Phases(Method):
                 method = method_class(self.question.about(expanded))
                 if method.applies():
                     yield method
+
+    def _is_quicker_as_chain(self) -> bool:
+        """Tell whether curves are wanted, and every clock has phases."""
+        has_phases = all(self.process.phases_of(clock) for clock in self.layout.running_clocks)
+        return has_phases and self.question.kind is QuestionKind.CURVES

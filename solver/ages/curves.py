@@ -56,6 +56,9 @@ _PATIENT_LEVELS = 5
 """If so many meshes leave an error far beyond a simulation's, the time is close to a jump, and more get nowhere."""
 _HOPELESS_ERROR = 5 * SIMULATION_PRECISION
 """That error, relative to the curve's largest value."""
+_REACH_WITH_BASES = 1.25
+"""In last times, how old a clock may get under Kijima's first model. No curve up to then depends on greater ages, and
+their ever quicker repairs would take many sweeps."""
 _RHYTHM_TERMS = 6
 """In a cell of the axes from which the clocks' characteristic functions are taken."""
 
@@ -118,7 +121,8 @@ class _Refinement:
         self._is_last_window = is_last_window
         self._times = TimeRange(float(curves.times[0]), float(curves.times[-1]))
         # A clock that nothing renews is followed for two periods of the series, after which the damping hides it.
-        self._meshes = Meshes(process, oldest=2 * PERIOD * self._times.last, times=self._times)
+        reach = _REACH_WITH_BASES if len(process.layout.scaled_gains) else 2 * PERIOD
+        self._meshes = Meshes(process, oldest=reach * self._times.last, times=self._times)
         self._terms = max(math.ceil(_FIRST_TERMS * self._times.last / self._times.first), self._terms_for_rhythms())
         self._results: list[Array] = []
 

@@ -94,7 +94,7 @@ def _without_common_period(follower: Follower, is_earlier: bool) -> Array:
         return np.hstack([plain[:, :-1], plain * weights[:, None], plain[:, -1:]])
 
     columns = follower.rates.in_limit(np.ones(1)).shape[1] - 1
-    marcher = Marcher(_weighted(system, columns), follower.care)
+    marcher = Marcher(_weighted(system, columns), follower.care, follower.budget)
     # Without a trend, only the true start counts. With one, every start must give the same.
     start = system.at_start() if outlook.settled == 0 else _with_every_start(system)
     shorter = np.zeros(system.rewards)

@@ -11,7 +11,7 @@ from regenpoint.compiler.processes.timetable import Timetable
 from regenpoint.compiler.values.arithmetic import as_written
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import TooLarge
-from regenpoint.solver.timed.marching import MOST_SMALL, Care, Marcher
+from regenpoint.solver.timed.marching import MOST_SMALL, Budget, Care, Marcher
 from regenpoint.solver.timed.powers import after_periods
 from regenpoint.solver.timed.system import Progress, System
 from regenpoint.solver.timing.outlook import Outlook
@@ -56,11 +56,12 @@ def _with_constant(factors: Array) -> Array:
 class Follower:
     """One system with its rates."""
 
-    def __init__(self, system: System, rates: Rates, care: Care) -> None:
+    def __init__(self, system: System, rates: Rates, care: Care, budget: Budget) -> None:
         self.system = system
         self.rates = rates
         self.care = care
-        self.marcher = Marcher(system, care)
+        self.budget = budget
+        self.marcher = Marcher(system, care, budget)
         self.periods = rates.outlook.periods | {calendar.period for calendar in system.calendars}
         """Those of the seasons and of the calendars."""
 

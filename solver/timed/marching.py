@@ -47,8 +47,9 @@ _ENTRIES_AT_ONCE = 400_000
 
 # Work is counted in multiplications, of which about 1e9 take a second.
 _MOST_WORK = 6e10
+_AMPLE_SHARE = 0.75
 _OVERHEAD_OF_A_POINT = 1e4
-_OVERHEAD_OF_A_LARGE_STEP = 1e6
+_OVERHEAD_OF_A_LARGE_STEP = 2e6
 _OVERHEAD_OF_A_TRIAL = 1e6
 
 
@@ -57,6 +58,24 @@ class Care(NamedTuple):
 
     tolerance: float
     is_lenient: bool = False
+
+
+class Budget:
+    """The work that is left for all the marches that answer one question."""
+
+    def __init__(self) -> None:
+        self._left = _MOST_WORK
+
+    def spend(self, work: float, time: float) -> None:
+        """Note work that has been done to reach a time, and raise TooLarge if that was too much."""
+        self._left -= work
+        if self._left < 0:
+            raise TooLarge(f"following the chances beyond t = {time:.3g} would take too long")
+
+    @property
+    def is_ample(self) -> bool:
+        """Whether enough is left for a solution that takes some times as long as all before it."""
+        return self._left > _AMPLE_SHARE * _MOST_WORK
 
 
 class March(NamedTuple):
@@ -90,14 +109,15 @@ class _Trial(NamedTuple):
 
 
 class Marcher:
-    """Takes a system from one time to later ones. All that it does shares one limit on the work."""
+    """Takes a system from one time to later ones."""
 
-    def __init__(self, system: System, care: Care) -> None:
+    def __init__(self, system: System, care: Care, budget: Budget) -> None:
         self.system = system
+        self._budget = budget
         self._care = care
         rule = Rule(_FINE_STAGES if care.tolerance < _FINE_BELOW else _ROUGH_STAGES)
         self._stepper = _SmallStepper(system, rule) if system.size <= MOST_SMALL else _LargeStepper(system, rule)
-        self._trials = 0
+        self._work_paid = 0.0
 
     def march(self, progress: Progress, factors: Factors, edges: Array, wanted: Array) -> March:
         """Return the progress at the wanted times, given that at the first edge. They rise, and the last ends it all.
@@ -141,10 +161,9 @@ class Marcher:
 
     def _check_work(self, edges: Array) -> None:
         """Show how far the march has come, or raise TooLarge if it has taken too long."""
-        self._trials += 1
         show(f"following the rates over time: t = {edges[0]:.3g}", edges[0] / edges[-1])
-        if self._stepper.work + self._trials * _OVERHEAD_OF_A_TRIAL > _MOST_WORK:
-            raise TooLarge(f"following the rates in `t` beyond t = {edges[0]:.3g} would take too long")
+        self._budget.spend(self._stepper.work - self._work_paid + _OVERHEAD_OF_A_TRIAL, edges[0])
+        self._work_paid = self._stepper.work
 
 
 class _Judge:

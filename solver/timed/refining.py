@@ -14,7 +14,7 @@ from regenpoint.solver.ages.meshes import FEWEST_LEVELS, LEVELS, Level, Meshes, 
 from regenpoint.solver.question import Reward
 from regenpoint.solver.timed.building import aged_clocks, point_counts, system_of
 from regenpoint.solver.timed.following import Follower, Rates
-from regenpoint.solver.timed.marching import MOST_SMALL, Care
+from regenpoint.solver.timed.marching import MOST_SMALL, Budget, Care
 from regenpoint.solver.timed.points import AgePoints
 from regenpoint.solver.timed.system import NEGLIGIBLE
 from regenpoint.solver.windows import Estimates
@@ -50,6 +50,7 @@ class Refinement:
         self._aim = aim
         self._times = times
         self._aged = aged_clocks(process)
+        self._budget = Budget()
         self._cares = self._rising_cares()
         self.rates = Rates(process.timetable if len(process.layout.timed) else None)
 
@@ -81,9 +82,9 @@ class Refinement:
         """Solve one system, with more and more care until that is enough. Later systems start with that much."""
         system = system_of(self._process, ages, self._totals)
         if system.size <= MOST_SMALL:
-            return _with_errors(solution(Follower(system, self.rates, self._cares[-1])))
+            return _with_errors(solution(Follower(system, self.rates, self._cares[-1], self._budget)))
         while True:
-            estimates = _with_errors(solution(Follower(system, self.rates, self._cares[0])))
+            estimates = _with_errors(solution(Follower(system, self.rates, self._cares[0], self._budget)))
             allowed = max(self._aim, _FINEST_AIM) * np.maximum(np.abs(estimates.values), SMALLEST)
             if len(self._cares) == 1 or (estimates.errors <= allowed).all():
                 return estimates
@@ -104,7 +105,7 @@ class Refinement:
         points = self._points(level)
         aim = max(self._aim, _FINEST_AIM if points < _CHEAP_POINTS else COSTLY_AIM)
         is_accurate = error_left(results) <= aim * np.maximum(np.abs(results[-1]), SMALLEST)
-        return points <= _MOST_AGED_POINTS and not is_accurate.all()
+        return points <= _MOST_AGED_POINTS and self._budget.is_ample and not is_accurate.all()
 
     def _points(self, level: Level) -> float:
         """Return the number of points that a mesh gives the system."""

@@ -49,8 +49,13 @@ def solve_curves(process: Process, curves: Curves, notes: Notes) -> Estimates:
 
 
 def _refuse_blurred_jumps(process: Process, curves: Curves) -> None:
-    """Raise TooLarge at a jump that comes from an aged clock. Those of the calendars are solved exactly."""
-    if any(not process.laws[clock].has_density for clock in aged_clocks(process)):
+    """Raise TooLarge where a deterministic clock that is no calendar makes a curve jump, since a mesh blurs that."""
+    layout = process.layout
+    fixed_clocks = {clock for clock in aged_clocks(process) if not process.laws[clock].has_density}
+    first_states = layout.target[layout.leaving(layout.initial)].tolist() if layout.starts_at_once else [layout.initial]
+    if any(fixed_clocks.intersection(layout.clocks_of(layout.running, state)) for state in first_states):
+        raise TooLarge("curves are not solved beside a deterministic clock that runs at first, and is later disturbed")
+    if fixed_clocks:
         refuse_jumps(process, curves, exempt=calendars_of(process))
 
 
@@ -81,7 +86,8 @@ def solve_intervals(question: Question) -> Answers:
     def solution(quantity: Quantity, follower: Follower) -> Array:
         """Return the chances of getting through each interval and of not doing so, shaped (version, 2, interval)."""
         state_of = follower.system.state_of
-        stopping = Follower(follower.system.stopped_at(is_down[state_of]), follower.rates, follower.care)
+        stopped = follower.system.stopped_at(is_down[state_of])
+        stopping = Follower(stopped, follower.rates, follower.care, follower.budget)
         starts, position_of = np.unique(quantity.times, return_inverse=True)
         at_starts = follower.at(starts)
         chances = np.zeros((2, 2, len(quantity.times)))

@@ -82,13 +82,25 @@ class Trend:
         """Return the parts of its limit."""
         return self._parts_at(self.far_times[0], phases)
 
-    def limit(self, phases: Array, far: float) -> Array:
-        """Return its values with the trend at a far time, or zero where they die away."""
-        values = self._at(far, phases)
+    def is_like(self, other: "Trend") -> bool:
+        """Tell whether the limit of another class of the same formula can be worked out along with this one's."""
+        return (self.seasons.nodes, self.fate, self.far_times) == (other.seasons.nodes, other.fate, other.far_times)
+
+    def limit(self, phases: Array, far: float, in_every_class: bool) -> Array:
+        """Return its values with the trend at a far time, or zero where they die away, shaped (phase, class)."""
+        formula = self._formula
+        where = formula.sources if in_every_class else self._values
+        shape = (len(phases), len(formula.transitions) if in_every_class else 1)
+
+        def at(time: float) -> Array:
+            """Return the values with the trend at one time."""
+            interpreter = TwoTimes(where, np.full((len(phases), 1), time), phases[:, None], self.seasons)
+            return np.broadcast_to(inexact(interpreter.value(formula.expr, formula.counters)), shape)
+
         if not self.seasons.has_trend:
-            return values
-        last, earlier = (self._at(time, phases) for time in self.far_times)
-        return np.where(_MOVED * last < earlier, 0.0, values)
+            return at(far)
+        last, earlier = map(at, self.far_times)
+        return np.where(_MOVED * last < earlier, 0.0, at(far))
 
     def _two_times(self, times: Array | float, phases: Array | float) -> TwoTimes:
         """Return an interpreter with the trend at some times and the seasons at some phases."""
@@ -197,11 +209,17 @@ class Outlook:
         unsettled = [trend.far_times for trend in self._trends if trend.fate is not Fate.SETTLES]
         common_time = min(unsettled, default=(1.0, 1.0))[is_earlier]
 
-        def values_of(trend: Trend) -> Array:
+        def values_of(trend: Trend, in_every_class: bool) -> Array:
             """Return the limit of one trend."""
-            return trend.limit(phases, trend.far_times[0] if trend.fate is Fate.SETTLES else common_time)
+            far = trend.far_times[0] if trend.fate is Fate.SETTLES else common_time
+            return trend.limit(phases, far, in_every_class)
 
-        values = [np.stack([values_of(trend) for trend in trends], axis=1) for trends in self._by_formula]
+        values = []
+        for trends in self._by_formula:
+            if all(map(trends[0].is_like, trends)):
+                values.append(values_of(trends[0], in_every_class=True))
+            else:
+                values.append(np.hstack([values_of(trend, in_every_class=False) for trend in trends]))
         return self._timetable.factors_from(values)
 
     def edges(self, start: float, end: float) -> Array:

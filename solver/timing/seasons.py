@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regenpoint.compiler.names.vocabulary import OF_AGE, Needs
+from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.values import arithmetic
 from regenpoint.compiler.values.arithmetic import Number, as_written, inexact
 from regenpoint.compiler.values.at_time import Watching
@@ -128,8 +128,6 @@ class _Reading(Numeric):
         return _function_of([condition, self.evaluate(if_true, counters), self.evaluate(if_false, counters)])
 
     def call(self, node: Expr, counters: Counters) -> Result:
-        if node.name in OF_AGE:
-            return _UNKNOWN
         if node.name == "lst":
             argument = self.evaluate(node.args[1], counters)
             if isinstance(argument, _Course):

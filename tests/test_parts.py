@@ -72,11 +72,9 @@ def test_a_crew_s_visits_are_its_busy_periods():
 
 
 def test_the_spare_that_has_waited_longest_is_switched_in():
-    # Spares die 5 after they begin to wait. The first unit fails at 3, and is back at 4, behind the other spare. At 5
-    # that one dies. Had the newer been kept for later, nothing would differ; so count what is sound at 8.5, when the
-    # one that came back at 4 has been switched in at 6, and the one that came back at 6 still waits.
-    text = "part unit ~ deterministic(3) units 3 standby deterministic(5) repair deterministic(1)"
-    assert solved(text, "events(unit, 8.5)", "average(sound(unit), 8.5)") == close([3, 3])
+    # At 6 the second unit fails. One spare has waited since 0, and would fail at 7; the other has waited since 4.
+    text = "part unit ~ deterministic(3) units 3 standby deterministic(7) repair deterministic(1)"
+    assert solved(text, "average(sound(unit), 7.5)") == close([3])
 
 
 def test_a_common_cause_of_a_group_strikes_all_its_running_units():

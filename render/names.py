@@ -1,9 +1,10 @@
-"""A model's own names as words, which a report and its diagram share."""
+"""A model's own names and numbers as print has them, which a report and its diagram share."""
 
 import re
 
 from regenpoint.dsl.names import GREEK, split_name
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "*": "×", "-": "−"}
 
 
@@ -38,6 +39,16 @@ def formula_in_words(text: str) -> str:
     text = re.sub(r"\bsound\((\w+(?:\[\w+\])?)\)", r"sound \1", text)
     text = re.sub(r"[^\W\d]\w*(?:\[\w+\])?", lambda name: name_in_words(name[0]), text)
     return re.sub(r"[<>=!]=|[*-]", lambda sign: _SIGNS[sign[0]], text)
+
+
+def power_of_ten(factor: str, exponent: int) -> str:
+    """Return a number as print has it, without a factor of 1.
+
+    >>> power_of_ten("1", 30), power_of_ten("2.5", -7)
+    ('10³⁰', '2.5 × 10⁻⁷')
+    """
+    power = "10" + str(exponent).translate(_RAISED)
+    return power if factor == "1" else f"{factor} × {power}"
 
 
 def clock_in_words(clock_name: str) -> str:

@@ -15,12 +15,13 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.ft2font import FT2Font
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from regenpoint.dsl.console import printable
 from regenpoint.dsl.diagnostics import listed
 from regenpoint.dsl.names import pretty_name
 from regenpoint.numerics.arrays import Array
+from regenpoint.render.names import power_of_ten
 
 _SETTINGS = {
     "font.size": 10,
@@ -200,7 +201,7 @@ def _scale_vertically(axes: Axes, curves: list[Curve], *, is_sweep: bool) -> Non
         axes.set_yscale("log")
         label_decades(axes.yaxis)
     else:
-        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.yaxis.set_major_formatter(PrintedScale(useOffset=False))
 
 
 def _is_crowded_near_zero(x: Array) -> bool:
@@ -216,8 +217,24 @@ def label_decades(axis: Axis) -> None:
     low, high = axis.get_data_interval()
     multiples = (1, 2, 5) if high < 100 * low else (1,)
     axis.set_major_locator(LogLocator(subs=multiples))
-    axis.set_major_formatter("{x:g}")
+    axis.set_major_formatter(lambda value, _: _in_print(f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def _in_print(number: str) -> str:
+    """Return the text of a number with any power of ten written out, as 10⁶ for 1e+06."""
+    if "e" not in number:
+        return number
+    digits, _, power = number.replace("−", "-").partition("e")
+    return power_of_ten(digits, int(power))
+
+
+class PrintedScale(ScalarFormatter):
+    """Labels an axis as matplotlib does, but writes their common factor as ×10⁷ in the place of 1e7."""
+
+    def get_offset(self) -> str:
+        factor = super().get_offset()
+        return f"×{_in_print(factor)}" if factor else ""
 
 
 def _add_legend(figure: Figure, axes: Axes, labels: list[str]) -> None:

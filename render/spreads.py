@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from regenpoint.dsl.console import printable
 from regenpoint.numerics.arrays import Array
-from regenpoint.render.plots import WIDTH, image_of, label_decades
+from regenpoint.render.plots import WIDTH, PrintedScale, image_of, label_decades
 
 # Matters of taste.
 _PANEL_HEIGHT = 2.1  # In inches.
@@ -71,6 +71,7 @@ def _draw(axes: Axes, spread: Spread) -> None:
         axes.set_xscale("log")
         label_decades(axes.xaxis)
     else:
+        axes.xaxis.set_major_formatter(PrintedScale())
         axes.ticklabel_format(axis="x", useOffset=False, scilimits=(-3, 6))
         axes.xaxis.set_major_locator(MaxNLocator(_tick_intervals(finite), steps=[1, 2, 2.5, 5, 10]))
 

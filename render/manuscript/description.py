@@ -61,8 +61,11 @@ def _unit_rows(labels: UnitLabels) -> list[list[Cell]]:
     *letters, subscripts = labels.meanings()
     if not letters:
         return [[Words(symbol), words] for symbol, words in subscripts]
-    rows: list[list[Cell]] = [[Words(symbol), prose("a unit of “{}”", Words(words))] for symbol, words in letters[0]]
-    return rows + [[symbol, f"as a subscript: {words}"] for symbol, words in subscripts]
+    rows: list[list[Cell]] = []
+    for letter, name in letters[0]:
+        rows.append([Words(letter.strip("$") + "_{x}"), prose("a unit of “{}” in the condition x", Words(name))])
+    conditions = listed([f"{subscript} ({words})" for subscript, words in subscripts], "or")
+    return [*rows, ["x", prose("the condition of a unit: {}", conditions)]]
 
 
 def _parameter_rows(paper: Paper) -> list[list[Cell]]:

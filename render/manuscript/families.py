@@ -102,8 +102,11 @@ def joint_density_blocks(paper: Paper) -> list[Block]:
         rho = _correlation(paper, pairing)
         of_x = first / (1 - rho)
         of_y = second / (1 - rho)
-        factor = first * of_y
-        density = factor * sympy.exp(-of_x * x - of_y * y) * bessel(2 * sympy.sqrt(rho * of_x * of_y * x * y))
+        if of_x.is_polynomial() and of_y.is_polynomial():  # The rates were written with the factor 1 − ρ.
+            argument = 2 * sympy.sqrt(rho * of_x * of_y * x * y)
+        else:
+            argument = 2 * sympy.sqrt(rho * first * second * x * y) / (1 - rho)
+        density = first * of_y * sympy.exp(-of_x * x - of_y * y) * bessel(argument)
         subscript = ",".join(paper.notation.as_subscript(clock.number) for clock in clocks)
         times = [time_in_words(clock.name) for clock in clocks]
         blocks.append(prose("The joint density of the {} {} and the {} {} is", times[0], x, times[1], y))

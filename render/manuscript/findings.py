@@ -96,11 +96,11 @@ class Findings:
                 if own is not Trend.UNCLEAR:
                     yield prose("{} {}.", self._for(curve), prose(_TREND_WORDS[own], self._across))
 
-    def _for(self, curve: Curve) -> Paragraph:
+    def _for(self, curve: Curve, subject: Inline = "it") -> Paragraph:
         """Return the start of a sentence about one curve."""
         if len(self._chart.curves) == 1:
             return Paragraph("It")
-        return prose("For {} it", choices_in_prose(self._paper, curve.choices))
+        return prose("For {} {}", choices_in_prose(self._paper, curve.choices), subject)
 
     def _extent(self, curve: Curve, trend: Trend) -> Iterator[Paragraph]:
         """Yield the values of one curve at its ends, or at its peak."""
@@ -171,7 +171,8 @@ class Findings:
             stretches = self.stretches(curve.points, curve.crossings)
             verdicts = [prose("{} {}", "positive" if sign == 1 else "negative", where) for sign, where in stretches]
             if verdicts:
-                sentences.append(prose("{} is {}.", self._for(curve), joined(verdicts, ", and ")))
+                subject = self._for(curve) if sentences else self._for(curve, prose("the {}", self._measure.noun))
+                sentences.append(prose("{} is {}.", subject, joined(verdicts, ", and ")))
         return sentences
 
     def _over_the_range(self) -> Paragraph:

@@ -62,8 +62,7 @@ class MinimalCuts(NamedTuple):
 
 def importance_blocks(paper: Paper, ranking: Ranking, time: float | None) -> list[Block]:
     """Return the section with the importance measures, in the long run or at a time."""
-    letter = "Q" if paper.notation.free_name("Q") == "Q" else paper.notation.free_name("Upsilon")
-    whole, if_out, if_available = (sympy.Symbol(name) for name in (letter, f"{letter}^+", f"{letter}^-"))
+    whole, if_out, if_available = (sympy.Symbol(paper.notation.free_name(name)) for name in ("Q", "Q_F", "Q_A"))
     definitions = prose(
         "Let {} be the unavailability of the system {}. Let {} be its value if a given part counts as failed, and {} "
         "if that part counts as available. The Birnbaum importance of the part is {} − {}, and its criticality is "

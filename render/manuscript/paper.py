@@ -30,7 +30,7 @@ from regenpoint.render.diagram.units import UnitLabels
 from regenpoint.render.document import Block, Inline, Maths, Paragraph, prose, supported
 from regenpoint.render.manuscript.part_symbols import PartMeasureWriter
 from regenpoint.render.manuscript.words import IN_CONTINUOUS_TIME, IN_STEPS, argument_in_words, listed, number_word
-from regenpoint.render.names import name_in_words, time_in_words
+from regenpoint.render.names import name_in_words, power_of_ten, time_in_words
 
 MOST_STATES = 40
 """For algebra: a rough limit on the work, and on the pages that the equations would fill."""
@@ -115,7 +115,7 @@ class Paper:
             size = self.structure.written.layout.size
             return "one state" if size == 1 else f"{number_word(size)} states"
         power = r"(\d[\d.]*)e\+?(\d+)"
-        return re.sub(power, lambda number: _power_of_ten(number[1], number[2]), self.compiled.states_in_words)
+        return re.sub(power, lambda number: power_of_ten(number[1], int(number[2])), self.compiled.states_in_words)
 
     @cached_property
     def unit_labels(self) -> UnitLabels | None:
@@ -212,7 +212,7 @@ class Paper:
     def state(self, state: int) -> Inline:
         """Return a state's name for running text, where one that is a word such as “none” needs quotes."""
         name = self.state_name(state)
-        return f"“{name}”" if isinstance(name, str) and name.islower() else name
+        return f"“{name}”" if isinstance(name, str) and not name[-1].isdigit() else name
 
     def state_name(self, state: int) -> str | sympy.Symbol:
         """Return a state's name as the diagram has it. One that comes from rules is called by its number."""
@@ -284,12 +284,6 @@ def _names_alone(compiled: Compiled) -> Structure:
     layout = Layout(np.zeros(1, np.int8), 0, nothing, nothing, nothing, len(clocks), held=NO_KEYS, resets=NO_KEYS)
     tags = dict.fromkeys(compiled.tags, nothing)
     return Structure(compiled.scope, layout, clocks, [counting], np.zeros(2, int), tags)
-
-
-def _power_of_ten(factor: str, exponent: str) -> str:
-    """Return a large number as print has it. It may be beyond the range of a float."""
-    power = "10" + exponent.lstrip("0").translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    return power if factor == "1" else f"{factor} × {power}"
 
 
 def _distribution_of(time: str) -> str:

@@ -123,7 +123,7 @@ def uncertainty_blocks(paper: Paper, distributions: Distributions) -> list[Block
         sentences.append(Paragraph("A normal distribution is cut to the values that its parameter can have."))
     template = (
         "Each measure is then a random variable. {} gives its mean and its percentiles, which were found by "
-        "quasi-random sampling and have the digits that its error supports."
+        "quasi-random sampling and have the digits that their errors support."
     )
     sentences.append(prose(template, Reference("percentiles")))
 

@@ -123,7 +123,9 @@ def _paces_of_transitions(compiled: Compiled) -> Leading:
             lead, key=lambda pace: (not is_named[pace], not pace.parameter, pace not in moves_mtsf, -lead[pace])
         )
 
-    return Leading(ranked(harms - mends, _OF_FAILURE), ranked(mends - harms, _OF_REPAIR))
+    # In discrete time, the chance r of a repair also stands in the failures, as 1 − r.
+    tied_repairs = Counter({pace: 1 for pace in +mends if mends[pace] == harms[pace] and structure.layout.in_steps})
+    return Leading(ranked(harms - mends, _OF_FAILURE), ranked((mends - harms) + tied_repairs, _OF_REPAIR))
 
 
 def with_parameter(compiled: Compiled, pace: Pace, name: str) -> Compiled:

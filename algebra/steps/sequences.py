@@ -70,7 +70,8 @@ class Sequence(ExpPoly):
     def expression(self, time: Expr = t) -> Expr:
         """Return the value at a whole time, as a plain expression. For a late sequence that is a time from 1 on."""
         steps = time - 1 if self.is_late else time
-        return gathered(coefficient * basic_term(ratio, order, steps) for ratio, order, coefficient in self)
+        total = gathered(coefficient * basic_term(ratio, order, steps) for ratio, order, coefficient in self)
+        return as_expr(sympy.powsimp(total, combine="exp"))  # So q·q^(t − 1) is written q^t.
 
 
 def basic_term(ratio: Expr, order: int, steps: Expr) -> Expr:

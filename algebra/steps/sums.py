@@ -56,7 +56,10 @@ class Sums(Transforms):
         terms = []
         for (clocks, firing), sequence in _merged(pieces).items():
             if not clocks:
-                terms += [self._without_clock(term, z) * (z if sequence.is_late else ONE) for term in sequence]
+                total = sympy.Add(*(self._without_clock(term, z) for term in sequence))
+                if len(sequence) > 1 and z == 1:
+                    total = self._shortest(total)
+                terms.append(total * z if sequence.is_late else total)
                 continue
             in_step = sequence.convolved(ZERO, set()) if sequence.is_late else sequence
             of_law = self._of_survival_at if firing == RATE else self._of_mass

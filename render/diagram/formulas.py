@@ -78,6 +78,11 @@ class _LabelPrinter(PlainPrinter):
             label = (Scripted(label, word_label(parts.subscript), superscript),)
         return self._marked(label)
 
+    def _print_LatticeOp(self, expr: sympy.Expr) -> str:
+        """Print `min` and `max` in lower case."""
+        printed = str(super()._print_LatticeOp(expr))
+        return printed[0].lower() + printed[1:]
+
     def _print_Pi(self, _: sympy.Expr) -> str:
         """Print π as the letter."""
         return self._marked(word_label("π"))

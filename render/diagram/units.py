@@ -128,8 +128,8 @@ def _letters_of(parts: Sequence[PartEntry]) -> list[str]:
         return [""]
     names = [part.name for part in parts]
     initials = [name if len(name) == 1 else _initial(name) for name in names]
-    if max(Counter(initials).values()) == 1:
+    if max(Counter([*initials, "S"]).values()) == 1:  # The states themselves are S.
         return initials
-    if len(parts) <= len(ascii_uppercase):
+    if len(parts) <= ascii_uppercase.index("S"):
         return list(ascii_uppercase[: len(parts)])
     return [f"P{number}" for number in range(1, len(parts) + 1)]

@@ -12,7 +12,7 @@ from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature, layout_features
 from regenpoint.compiler.states.layout import INSTANT, KERNEL, RATE
 from regenpoint.compiler.states.structure import Group
-from regenpoint.dsl.syntax import STATUSES, MarkingKind, Status
+from regenpoint.dsl.syntax import STATUSES, Equipment, MarkingKind, Status
 from regenpoint.numerics.arrays import Array, among
 from regenpoint.render.diagram.content import has_memory
 from regenpoint.render.document import Block, Inline, Items, Paragraph, Words, prose
@@ -284,7 +284,9 @@ class _Assumptions:
     def _independence(self) -> Paragraph:
         """Return that the random times are independent, and when they start afresh."""
         layout = self._layout
-        is_coupled = layout.correlated or self._paper.program.common_causes or len(layout.rejuvenated)
+        program = self._paper.program
+        has_shares = any(isinstance(part.kind, Equipment) and part.kind.beta for part in program.parts.values())
+        is_coupled = program.correlations or program.common_causes or has_shares or len(layout.rejuvenated)
         opening = "Apart from that, all" if is_coupled else "All"
         sentences = [f"{opening} random variables are mutually independent."]
         if self._paper.program.inventory or has_memory(self._structure):

@@ -58,7 +58,7 @@ def fit_blocks(paper: Paper, fitted: Fitted) -> list[Block]:
 
 def _subject(law: FittedLaw) -> str:
     """Return what a column holds the durations of."""
-    if law.unknowns.sources[law.number].clock:
+    if not law.unknowns.sources[law.number].is_rate:
         return time_in_words(law.column.name)
     return f"time to an event ({name_in_words(law.column.name)})"
 

@@ -65,6 +65,8 @@ class Paper:
         """The one derivation, which is made when a section first needs it, or the reason why there is none."""
         if not self.is_listed or self.structure.layout.size > MOST_STATES or not has_telling_states(self.compiled):
             return fault(f"the expressions for {self.size_in_words} are too long to print")
+        if self.compiled.is_modular:  # Each factor is simple, but their product takes minutes and fills many pages.
+            return fault("the system falls into independent groups of parts, whose results are combined numerically")
         try:
             return Analysis.of(self.notation)
         except RelError as error:

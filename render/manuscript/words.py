@@ -74,6 +74,7 @@ IN_STEPS = Wording(
 # The words of the language that messages use, and what a paper would say.
 _READERS_WORDS = {
     r"kernels and formulas are not derived for a model with|a report has no formulas for": "the model has",
+    r": in \[\S+=.*": "",  # An example that names states by their variables.
     r"\bclock(s?)\b": r"random time\1",
     r"\btag(s?)\b": r"label\1",
     r"`mut`": "the mean up time",

@@ -10,6 +10,7 @@ from regenpoint._arguments import Measures, Variations, grid_axis, parsed_measur
 from regenpoint._curves import Table
 from regenpoint._results import Interval, Solution
 from regenpoint.compiler.driver import Compiled
+from regenpoint.compiler.plants.naming import state_names
 from regenpoint.compiler.values.arithmetic import Computed, inexact
 from regenpoint.dsl.diagnostics import listed, wrong_call
 from regenpoint.dsl.syntax import Expr
@@ -78,7 +79,7 @@ class _Shares:
         if outcome is None:
             return
 
-        names = [compiled.structure.name(state) for state in range(np.size(outcome.value))]
+        names = state_names(compiled.structure)
         self.values = dict(zip(names, np.ravel(outcome.value).tolist(), strict=True))
         self.errors = np.ravel(outcome.error).tolist()
         if outcome.interval:

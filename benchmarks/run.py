@@ -14,39 +14,33 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
-from timing import EXAMPLES, FOLDER, HERE, Command, Run, alternating, once, print_header, print_row, rel, storm_command
+from timing import (
+    EXAMPLES,
+    FOLDER,
+    HERE,
+    IMPORTS,
+    Command,
+    Row,
+    Run,
+    alternating,
+    compared,
+    once,
+    print_header,
+    print_row,
+    rel,
+    storm_command,
+    time_row,
+)
+from variants import families, plants, searches
 
 SOLVE = rel("solve", "two_repairmen.rel")
-IMPORTS = [sys.executable, "-c", "import numpy, scipy.sparse.linalg, networkx, lark"]
 SOLVE_SMALLEST = rel("solve", "cold_standby.rel")
 
 FLEET_20 = {"unavailability": 0.041990235567156, "mtsf": 97.758612279135}
 """From tests/cases/expected.json."""
 
 SIMULATIONS_AGREE = 0.03  # Several standard errors of the SimPy run.
-
-
-class Row(NamedTuple):
-    """One line of the table."""
-
-    what: str
-    measured: str
-    ratio: str
-    goal: str
-
-
-def time_row(what: str, seconds: float, base_seconds: float, goal: float, decimals: int = 2) -> Row:
-    """Return the row for a time that should be at most `goal` times another."""
-    measured = f"{seconds:.{decimals}f} s / {base_seconds:.{decimals}f} s"
-    return Row(what, measured, f"{seconds / base_seconds:.2f}", f"≤ {goal}")
-
-
-def compared(what: str, command: Command, base: Command, goal: float, repeats: int = 7) -> Row:
-    """Time a command against another."""
-    run, base_run = alternating(command, base, repeats=repeats)
-    return time_row(what, run.seconds, base_run.seconds, goal)
 
 
 def start_up() -> Iterator[Row]:
@@ -287,6 +281,9 @@ BENCHMARKS = (
     ages,
     study,
     fit,
+    plants,
+    families,
+    searches,
     measures,
     storm,
     growth,

@@ -12,6 +12,10 @@ from typing import NamedTuple
 
 HERE = Path(__file__).resolve().parent
 EXAMPLES = HERE.parent / "examples"
+CASES = HERE.parent / "tests" / "cases"
+
+IMPORTS = [sys.executable, "-c", "import numpy, scipy.sparse.linalg, networkx, lark"]
+"""The yardstick: what no program of this kind can avoid."""
 
 _SCRATCH = tempfile.TemporaryDirectory()
 FOLDER = Path(_SCRATCH.name)
@@ -78,6 +82,27 @@ def alternating(*commands: Command, repeats: int = 7) -> list[Run]:
         for command, runs in zip(commands, runs_by_command, strict=True):
             runs.append(once(command))
     return [sorted(runs)[repeats // 2] for runs in runs_by_command]
+
+
+class Row(NamedTuple):
+    """One line of the table."""
+
+    what: str
+    measured: str
+    ratio: str
+    goal: str
+
+
+def time_row(what: str, seconds: float, base_seconds: float, goal: float | None, decimals: int = 2) -> Row:
+    """Return the row for a time that should be at most `goal` times another."""
+    measured = f"{seconds:.{decimals}f} s / {base_seconds:.{decimals}f} s"
+    return Row(what, measured, f"{seconds / base_seconds:.2f}", f"≤ {goal}" if goal else "none")
+
+
+def compared(what: str, command: Command, base: Command, goal: float, repeats: int = 7) -> Row:
+    """Time a command against another."""
+    run, base_run = alternating(command, base, repeats=repeats)
+    return time_row(what, run.seconds, base_run.seconds, goal)
 
 
 def print_header(*headings: str) -> None:

@@ -136,6 +136,12 @@ def test_a_copy_keeps_its_own_assumption_and_its_instant_choices(tmp_path):
     assert sum(model.solve(measures="availability", states=True).states.values()) == close(1)
 
 
+def test_the_shares_of_the_states_are_named_in_words():
+    text = "crew fitter = 1\npart pump ~ exponential(1) units 2 standby cold repair exponential(1) by fitter"
+    names = ["S0: all available", "S1: 1 of pump under repair", "S2: 1 of pump under repair, 1 of pump waiting"]
+    assert regenpoint.loads(text).solve(states=True).states == close(dict.fromkeys(names, 1 / 3))
+
+
 def test_the_words_of_parts_stay_free_as_names():
     text = """
         param part = 1

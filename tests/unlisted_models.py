@@ -32,10 +32,10 @@ def model_of(text):
     return regenpoint.loads(text)
 
 
-def simulated(text, measures, t=None, **settings):
+def simulated(text, measures, t=None, given=None, **settings):
     """Simulate a model by its rules, however few states it has."""
     compiled = model_of(text)._compiled
-    plant = Plant(compiled.values(), compiled.most_states, None)
+    plant = Plant(compiled.values(given), compiled.most_states, None)
     resolver = PlantResolver(plant)
 
     def value(expr, known):

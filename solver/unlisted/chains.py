@@ -39,8 +39,20 @@ class _Witness(NamedTuple):
     state: Array
 
 
+class _Trial(NamedTuple):
+    """A rule that has been tried on a witness, whether or not it applies there."""
+
+    move: Move
+    after: _Witness
+    is_valid: bool
+    """Whether all the variables stay within their ranges."""
+
+
 def moves_of_variables(rules: Rules, machine: Machine, usual: Array) -> list[list[Move]]:
-    """Return each variable's moves, from its initial value, its usual one, and all that they lead to."""
+    """Return each variable's moves, from its initial value, its usual one, and all that they lead to.
+
+    When the rules that apply lead no further, those that wait for something else are followed too.
+    """
     setting: list[list[int]] = [[] for _ in usual]
     for number, rule in enumerate(rules.all):
         for variable in rule.values:
@@ -50,20 +62,35 @@ def moves_of_variables(rules: Rules, machine: Machine, usual: Array) -> list[lis
     seen = [{int(first), int(later)} for first, later in zip(machine.initial, usual, strict=True)]
     pending = [_Witness(variable, usual) for variable in range(len(usual))]
     pending += [_Witness(variable, machine.initial) for variable in np.flatnonzero(usual != machine.initial).tolist()]
+    has_applied = set()
+    waiting: list[_Trial] = []
+
+    def follow(trial: _Trial) -> None:
+        """Explore the value to which a trial has led, if that is new."""
+        own = seen[trial.after.variable]
+        if trial.move.target not in own and len(own) < _MOST_VALUES:
+            own.add(trial.move.target)
+            pending.append(trial.after)
+
     while pending:
         witnesses = pending[:_STATES_AT_ONCE]
         del pending[:_STATES_AT_ONCE]
-        for move, after in _tried(machine, witnesses, setting):
-            own = seen[after.variable]
-            moves[after.variable].append(move)
-            if move.weight and move.target not in own and len(own) < _MOST_VALUES:
-                own.add(move.target)
-                pending.append(after)
+        for trial in _tried(machine, witnesses, setting):
+            moves[trial.after.variable].append(trial.move)
+            if trial.move.weight:
+                has_applied.add(trial.move.rule)
+                follow(trial)
+            elif trial.is_valid:
+                waiting.append(trial)
+        while waiting and not pending:
+            trial = waiting.pop()
+            if trial.move.rule not in has_applied:
+                follow(trial)
     return moves
 
 
-def _tried(machine: Machine, witnesses: list[_Witness], setting: list[list[int]]) -> list[tuple[Move, _Witness]]:
-    """Fire every rule that sets each witness's variable, whether or not it applies. Return those that change it."""
+def _tried(machine: Machine, witnesses: list[_Witness], setting: list[list[int]]) -> list[_Trial]:
+    """Fire every rule that sets each witness's variable. Return the trials that change it."""
     states = np.stack([witness.state for witness in witnesses], axis=1)
     variables = np.array([witness.variable for witness in witnesses])
     rule = np.array([number for variable in variables for number in setting[variable]], int)
@@ -82,7 +109,7 @@ def _tried(machine: Machine, witnesses: list[_Witness], setting: list[list[int]]
     tried = []
     for position, is_down in zip(changing.tolist(), fails.tolist(), strict=True):
         move = Move(int(rule[position]), int(source[position]), int(target[position]), weights[position], is_down)
-        tried.append((move, _Witness(int(variable[position]), after[:, position])))
+        tried.append(_Trial(move, _Witness(int(variable[position]), after[:, position]), is_valid[position]))
     return tried
 
 

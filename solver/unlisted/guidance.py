@@ -5,6 +5,7 @@ import numpy as np
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.unlisted.closeness import Closeness
 from regenpoint.solver.unlisted.experiments import usual_width
+from regenpoint.solver.unlisted.gates import Gate, fixed
 from regenpoint.solver.unlisted.guide import Guide
 from regenpoint.solver.unlisted.outline import Outline
 from regenpoint.solver.unlisted.pilots import Survey
@@ -46,6 +47,10 @@ class Guidance:
         guide = self._guide(condition)
         return Splitting(walk, guide, self._slow_variables(guide), _WIDTHS_OF_COPIES * usual_width(walk))
 
+    def overlooked(self, condition: Term) -> int:
+        """Return a bit for each variable that a condition reads, and its guide does not."""
+        return condition.variables & ~self._gate(condition).variables
+
     def windows(self, condition: Term, times: Array) -> Array:
         """Return the starts and ends of short windows before some times, or none if those would run together."""
         guide = self._guide(condition)
@@ -59,8 +64,15 @@ class Guidance:
         """Return the guide to a condition."""
         if condition not in self._guides:
             outline = self._outline
-            self._guides[condition] = Guide(self._closeness.gate(condition), outline.machine, outline.moves)
+            self._guides[condition] = Guide(self._gate(condition), outline.machine, outline.moves)
         return self._guides[condition]
+
+    def _gate(self, condition: Term) -> Gate:
+        """Return the gate for a condition; a blank one if its `let`s are nested too deeply to follow."""
+        try:
+            return self._closeness.gate(condition)
+        except RecursionError:
+            return fixed(1)
 
     def _longest_holds(self, guide: Guide) -> dict[int, float]:
         """Return for each variable of a guide the longest time for which it keeps an unusual value."""

@@ -99,7 +99,7 @@ class Machine:
         """Return the states after each lane's rule has fired, and whether each lies within the ranges."""
         [after] = self._update.run(state, rule.astype(np.min_scalar_type(self.renewal)))
         is_valid = ((after >= self.low) & (after <= self.high)).all(axis=0)
-        return after.astype(state.dtype, copy=False), is_valid
+        return after.astype(state.dtype, copy=False), np.asarray(is_valid)
 
     def fire(self, state: Array, rule: Array) -> Array:
         """Return the states after each lane's rule has fired."""

@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from regenpoint.compiler.states.rulebook import Rulebook
-from regenpoint.solver.unlisted.chains import Chain, Move, moves_of_variables, speeds_of_rules
+from regenpoint.solver.unlisted.chains import Chain, moves_of_variables, speeds_of_rules
 from regenpoint.solver.unlisted.machine import Machine
 from regenpoint.solver.unlisted.rules import Rules
 from regenpoint.solver.unlisted.starts import usual_start
-from regenpoint.solver.unlisted.terms import Term
 from regenpoint.stdlib.law import Law
 
 _FORGOTTEN = 1e-3
 """A warm-up leaves this share of the start. The average over the rest of the run has far less."""
-_FEWEST_MEANS = 4
-"""A warm-up has so many durations of any clock, in which the ages of units that started together drift apart."""
+_FEWEST_MEANS = 2
+"""A warm-up has at least so many durations of any clock."""
+_DRAWS = 1000
+_FIXED = 1e-9
+"""A duration with less variation is fixed. Its swings never fade, and the runs' different lengths average them."""
 _MULTIPLES_OF_MEAN = 2.0 ** np.arange(0, 40, 1 / 8)
 
 
@@ -57,25 +59,34 @@ class Outline:
             self._memories[until_failure] = max(memories)
         return self._memories[until_failure]
 
-    def blind_rules(self, rewards: list[Term]) -> list[int]:
-        """Return the rules that may fire early on, by chance, and set nothing which `down` or some rewards read."""
-        read = self.rules.reader.is_down.variables
-        for reward in rewards:
-            read |= reward.variables
-        early = {move.rule for moves in self.moves for move in moves if self._is_by_chance(move)}
-        rules = self.rules.all
-        return [rule for rule in sorted(early) if not any(read >> variable & 1 for variable in rules[rule].values)]
-
-    def _is_by_chance(self, move: Move) -> bool:
-        """Tell whether a move can happen, but may be missed: it has a rate, or is one of a choice."""
-        return move.weight > 0 and (move.rule < self.machine.rate_rules or move.weight < 1)
+    def blind_rules(self, variables: int) -> list[int]:
+        """Return the rules that fire by chance and change something, but none of the variables that have a bit set."""
+        seen = set()
+        for variable, moves in enumerate(self.moves):
+            if variables >> variable & 1:
+                seen.update(move.rule for move in moves)
+        blind = []
+        for number, rule in enumerate(self.rules.all):
+            is_by_chance = number < self.machine.rate_rules or rule.weight is not self.rules.terms.true
+            has_effect = rule.values or rule.repetition.group.restarts
+            if is_by_chance and has_effect and number not in seen:
+                blind.append(number)
+        return blind
 
 
 def _warm_up_of(law: Law) -> float:
-    """Return the age t that a clock in the long run passes with the chance `_FORGOTTEN`, which is ∫ₜ S / mean."""
+    """Return the time in which clocks of one law that start together come to their usual ages.
+
+    In the long run an age passes t with the chance ∫ₜ S / mean. And the swings of their rate of firing fade as
+    exp(−2π²c²·t / mean), with c the coefficient of variation; what is left of them averages out, but for its square.
+    """
     mean = float(law.expectation())
     if mean == np.inf:
         return mean
     times = mean * _MULTIPLES_OF_MEAN
     beyond = np.cumsum((np.nan_to_num(law.sf(times[:-1])) * np.diff(times))[::-1])[::-1]
-    return float(max(times[np.count_nonzero(beyond > _FORGOTTEN * mean)], _FEWEST_MEANS * mean))
+    for_ages = times[np.count_nonzero(beyond > _FORGOTTEN * mean)]
+
+    variation = law.sample(np.random.default_rng(0), _DRAWS).std() / mean
+    swings = -np.log(_FORGOTTEN) / (4 * np.pi**2 * variation**2) if variation > _FIXED else _FEWEST_MEANS
+    return float(max(for_ages, mean * max(swings, _FEWEST_MEANS)))

@@ -23,7 +23,9 @@ _STEPS_PER_LIFE = 4
 _MOST_CALIBRATED_STEPS = 400
 _STEPS_OF_A_CALIBRATION = 8000
 """Short runs are made in such numbers that they have so many steps together."""
-_MOST_CALIBRATIONS = 8
+_MOST_CALIBRATIONS = 12
+_MOST_COPIES = 16
+"""For each run of a calibration, at a time."""
 _SETTLED = 3
 """A calibration is the last if it changes no density by more than this factor."""
 _CLIMBS_PER_STEP = 0.5
@@ -116,6 +118,8 @@ class Pilot(NamedTuple):
         until = most_steps * survey.mean_wait
         steps_of_a_run = min(experiment.steps_of_a_run, most_steps)
         runs = whole_groups(min(_STEPS_OF_A_CALIBRATION / steps_of_a_run, usual_width(experiment.walk)))
+        most_lanes = splitting.most_lanes
+        splitting.most_lanes = min(_MOST_COPIES * runs, most_lanes)
         plain_steps = 0
         for _ in range(_MOST_CALIBRATIONS):
             flux = Flux()
@@ -131,6 +135,7 @@ class Pilot(NamedTuple):
             splitting.densities = densities
             if change < np.log(_SETTLED):
                 break
+        splitting.most_lanes = most_lanes
         splitting.focused_densities = np.maximum(densities, _densities(through, flux.time, np.inf))
 
 
@@ -144,7 +149,7 @@ def _densities(through: Array, time_in: Array, climbs: float) -> Array:
     densities[: usual + 1] = 1
     densities = np.maximum.accumulate(densities)
 
-    # Beyond what has been seen, the guide is taken at its word.
+    # Beyond what has been seen, the guide is half believed: too many copies cost more than another calibration.
     highest = int(np.flatnonzero(through).max(initial=0))
-    densities[highest:] = densities[highest] * 2.0 ** np.arange(LEVELS - highest)
+    densities[highest:] = densities[highest] * 2.0 ** (np.arange(LEVELS - highest) / 2)
     return np.asarray(np.minimum(densities, np.finfo(float).max))

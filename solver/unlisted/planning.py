@@ -35,6 +35,7 @@ from regenpoint.solver.unlisted.watch import Watch, Watched, watched
 
 _MEANS_OF_LIVES = (QuantityKind.MTSF, QuantityKind.BEFORE)
 _OF_LIVES = (*_MEANS_OF_LIVES, QuantityKind.VARIANCE, QuantityKind.QUANTILE)
+_MOMENTS = (QuantityKind.MTSF, QuantityKind.VARIANCE)
 _OVER_TIME = (
     QuantityKind.POINT,
     QuantityKind.TOTAL,
@@ -53,7 +54,7 @@ MOST_STEPS = 12_000
 """Of a long run. Each costs about a millisecond, however few the lanes."""
 # Queues take longer to fill than any single variable shows. So a run is made several times longer if that is cheap.
 _SPARE_LENGTH = 4
-_CHEAP_STEPS = 200
+_CHEAP_STEPS = 500
 _LONGEST = 1e100
 """Of a run that soon comes to an end, and so costs no more for being long."""
 
@@ -76,7 +77,7 @@ class Planned(NamedTuple):
 
     experiment: Experiment
     blind_rules: Sequence[int]
-    """The rules that can fire early on, and whose effect on the quantities is not known."""
+    """The rules that fire by chance, and whose effect on the quantities is not known."""
     memory: Memory = Memory()
 
 
@@ -148,10 +149,12 @@ class Planner:
         """Return the watch for some subjects."""
         return Watch(self._rules, self._machine, subjects)
 
-    def _add(self, experiment: Experiment, subjects: list[Watched], memory: Memory) -> None:
-        """Add an experiment to those that are planned."""
-        rewards = [subject.reward for subject in subjects if subject.reward]
-        self.planned.append(Planned(experiment, self._outline.blind_rules(rewards), memory))
+    def _add(self, experiment: Experiment, subjects: list[Watched], memory: Memory, overlooked: int = 0) -> None:
+        """Add an experiment to those that are planned. `overlooked` has a bit for each variable that it may miss."""
+        read = self._rules.reader.is_down.variables
+        for subject in subjects:
+            read |= subject.reward.variables if subject.reward else 0
+        self.planned.append(Planned(experiment, self._outline.blind_rules(read & ~overlooked), memory))
 
     # The long run.
 
@@ -238,7 +241,13 @@ class Planner:
         return bool(pace.has_stuck or (pace.hits[0] >= ENOUGH_HITS and pace.steps < needed * pace.hits[0]))
 
     def _add_lives(self, walk: Walk, quantities: list[Quantity], pace: Survey) -> None:
-        """Add the experiment that follows whole lives."""
+        """Add the experiment that follows whole lives. One that never ends makes their moments infinite."""
+        if pace.has_stuck:
+            endless = [quantity for quantity in quantities if quantity.kind in _MOMENTS]
+            self._restated |= dict.fromkeys(endless, restating.constant(np.full(1, np.inf)))
+            quantities = [quantity for quantity in quantities if quantity not in endless]
+        if not quantities:
+            return
         the_time = Watched(self._terms.true)
         subjects = [watched(self._rules, quantity.subject) if quantity.subject else the_time for quantity in quantities]
         steps_of_a_life = pace.steps / max(pace.hits[0], pace.runs if pace.has_stuck else 1)
@@ -274,12 +283,13 @@ class Planner:
         end = min(setting.times[-1], 1 / discount) if discount else setting.times[-1]
         survey = self._pilot.survey(setting.walk, self._watch(list(subject_of.values())), setting.at_failure, end)
         guidance = Guidance(self._outline, end or 1, survey)
-        alike: dict[Term | None, list[_Aim]] = {}
+        alike: dict[tuple[Term | None, bool], list[_Aim]] = {}
         for row, (quantity, subject) in enumerate(subject_of.items()):
             aim = self._aim(quantity, subject, survey, row, guidance)
-            alike.setdefault(aim.sought, []).append(aim)
+            is_focused = aim.sought is not None and quantity.kind == QuantityKind.POINT
+            alike.setdefault((aim.sought, is_focused), []).append(aim)
 
-        for sought, aims in alike.items():
+        for (sought, is_focused), aims in alike.items():
             subjects = [aim.subject for aim in aims]
             wanted = [aim.wanted for aim in aims]
             runs = setting.kind_of_runs(setting.walk, self._watch(subjects), wanted, setting.at_failure, setting.times)
@@ -287,9 +297,9 @@ class Planner:
             if sought:
                 runs.splitting = guidance.splitting(sought, setting.walk)
                 self._pilot.calibrate(runs, survey)
-                if any(quantity.kind == QuantityKind.POINT for quantity in runs.quantities):
+                if is_focused:
                     runs.focus_on(guidance.windows(sought, setting.times))
-            self._add(runs, subjects, setting.memory)
+            self._add(runs, subjects, setting.memory, guidance.overlooked(sought) if sought else 0)
 
     def _subject(self, quantity: Quantity, setting: _Setting) -> Watched:
         """Return what to look out for. Where a failure starts the system again, no time is spent down."""

@@ -114,7 +114,7 @@ class Program:
         value = first.value
         if first.do in (Do.BY_RULE, Do.IS_RULE):
             dtype = self._whole_type if first.is_whole and first.do is Do.BY_RULE else None
-            value = np.array([term.value for term in terms], dtype)
+            value = np.array([term.value for term in terms], dtype).T.copy()
         is_in_floats = not all(term.is_whole for term in (first, *first.operands))
         columns = zip(*map(_in_order, terms), strict=True)
         runs = groupby(columns, key=lambda column: _store_of(column[0]))
@@ -194,7 +194,7 @@ def _gathered(output: _Output, stores: Sequence[Array]) -> Array:
 def _evaluated(step: _Step, stores: Sequence[Array], rule: Array) -> Array:
     """Return the values of one step's terms."""
     if step.do is Do.BY_RULE:
-        return np.asarray(step.value.take(rule, axis=1))
+        return np.asarray(step.value.take(rule, axis=0).T)
     if step.do is Do.IS_RULE:
         return np.asarray(step.value.astype(rule.dtype)[:, None] == rule).view(np.int8)
 

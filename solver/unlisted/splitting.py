@@ -96,7 +96,7 @@ class Splitting:
         """Those that hold within the `windows`."""
         self.windows = np.zeros(0)
         """Their starts and ends in turn. Only lanes just before a time can be there at that time, so more are made."""
-        self._most_lanes = most_lanes
+        self.most_lanes = most_lanes
         self._fast_leaves = np.flatnonzero(~np.isin(guide.variables, list(slow))) if slow else None
         self._slow_prior = float(guide.closeness(guide.values(walk.initial[:, None]))[0])
 
@@ -181,7 +181,7 @@ class Splitting:
         If there is no room for them all, fewer are made, and each stands for more.
         """
         expected = share * np.maximum(after / before - 1, 0)
-        room = max(self._most_lanes - len(survivors), self._most_lanes // 10)
+        room = max(self.most_lanes - len(survivors), self.most_lanes // 10)
         thinning = max(expected.sum() / room, 1)
         counts = (expected / thinning + random.random(len(expected))).astype(int)
         origins = np.repeat(np.arange(len(counts)), counts)
@@ -222,12 +222,9 @@ class Splitting:
             return np.asarray(of_rates)
 
         of_causes = (race.cause == self._causes[:, None]).astype(float)
-        for clock, positions in self._walk.by_law(self._causes[self._ageing]):
-            rows = self._ageing[positions]
-            clocks = self._causes[rows]
-            hazard = machine.laws[clock].cumulative_hazard
-            age = lanes.age[clocks]
-            of_causes[rows] = np.where(race.is_running[clocks], hazard(age + race.wait) - hazard(age), 0)
+        clocks = self._causes[self._ageing]
+        gains = self._walk.durations.gained(clocks, lanes.age[clocks], race.wait)
+        of_causes[self._ageing] = np.where(race.is_running[clocks], gains, 0)
         chances = race.sight.odds[self._other_rules - machine.rate_rules] * machine.scale[self._other_rules, None]
         return np.vstack([of_rates, chances * of_causes[self._cause_of_rule]])
 
@@ -240,13 +237,9 @@ class Splitting:
         waits = np.where(cause < 0, shares * whole, whole)
 
         ageing = np.flatnonzero(self._has_hazard[cause])
-        for clock, positions in walk.by_law(cause[ageing]):
-            own = ageing[positions]
-            table = walk.table(clock)
-            age = lanes.age[cause[own], parent[own]]
-            at_start = table.at(age)
-            reached = at_start + shares[own] * (table.at(age + whole[own]) - at_start)
-            waits[own] = np.clip(table.age(reached) - age, 0, whole[own])
+        if len(ageing):
+            ages = lanes.age[cause[ageing], parent[ageing]]
+            waits[ageing] = walk.durations.within(cause[ageing], ages, whole[ageing], shares[ageing])
         return waits
 
 

@@ -12,6 +12,8 @@ from regenpoint.solver.unlisted.walk import Walk
 
 _RUNS = 32
 """Of so many starts, the commonest is taken for the usual one."""
+_FEWEST_STARTS = 4
+"""So many are taken however unlikely they are, since a rare start may live far longer than the others."""
 _MOST_STARTS = 32
 _MOST_STATES_OPENED = 5000
 
@@ -43,7 +45,8 @@ def likeliest_starts(machine: Machine, negligible: float) -> list[Start]:
     pending = [(-1.0, next(order), machine.initial)]
     chances: dict[tuple[int, ...], float] = {}
     for _ in range(_MOST_STATES_OPENED):
-        if not pending or len(chances) == _MOST_STARTS or sum(chances.values()) > 1 - negligible:
+        has_enough = len(chances) >= _FEWEST_STARTS and sum(chances.values()) > 1 - negligible
+        if has_enough or len(chances) == _MOST_STARTS or not pending:
             break
         minus_chance, _, state = heapq.heappop(pending)
         sight = machine.look(state[:, None])

@@ -9,6 +9,9 @@ from collections.abc import Hashable
 
 from regenpoint.solver.unlisted.terms import Do, Range, Term, Terms
 
+_DEEPEST_SHAPE = 100
+"""A deeper term has a shape of its own, so that no chain of `let`s is too long for the recursion."""
+
 
 class Updates:
     """Merges the values that several rules give a variable."""
@@ -35,7 +38,9 @@ class Updates:
         """Return a number that is equal for terms which differ in their constants alone."""
         if term not in self._shapes:
             value = None if term.is_constant else term.value
-            key = (term.do, value, term.is_whole, *map(self._shape, term.operands))
+            key: Hashable = term
+            if term.depth <= _DEEPEST_SHAPE:
+                key = (term.do, value, term.is_whole, *map(self._shape, term.operands))
             self._shapes[term] = self._shape_numbers.setdefault(key, len(self._shape_numbers))
         return self._shapes[term]
 

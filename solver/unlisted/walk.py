@@ -4,7 +4,6 @@ A state that is left at once is a step like any other, of no duration. The clock
 their ages as if the transition led straight on.
 """
 
-from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,8 @@ import numpy as np
 from regenpoint.dsl.diagnostics import fault
 from regenpoint.numerics.arrays import Array, in_ranges
 from regenpoint.solver.simulation.lanes import SAME_INSTANT
+from regenpoint.solver.unlisted.durations import Durations
 from regenpoint.solver.unlisted.machine import Machine, Sight
-from regenpoint.stdlib.hazards import HazardTable
 
 _SUM_TOLERANCE = 1e-9
 """As where the states are listed: by so much may the probabilities of one cause miss one."""
@@ -23,6 +22,8 @@ _MOST_INSTANT_STEPS = 10_000
 # What stands in the place of a clock's duration until that is drawn.
 _ABSENT = np.inf
 _TO_DRAW_AGAIN = -1.0
+_LONGEST = np.finfo(float).max
+"""A duration that never ends is cut to this, so that it is not taken for an absent one."""
 
 
 class Lanes(NamedTuple):
@@ -79,11 +80,7 @@ class Walk:
         self.machine = machine
         self.initial = initial
         self.clocks = len(machine.laws)
-        first_with_law: dict[Hashable, int] = {}
-        keys = [(type(law), law.values) if _are_numbers(law.values) else id(law) for law in machine.laws]
-        self._first_alike = np.array([first_with_law.setdefault(key, row) for row, key in enumerate(keys)], int)
-        """For each clock, the first with the same law."""
-        self._tables: dict[int, HazardTable] = {}
+        self.durations = Durations(machine.laws)
         self.has_density = np.array([law.has_density for law in machine.laws], bool)
 
     def start(self, runs: int) -> Lanes:
@@ -104,25 +101,6 @@ class Walk:
         """Let some clocks be drawn again given their ages, in the lanes from a position on."""
         due = lanes.due[clocks, first_lane:]
         lanes.due[clocks, first_lane:] = np.where(due < _ABSENT, _TO_DRAW_AGAIN, due)
-
-    def table(self, clock: int) -> HazardTable:
-        """Return the table of a clock's cumulative hazard, which is built when it is first needed."""
-        first = int(self._first_alike[clock])
-        if first not in self._tables:
-            self._tables[first] = HazardTable(self.machine.laws[first])
-        return self._tables[first]
-
-    def by_law(self, clocks: Array) -> Iterator[tuple[int, Array]]:
-        """Yield a clock for each different law of these clocks, with the positions of those that have it."""
-        if not len(clocks):
-            return
-        firsts = self._first_alike[clocks]
-        order = firsts.argsort(kind="stable")
-        start = 0
-        for clock, count in enumerate(np.bincount(firsts).tolist()):
-            if count:
-                yield clock, order[start : start + count]
-                start += count
 
     def race(self, lanes: Lanes, random: np.random.Generator) -> Race:
         """Draw the clocks that need it, in place, and find each lane's next event."""
@@ -187,16 +165,10 @@ class Walk:
 
         fresh = np.flatnonzero(is_present & is_absent & is_lasting)
         age[fresh] = 0
-        for clock, positions in self.by_law(fresh // count):
-            durations = self.machine.laws[clock].sample(random, len(positions))
-            due[fresh[positions]] = np.minimum(durations, np.finfo(float).max)
-
+        due[fresh] = np.minimum(self.durations.drawn(fresh // count, random), _LONGEST)
         aged = np.flatnonzero(due == _TO_DRAW_AGAIN)
-        for clock, positions in self.by_law(aged // count):
-            table = self.table(clock)
-            ages = age[aged[positions]]
-            hazards = table.at(ages) + random.standard_exponential(len(ages))
-            due[aged[positions]] = np.maximum(table.age(hazards), ages)
+        if len(aged):
+            due[aged] = np.minimum(self.durations.due(aged // count, age[aged], random), _LONGEST)
 
     def _first_clock(self, lanes: Lanes, is_running: Array) -> tuple[Array, Array]:
         """Return the clock that is due first, and its time left. Of fixed times that tie, the first declared wins."""
@@ -247,11 +219,6 @@ class Walk:
             state = machine.listed(lanes.state[:, longest]).name(0)
             span = machine.repetitions[machine.first_of_cause[cause[longest]]].group.span
             raise fault(f"the instant choices around the state {state} do not end", span, "give them a way out")
-
-
-def _are_numbers(values: tuple[object, ...]) -> bool:
-    """Tell whether a law's arguments are plain numbers, which then say all about it."""
-    return bool(values) and all(isinstance(value, float) for value in values)
 
 
 def _accumulated(rows: Array) -> Array:

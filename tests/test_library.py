@@ -129,15 +129,62 @@ def intermittent_use():
     return Case({"availability": (mean_life + unneeded_in_repair) / (mean_life + 1)})
 
 
+def both_failed(hazard, beta=0.02):
+    """Return the chance that two channels have failed: by a common cause, or else each by itself."""
+    return -math.expm1(-beta * hazard) + math.exp(-beta * hazard) * math.expm1(-(1 - beta) * hazard) ** 2
+
+
 def proof_test():
     """With a repair that takes no time to speak of, every period starts as new."""
+    return Case({"pfd": integral(lambda age: both_failed(2e-6 * age), 8760) / 8760}, values={"d": 1e-9})
 
-    def both_failed(age, beta=0.02):
-        """By a common cause, or else each by itself."""
-        hazard = 2e-6 * age
-        return -math.expm1(-beta * hazard) + math.exp(-beta * hazard) * math.expm1(-(1 - beta) * hazard) ** 2
 
-    return Case({"pfd": integral(both_failed, 8760) / 8760}, values={"d": 1e-9})
+def safety_function():
+    """This leaves out the few hours of a repair, which add under 1%."""
+
+    def works(age):
+        return (1 - both_failed(1e-6 * (age % 4380))) * (1 - 1e-5) * (1 - both_failed(4e-6 * age))
+
+    up = integral(works, 4380) + integral(lambda age: works(4380 + age), 4380)
+    return Case({"pfd": 1 - up / 8760}, tolerance=0.01)
+
+
+def bridge_network():
+    link = 0.5 / 0.51
+    return Case({"availability": 2 * link**2 + 2 * link**3 - 5 * link**4 + 2 * link**5})
+
+
+def power_station():
+    """The load needs both large units and a small one, or one large unit and all three small ones."""
+    failed_small = {
+        0: {1: 3 * 0.0019, 3: 0.0001},
+        1: {0: 0.02, 2: 2 * 0.0019, 3: 0.0001},
+        2: {1: 0.04, 3: 0.002},
+        3: {2: 0.06},
+    }
+    some_small = chain(failed_small, down={3})["availability"]
+    all_small = chain(failed_small, down={1, 2, 3})["availability"]
+    large = 0.02 / 0.021
+    return Case({"availability": large**2 * some_small + 2 * large * (1 - large) * all_small})
+
+
+def process_plant():
+    """In the states 0 to 3 it works: with no unit failed, a pump, a dryer, and one of each."""
+    rows = {
+        0: {1: 0.01, 2: 0.015, 4: 0.002},
+        1: {0: 0.4, 3: 0.015, 5: 0.002, 8: 0.01},
+        2: {0: 0.25, 3: 0.01, 6: 0.002, 10: 0.01},
+        3: {2: 0.4, 7: 0.002, 9: 0.01, 11: 0.01},
+    }
+    rows |= {4 + state: {state: 0.1} for state in range(4)}  # The crusher has failed.
+    rows |= {8: {1: 0.4}, 9: {3: 0.4}}  # Both pumps have.
+    rows |= {10: {2: 0.25}, 11: {10: 0.4}}  # Two dryers have, and a failed pump goes first.
+    return Case(chain(rows, down=set(range(4, 12))))
+
+
+def standby_stages():
+    stage = standby_measures(0.01, (0.4 / 0.41) ** 2, mean=5)
+    return Case({"availability": stage["availability"] ** 2})
 
 
 def parallel_pair():
@@ -184,6 +231,11 @@ CASES = {
     "minimal_repair": Case({"cost": (3 + 5 * 0.7**2.5) / 700}),
     "proof_test": proof_test(),
     "parallel_pair": parallel_pair(),
+    "bridge_network": bridge_network(),
+    "power_station": power_station(),
+    "process_plant": process_plant(),
+    "safety_function": safety_function(),
+    "standby_stages": standby_stages(),
     "fuzzy_rates": Case(birth_death([0.01, 0.01], [0.5, 0.5], 2)),
     "uncertain_rates": Case(birth_death([2e-4, 1e-4], [0.05, 0.05], 2)),
     "geometric_process": geometric_process(),

@@ -64,14 +64,15 @@ class _Builder:
         self._process = process
         self._layout = process.layout
         self._ages = ages
-        self._scaled = process.scaled_ages()
+        self._factors = {key: scaling.factor for key, scaling in process.scaled_ages().items()}
         self._counts = point_counts(process, {clock: points.count for clock, points in ages.items()}).astype(int)
         self._first_point = np.cumsum(self._counts) - self._counts
         self._state_of = np.repeat(np.arange(self._layout.size), self._counts)
 
         # A last entry serves the moves of ageing.
-        columns = process.timed_columns if process.timetable else None
-        self._columns = np.append(np.full(len(self._layout.source), CONSTANT) if columns is None else columns, CONSTANT)
+        self._columns = np.full(len(self._layout.source) + 1, CONSTANT)
+        if process.timed_columns is not None:
+            self._columns[:-1] = process.timed_columns
         self._by_state = np.zeros((self._layout.size, len(totals)))
         self._by_transition = np.zeros((len(self._layout.source), len(totals)))
         for number, reward in enumerate(totals):
@@ -86,7 +87,7 @@ class _Builder:
         flows, counted = self._moves_of(np.flatnonzero(~is_at_start & ~np.isin(layout.trigger, calendars)))
         moves = _joined([flows, *self._ageing()])
 
-        points = np.flatnonzero(self._by_state.any(axis=1)[self._state_of])
+        points = np.flatnonzero(self._by_state[self._state_of].any(axis=1))
         earnings = Earnings(
             np.append(points, counted.point),
             np.append(np.full(len(points), CONSTANT), counted.column),
@@ -165,10 +166,10 @@ class _Builder:
             points = self._ages[clock]
             is_firing = clock == layout.trigger[transition]
             if clock in kept:
-                scaling = self._scaled.get((transition, clock))
-                matrices.append(points.kept(scaling.factor if scaling else 1.0, is_firing))
+                matrices.append(points.kept(self._factors.get((transition, clock), 1.0), is_firing))
                 continue
-            leaving = points.firing if is_firing else np.ones(points.count if clock in before else 1)
+            count_before = points.count if clock in before else 1
+            leaving = points.firing if is_firing else np.ones(count_before)
             arriving = points.start if clock in after else np.ones(1)
             matrices.append(np.outer(leaving, arriving))
         return _product(matrices)

@@ -133,7 +133,8 @@ class Follower:
 
         early_times = times[times < float(start)]
         *early, at_start = self.marched(self.system.at_start(), 0.0, np.append(early_times, float(start)))
-        return early + self._by_powers(at_start, [max(as_written(time) - start, 0) for time in times[len(early) :]])
+        lengths = [max(as_written(time) - start, Fraction(0)) for time in times[len(early) :].tolist()]
+        return early + self._by_powers(at_start, lengths)
 
     def _are_powers_quicker(self, length: float) -> bool:
         """Tell whether a stretch in which the rates repeat holds enough periods to pay for a stride."""
@@ -141,7 +142,7 @@ class Follower:
             return False
         return length > self.period * (_FEWEST_PERIODS + self.system.size / _ROWS_LIKE_A_MARCH)
 
-    def _by_powers(self, progress: Progress, lengths: list[Fraction | int]) -> list[Progress]:
+    def _by_powers(self, progress: Progress, lengths: list[Fraction]) -> list[Progress]:
         """Return the progress after each of some lengths of time, from the start of a period."""
         period = self.period
         assert period

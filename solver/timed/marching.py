@@ -215,7 +215,7 @@ def _merged(edges: Array, wanted: Array, ticks: Ticks) -> tuple[Array, Array, Ti
 
     def snapped(times: Array) -> Array:
         """Return the edge that stands for each time."""
-        return merged[np.searchsorted(merged, times, "right") - 1]
+        return np.asarray(merged[np.searchsorted(merged, times, "right") - 1])
 
     return merged, snapped(wanted), Ticks([snapped(times) for times in ticks.times])
 

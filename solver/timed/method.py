@@ -39,7 +39,7 @@ class ForwardEquations(Method):
         return []
 
     def answers(self, notes: Notes) -> Answers:
-        from regenpoint.solver.timed import solving
+        from regenpoint.solver.timed import building, solving
 
         question = without_kernels(self.question)
         question = question.about(question.process.in_phases(_MOST_PHASED_STATES))
@@ -52,6 +52,6 @@ class ForwardEquations(Method):
         else:
             answers = question.over_time(solving.solve_curves, notes)
 
-        if not len(question.process.layout.running):
+        if not building.aged_clocks(question.process):
             return answers
         return {quantity: answer for quantity, answer in answers.items() if is_worth_giving(answer)}

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from regenpoint.compiler.processes.process import Process
+from regenpoint.compiler.states.layout import RATE
+from regenpoint.compiler.values.arithmetic import as_written
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import ROUNDING, SMALLEST, TooLarge
 from regenpoint.solver.ages.cells import NO_TIMES, TimeRange
@@ -17,6 +19,8 @@ from regenpoint.solver.timed.following import Follower, Rates
 from regenpoint.solver.timed.marching import MOST_SMALL, Budget, Care
 from regenpoint.solver.timed.points import AgePoints
 from regenpoint.solver.timed.system import NEGLIGIBLE
+from regenpoint.solver.timing.memory import means_of_narrow_clocks
+from regenpoint.solver.timing.offsets import rhythms_of
 from regenpoint.solver.windows import Estimates
 
 _TOLERANCE = 1e-9
@@ -34,6 +38,8 @@ _CHEAP_POINTS = 150
 _FINEST_AIM = 1e-8
 _OLDEST_IN_HORIZONS = 1.5
 """A clock that nothing renews is followed beyond the last time, since a mesh blurs its age a little."""
+_LEAST_DISTURBANCE = 0.01
+"""A rhythm that is broken with this chance in each period ends long before the third mesh has blurred it."""
 _SAMPLED_SHARES = np.arange(1, 30) * ((5**0.5 - 1) / 2) % 1
 """The shares of the horizon at which rates are looked at, for the scale of the meshes."""
 
@@ -117,11 +123,26 @@ class Refinement:
         later = np.zeros(0) if self._times is None else self._times[self._times > 0]
         horizon = later.max() if len(later) else max(self.rates.outlook.periods, default=1.0)
         highest = replace(process, weight=process.weights_at(horizon * _SAMPLED_SHARES).max(axis=0)[None])
+        _refuse_lasting_rhythm(highest, self._aged)
         times = TimeRange(float(later.min()), float(horizon)) if len(later) else NO_TIMES
         meshes = Meshes(highest, _OLDEST_IN_HORIZONS * horizon, times)
         if self._times is None and not all(meshes.clocks[clock].theta for clock in self._aged):
             raise TooLarge("beside rates in `t`, a clock that keeps its age when it fires is followed only over time")
         return meshes
+
+
+def _refuse_lasting_rhythm(process: Process, aged: list[int]) -> None:
+    """Raise TooLarge if aged clocks keep time for long. Every mesh would blur their offset from the seasons alike."""
+    layout = process.layout
+    durations = {clock: as_written(mean) for clock, mean in means_of_narrow_clocks(process).items() if clock in aged}
+    if not durations:
+        return
+    longest = float(max(durations.values()))
+    chances = process.weight[0] * np.where(layout.trigger == RATE, longest, 1)
+    for clock in set(aged) - set(durations):
+        chances[layout.trigger == clock] *= process.laws[clock].cdf(np.array(longest))
+    if any(rhythms.period for rhythms in rhythms_of(layout, durations, chances >= _LEAST_DISTURBANCE)):
+        raise TooLarge("a fixed clock that is no calendar from the start keeps its offset from the rates for too long")
 
 
 def _with_errors(versions: Array) -> Estimates:

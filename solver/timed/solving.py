@@ -115,8 +115,9 @@ def solve_long_run(question: Question, others: Others, notes: Notes) -> Answers:
     """Answer a question about the averages over all time, and warn if they are only the limit of a lasting trend."""
     rates = Rates(question.process.timetable)
     outlook = rates.outlook
-    for trend in outlook.with_fate(Fate.UNKNOWN):
-        raise TooLarge(f"{trend.described()}, so there may be no long run")
+    erratic = outlook.with_fate(Fate.UNKNOWN)
+    if erratic:
+        raise TooLarge(f"{erratic[0].described()}, so there may be no long run")
 
     answers = _in_limit(question, rates, others, notes, is_earlier=False)
     if outlook.settled == math.inf:

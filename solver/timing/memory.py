@@ -60,7 +60,7 @@ def memory_of(process: Process, least_periods: float) -> Memory | None:
 
     An offset that is kept for ever is part of the long run, and does not count.
     """
-    means = _means_of_narrow_clocks(process)
+    means = means_of_narrow_clocks(process)
     if len(means) < 2 or process.layout.in_steps:
         return None
 
@@ -80,7 +80,7 @@ def periods_remembered(process: Process, flows: Array, least_periods: float) -> 
     The process must have one closed class and no convoys. Its long-run `flows` tell far better than rough rates which
     transitions are seldom, as a failure is that needs two faults at once.
     """
-    means = _means_of_narrow_clocks(process)
+    means = means_of_narrow_clocks(process)
     if len(means) < 2:
         return 0.0
     layout = process.layout
@@ -96,7 +96,7 @@ def periods_remembered(process: Process, flows: Array, least_periods: float) -> 
     return _Fading(process, period, happens_within).time(least_periods * period) / period
 
 
-def _means_of_narrow_clocks(process: Process) -> dict[int, float]:
+def means_of_narrow_clocks(process: Process) -> dict[int, float]:
     """Return the mean of each running clock that is regular enough to be part of a lasting rhythm."""
     means = {}
     for clock in sorted(set(process.layout.running_clocks) - irregular_clocks(process)):

@@ -166,24 +166,19 @@ class Compiled:
         """Return the model with other values and laws, whatever its size is there."""
         given = given or {}
         laws = laws or {}
-        values_in = partial(Parameters.given, values=given, laws=laws)
         if not self.is_modular and self.structure.shaping.isdisjoint(given):
-            instance = self.instance(given, laws)
-            return self._listed_system(instance, given, laws)
-
+            return self._listed_system(self.instance(given, laws), given, laws)
         if self.is_modular and not given and not laws:
-            form: Structure | Plant = self.plant
-        else:
-            values = self.values(given, laws)
-            report = Report()
-            form = structure_or_plant(values, self.most_states, values_in, report)
-            report.raise_errors()
-            if isinstance(form, Structure):
-                moved = partial(self._moved, given, laws)
-                return self._listed_system(
-                    Instance(form, values, bind(form, values), moved, self.is_whole), given, laws
-                )
-        return self._modular_system(form, given, laws)
+            return self._modular_system(self.plant, given, laws)
+
+        values = self.values(given, laws)
+        report = Report()
+        form = structure_or_plant(values, self.most_states, partial(Parameters.given, values=given, laws=laws), report)
+        report.raise_errors()
+        if isinstance(form, Plant):
+            return self._modular_system(form, given, laws)
+        instance = Instance(form, values, bind(form, values), partial(self._moved, given, laws), self.is_whole)
+        return self._listed_system(instance, given, laws)
 
     def measure(self, text: str, name: str = "--measure") -> Expr:
         """Parse and check a measure that a call gives as text. Messages call the text by `name`."""

@@ -59,7 +59,7 @@ def _refuse_lines_for_parts(program: Program) -> None:
 def _refuse_other_ways_of_writing(program: Program) -> None:
     """Raise if a model of parts has states, rules or clocks of its own."""
     holds = [marking for marking in program.markings if marking.kind == MarkingKind.HOLD]
-    lines = {
+    lines: dict[str, list[syntax.Statement]] = {
         "states": [*program.states.values(), *program.transitions],
         "rules": [*program.variables.values(), *program.rules],
         "clocks of its own": [*program.clocks.values(), *holds, *program.correlations.values()],

@@ -67,8 +67,8 @@ def _common_unit(inputs: Sequence[Outcomes]) -> Fraction | None:
     if len(exact_values) < len(every_value):
         return None
     unit = Fraction(1, math.lcm(*(value.denominator for value in exact_values)))
-    largest_sum = sum(max(map(abs, values)) for values in inputs)  # type: ignore[type-var, arg-type]
-    return unit if largest_sum / unit < _LARGEST_WHOLE_SUM else None
+    bound_on_sums = sum(abs(value) for value in exact_values)
+    return unit if bound_on_sums / unit < _LARGEST_WHOLE_SUM else None
 
 
 def _whole_sums(inputs: list[list[int]]) -> tuple[list[Array], list[int]]:

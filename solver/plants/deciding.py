@@ -14,7 +14,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from oxidd.bdd import BDDFunction, BDDManager
@@ -30,8 +30,9 @@ from regenpoint.solver.accuracy import TooLarge
 from regenpoint.solver.plants.diagrams import Diagram
 
 _Built = TypeVar("_Built")
-Cases = dict[Hashable, BDDFunction]
-"""The values that something can take, each with the condition under which it does."""
+_Function = TypeVar("_Function", BDDFunction, ZBDDFunction)
+Cases = dict[Any, BDDFunction]
+"""The values or the partial results that something can take, each with the condition under which it does."""
 
 _ROUNDS = ((2**14, 2), (2**17, 5), (2**20, 4), (2**22, 2), (limits.DIAGRAM_NODES, 1))
 """For each round of attempts, the nodes that are allowed and how many orders are tried. OxiDD makes a few million nodes
@@ -245,7 +246,7 @@ class Functions:
             following: Cases = {}
             for partial, so_far in partials.items():
                 for value, holds in cases.items():
-                    _add_case(following, fold.recipe.step(partial, value), so_far & holds)  # type: ignore[arg-type]
+                    _add_case(following, fold.recipe.step(partial, value), so_far & holds)
             partials = following
 
         results: Cases = {}
@@ -270,7 +271,7 @@ class Nodes(NamedTuple):
     roots: Array
 
     @classmethod
-    def of(cls, functions: list[BDDFunction] | list[ZBDDFunction]) -> "Nodes":
+    def of(cls, functions: list[_Function]) -> "Nodes":
         """Read functions out of OxiDD. Its export in the DDDMP format is many times as fast as a walk from Python."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "diagram.dddmp"
@@ -357,6 +358,6 @@ def decided(root: Node) -> Decision:
         for marker, holds in zip(markers, cases.values(), strict=True):
             marked |= holds & manager.var(marker)
         nodes = Nodes.of([marked])
-        return Decision(atoms.masks, nodes, nodes.variable - markers[0], list(cases))  # type: ignore[arg-type]
+        return Decision(atoms.masks, nodes, nodes.variable - markers[0], list(cases))
 
     return within_memory(orders_of(root), build)

@@ -8,6 +8,7 @@ MTSF is the integral of R(t), which lifetimes.py forms.
 """
 
 import math
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -125,12 +126,12 @@ class Survival:
     @property
     def _period(self) -> float | None:
         """The time after which all the fixed clocks that start one another are back in step, if there are any."""
-        periods = []
+        periods: list[Fraction] = []
         for process in self._processes:
             durations = fixed_times(process)
             recurring = [durations[clock] for clock in recurring_clocks(process.layout, durations)]
             # They may each recur by itself, as two calendars do, or follow one another, as work and service do.
-            periods += [*recurring, sum(recurring)] if recurring else []
+            periods += [*recurring, sum(recurring, Fraction())] if recurring else []
         return float(common_multiple(periods)) if periods else None
 
 
@@ -139,7 +140,7 @@ def _stages(solvers: Solvers) -> list[Node]:
     plant = solvers.plant
     alternatives = []
     pending = [plant.logic_of(plant.marks.down)]
-    opened = set()
+    opened: set[Node] = set()
     while pending:
         node = pending.pop()
         if isinstance(node, Gate) and node.is_or:

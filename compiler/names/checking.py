@@ -95,7 +95,7 @@ class Checker:
 
     def _placed(self, node: Expr, own: Needs, inner: Needs, allowed: Needs) -> Needs:
         """Return the needs of a node and of its operands together, unless its `own` go beyond what is allowed."""
-        if own is Needs.NOTHING:
+        if not own:
             return inner
         if own in allowed:
             return own | inner
@@ -292,6 +292,8 @@ class Checker:
             known = [*program.members, *program.definitions, *program.variables, *PLAIN_MEASURES]
             message = f"unknown name `{name}`"
             hint = _nearest(name, known) or f"declare it: `param {name} = …`"
+            if program.parts and not _nearest(name, known):
+                hint += f", or `part {name} ~ …`"
         return self._error(node, message, hint)
 
 

@@ -78,8 +78,8 @@ class Bounding(Interpreter):
         """Return the bounds of the branch that is taken, or the hull of both where either may be."""
         test, if_true, if_false = node.args
         condition = _truth(self.evaluate(test, counters))
-        first = self._evaluate_where(condition.high > 0, if_true, counters)
-        second = self._evaluate_where(condition.low < 1, if_false, counters)
+        first = self._evaluate_where(np.asarray(condition.high > 0), if_true, counters)
+        second = self._evaluate_where(np.asarray(condition.low < 1), if_false, counters)
         return Bounds(np.minimum(first.low, second.low), np.maximum(first.high, second.high))
 
     def operate(self, op: Op, node: Expr, operands: Iterator[Result]) -> Bounds:
@@ -156,13 +156,17 @@ def _negation(x: Bounds) -> Bounds:
 
 def _compared(op: Op, left: Bounds, right: Bounds) -> Bounds:
     """Return 1 as the lower bound where a comparison surely holds, and as the upper one where it may."""
-    if op in (Op.GREATER, Op.AT_LEAST):
-        return _compared(Op.LESS if op == Op.GREATER else Op.AT_MOST, right, left)
+    if op == Op.GREATER:
+        return _compared(Op.LESS, right, left)
+    if op == Op.AT_LEAST:
+        return _compared(Op.AT_MOST, right, left)
     if op in (Op.EQUAL, Op.UNEQUAL):
         differs = _truth(Bounds(left.low - right.high, left.high - right.low))
         return differs if op == Op.UNEQUAL else _negation(differs)
     holds = np.less if op == Op.LESS else np.less_equal
-    return Bounds(np.where(holds(left.high, right.low), 1.0, 0.0), np.where(holds(left.low, right.high), 1.0, 0.0))
+    is_sure = holds(left.high, right.low)
+    is_possible = holds(left.low, right.high)
+    return Bounds(np.where(is_sure, 1.0, 0.0), np.where(is_possible, 1.0, 0.0))
 
 
 def _product(left: Bounds, right: Bounds) -> Bounds:

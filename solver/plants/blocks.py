@@ -16,8 +16,9 @@ from regenpoint.compiler.plants.logic import Fold, Gate, Local, Node
 from regenpoint.compiler.values.arithmetic import Number
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.plants import convolving
-from regenpoint.solver.plants.deciding import decided, from_below
+from regenpoint.solver.plants.deciding import decided
 from regenpoint.solver.plants.diagrams import Diagram, Flows
+from regenpoint.solver.plants.orders import from_below
 
 _MOST_ENTRIES = 4_000_000
 """Curves pass through a diagram in pieces of about this many numbers, which limits the memory."""

@@ -26,7 +26,9 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import TooLarge
 from regenpoint.solver.plants.census import Group
-from regenpoint.solver.plants.deciding import Functions, Nodes, from_below, orders_of, within_memory
+from regenpoint.solver.plants.deciding import Functions, within_memory
+from regenpoint.solver.plants.exported import Nodes
+from regenpoint.solver.plants.orders import from_below, orders_of
 
 _ROOM_PER_NODE = 32
 """The differences of sets leave garbage, so the cuts get this many nodes for each one of the function."""

@@ -5,21 +5,17 @@ has some *atoms*, which are the conditions on it that are asked about, and each 
 atoms of one source stand together in the order. So the diagram can be read as one over the sources' classes, and it
 does not matter that the atoms of a module exclude or imply one another.
 
-The size depends on the order of the sources, and no order is best for every tree. A few are tried, each with little
-memory at first, so that a poor one is given up early.
+A few orders of the sources are tried, each with little memory at first, so that a poor one is given up early.
 """
 
-import tempfile
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
-from oxidd.zbdd import ZBDDFunction
 
 from regenpoint.compiler.plants.logic import Fold, Gate, Local, Node
 from regenpoint.compiler.values.arithmetic import Number
@@ -27,10 +23,10 @@ from regenpoint.dsl import limits
 from regenpoint.numerics.arrays import Array
 from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import TooLarge
-from regenpoint.solver.plants.diagrams import Diagram
+from regenpoint.solver.plants.exported import Nodes
+from regenpoint.solver.plants.orders import from_below, orders_of
 
 _Built = TypeVar("_Built")
-_Function = TypeVar("_Function", BDDFunction, ZBDDFunction)
 Cases = dict[Any, BDDFunction]
 """The values or the partial results that something can take, each with the condition under which it does."""
 
@@ -40,54 +36,6 @@ in a second, so all the rounds together take some ten seconds."""
 _NODES_PER_CACHE_ENTRY = 2
 _MOST_CASES = 3_000_000
 """A limit on the work for folds, of some seconds: the values of their inputs times their partial results."""
-
-_FALSE, _TRUE = -1, -2
-"""What stands for the variable of the two terminals, once a diagram has been read into arrays."""
-_TERMINALS = {"F": _FALSE, "T": _TRUE, "E": _FALSE, "B": _TRUE}
-"""Their letters in an export. In a diagram of sets they are the empty family, and the base with just the empty set."""
-
-
-def from_below(root: Node, inputs_of: Callable[[Node], Sequence[Node]]) -> list[Node]:
-    """Return a node and all that it depends on, each once and after its inputs, in the order of a depth-first walk."""
-    finished: list[Node] = []
-    seen = {root}
-    path = [(root, iter(inputs_of(root)))]
-    while path:
-        node, remaining = path[-1]
-        following = next((other for other in remaining if other not in seen), None)
-        if following is None:
-            finished.append(node)
-            path.pop()
-        else:
-            seen.add(following)
-            path.append((following, iter(inputs_of(following))))
-    return finished
-
-
-def orders_of(root: Node) -> list[list[Local]]:
-    """Return the locals below a node in some promising orders, all from depth-first walks, and no order twice."""
-    nodes = from_below(root, lambda node: node.inputs)
-    parents = Counter(other for node in nodes for other in node.inputs)
-    # How many leaves a node would have if the tree were written out, as in Minato's weights.
-    weight: dict[Node, int] = {}
-    for node in nodes:
-        weight[node] = sum(weight[other] for other in node.inputs) or 1
-
-    preferences: list[Callable[[Node], int]] = [
-        lambda node: 0,
-        lambda node: -node.support.bit_count(),
-        lambda node: -weight[node],
-        lambda node: weight[node],
-        lambda node: -parents[node],
-    ]
-    orders = [_depth_first(root, preference) for preference in preferences]
-    return [list(order) for order in dict.fromkeys(orders)]
-
-
-def _depth_first(root: Node, preference: Callable[[Node], int]) -> tuple[Local, ...]:
-    """Return the locals as a walk meets them that takes the inputs with the lowest preference first."""
-    walk = from_below(root, lambda node: sorted(node.inputs, key=preference))
-    return tuple(node for node in walk if isinstance(node, Local))
 
 
 def within_memory(orders: list[list[Local]], build: Callable[["Functions"], _Built]) -> _Built:
@@ -260,73 +208,6 @@ def _add_case(cases: Cases, value: Hashable, holds: BDDFunction) -> None:
     """Note that a value is taken where a condition holds, if it ever does."""
     if holds.satisfiable():
         cases[value] = cases[value] | holds if value in cases else holds
-
-
-class Nodes(NamedTuple):
-    """A binary decision diagram in arrays, in which each node comes after its two successors."""
-
-    variable: Array
-    if_true: Array
-    if_false: Array
-    roots: Array
-
-    @classmethod
-    def of(cls, functions: list[_Function]) -> "Nodes":
-        """Read functions out of OxiDD. Its export in the DDDMP format is many times as fast as a walk from Python."""
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "diagram.dddmp"
-            functions[0].manager.export_dddmp(path, functions, ascii=True)
-            header, _, body = path.read_text(encoding="ascii").partition(".nodes\n")
-        fields = {line.split()[0]: line.split()[1:] for line in header.splitlines()}
-
-        # Each line has a node's number from 1, its variable's position among the `.ids`, and its successors.
-        numbers = body.partition(".end")[0]
-        for letter, variable in _TERMINALS.items():
-            numbers = numbers.replace(letter, str(variable))
-        _, position, if_true, if_false = np.fromstring(numbers, np.int64, sep=" ").reshape(-1, 4).T
-        variables = np.array([*map(int, fields[".ids"]), _TRUE, _FALSE])
-        return cls(variables[position], if_true - 1, if_false - 1, np.array(fields[".rootids"], np.int64) - 1)
-
-    @property
-    def is_true(self) -> Array:
-        """For each node, whether it is the terminal for true."""
-        return np.asarray(self.variable == _TRUE)
-
-    def over_classes(self, truths: list[Array], terminal: Array, terminals: int) -> tuple[Diagram, Array]:
-        """Return the diagram over sources, and the number of each root in it.
-
-        `truths` says for each source which of its atoms hold in each class, shaped (atom, class). `terminal` has a
-        number for each node that lies below all those atoms.
-        """
-        first_atoms = np.cumsum([0, *map(len, truths)])
-        level = np.searchsorted(first_atoms, self.variable, "right") - 1
-        level[self.variable < 0] = len(truths)
-        by_level = np.argsort(level, kind="stable")
-        level_starts = np.searchsorted(level[by_level], np.arange(len(truths) + 1))
-
-        is_entered = np.zeros(len(level), bool)
-        is_entered[self.roots] = True
-        entries = []
-        exits = []
-        for number, truth in enumerate(truths):
-            nodes = by_level[level_starts[number] : level_starts[number + 1]]
-            entries.append(nodes[is_entered[nodes]])
-            exits.append(self._through(entries[-1], truth, int(first_atoms[number])))
-            is_entered[exits[-1]] = True
-
-        inner = np.concatenate(entries)
-        new_number = terminal + len(inner)
-        new_number[inner] = np.arange(len(inner))
-        roots = new_number[self.roots]
-        return Diagram([new_number[table] for table in exits], terminals, int(roots[0])), roots
-
-    def _through(self, entries: Array, truth: Array, first_atom: int) -> Array:
-        """Return where each class leads from each of some nodes, once all the atoms of its source have been asked."""
-        nodes = np.repeat(entries[:, None], truth.shape[1], axis=1)
-        for variable, holds in enumerate(truth, first_atom):
-            successors = np.where(holds, self.if_true[nodes], self.if_false[nodes])
-            nodes = np.where(self.variable[nodes] == variable, successors, nodes)
-        return nodes
 
 
 class Decision(NamedTuple):

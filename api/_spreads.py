@@ -1,5 +1,6 @@
 """What vague parameters imply for the measures: fuzzy numbers, and distributions under the priors."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -29,6 +30,16 @@ _SAMPLED_DIGITS = 6  # More would suggest that a prior is known so well.
 # Each level is a search of its own, and each percentile a column. These are rough limits on what is of use.
 _MOST_LEVELS = 1001
 _MOST_PERCENTILES = 999
+
+
+def _with_digits(value: float, error: float, most: int) -> float | str:
+    """Return a value with the digits that its error supports, up to `most` after any leading nines.
+
+    >>> _with_digits(0.99991234, 0, most=3), _with_digits(0.51234, 0, most=3)
+    (0.9999123, 0.512)
+    """
+    nines = math.floor(-math.log10(1 - value)) if 0 < value < 1 else 0
+    return supported(value, error, most + nines)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -68,8 +79,8 @@ class FuzzyMeasures(Tabular, Plottable):
         rows: list[list[Cell]] = []
         for measure in self.low:
             for number, level in enumerate(self.levels):
-                low = supported(self.low[measure][number], self._low_errors[measure][number], _CUT_DIGITS)
-                high = supported(self.high[measure][number], self._high_errors[measure][number], _CUT_DIGITS)
+                low = _with_digits(self.low[measure][number], self._low_errors[measure][number], _CUT_DIGITS)
+                high = _with_digits(self.high[measure][number], self._high_errors[measure][number], _CUT_DIGITS)
                 rows.append([measure, level, low, high])
         remark = f"Each row has the least and the greatest value over the cuts of {listed(self._cuts)} at that level."
         return [Grid(self._grid().header, rows), Paragraph(remark)]
@@ -186,7 +197,7 @@ class Uncertainty(Tabular, Plottable, Named[float]):
 
     def _shown(self, value: float, error: float) -> float | str:
         """Return one cell of that table. It has one uncertain digit, so that rounding adds little to its error."""
-        shown = supported(value, error / 10, _SAMPLED_DIGITS)
+        shown = _with_digits(value, error / 10, _SAMPLED_DIGITS)
         if isinstance(shown, float) and error > self._precision * abs(value):
             return f"{shown:g} ± {error:.2g}"
         return shown

@@ -81,17 +81,7 @@ const READING_FIELDS = [
 
 /** @type {Object<string, Form>} */
 export const FORMS = {
-  solve: {
-    title: "Measures",
-    fields: [
-      measuresField({ placeholder: "the usual ones" }),
-      {
-        name: "drawing",
-        label: "Drawing",
-        options: [["", "what fits"], "states", ["blocks", "block diagram"], ["tree", "fault tree"]],
-      },
-    ],
-  },
+  solve: { title: "Measures", fields: [measuresField({ placeholder: "the usual ones" })] },
   transient: {
     title: "Curves",
     variesLaws: true,
@@ -114,7 +104,7 @@ export const FORMS = {
       { name: "goal", label: "is to be", options: ["greatest", "least"] },
       ...firstVaried(RANGE, "1:200"),
       ...secondVaried("and", RANGE, ""),
-      { name: "ranges", label: "More ranges, one a line", placeholder: "mu = 0.5:10", lines: 1 },
+      { name: "ranges", label: "More ranges, one a line", placeholder: "mu = 0.5:10", lines: 2 },
       { name: "constraints", label: "Subject to, with ; between", placeholder: "availability >= 0.99", long: true },
     ],
   },
@@ -127,7 +117,7 @@ export const FORMS = {
   fuzzy: {
     title: "Fuzzy",
     fields: [
-      { name: "levels", label: `Levels: ${GRID}`, value: "0:1:11", required: true },
+      { name: "levels", label: "Levels: from:to:points, or a list", value: "0:1:11", required: true },
       measuresField({ value: "mtsf; availability" }),
     ],
   },

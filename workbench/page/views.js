@@ -1,7 +1,7 @@
 // A view: its form, the job that the form starts, and the answer with its command and its downloads.
 
 import { DataFile } from "./data.js";
-import { button, download, element, field, note, problemLine, setOptions } from "./elements.js";
+import { button, byId, download, element, field, note, problemLine, setOptions } from "./elements.js";
 import { FORMS } from "./forms.js";
 import { Lane } from "./server.js";
 
@@ -242,18 +242,14 @@ export class MeasuresView extends View {
   constructor(model, hearOfText) {
     super("solve", model);
     this.#hearOfText = hearOfText;
-    this.#drawing.onchange = () => this.submit();
-    this.#drawing.parentElement.hidden = true;
-  }
-
-  /** The list that chooses the kind of diagram. */
-  get #drawing() {
-    return this.form.elements.drawing;
+    // The list that chooses the kind of diagram stands beside that, and joins this form by its id.
+    this.form.id = "measures-form";
+    byId("drawing-kind").onchange = () => this.submit();
   }
 
   /** Offer the kinds of diagram only for a model of parts. */
   offer({ hasParts }) {
-    this.#drawing.parentElement.hidden = !hasParts;
+    byId("drawing-kind").hidden = !hasParts;
   }
 
   /** Bring the faults, the diagram and the measures anew. */

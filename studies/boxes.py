@@ -42,6 +42,12 @@ class Box:
         self._sizes = np.where(self.is_whole, self.highs - self.lows + 1, 1)
         self.choice_count = math.prod(map(int, self._sizes))
 
+    @property
+    def middle(self) -> Array:
+        """A point in the middle of the box."""
+        choice = np.floor((self.lows + self.highs) / 2)
+        return self.cube_of(choice).points(np.full(self.free_count, 0.5))
+
     def choices(self, most: int) -> Array:
         """Return all the choices; or if there are more than `most`, about so many scattered ones and the extremes."""
         if self.choice_count <= most:

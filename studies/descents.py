@@ -307,7 +307,8 @@ class Descent:
             return self._cube.points((1 + np.sin(angles)) / 2)
 
         first_angles = np.arcsin(2 * self._cube.places(start) - 1)
-        result = minimize(
+        # The stubs do not take a simplex among the options.
+        result = minimize(  # type: ignore[call-overload]
             lambda angles: self._allowed_cost(point(angles)),
             first_angles,
             method="Nelder-Mead",

@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     """Which points are scanned."""
 
     choices: Array
-    count: int
+    point_count: int
     """About so many points are scanned for each choice."""
     is_coarse: bool
     """Whether they are few, because the model is costly to solve."""
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
     def points(self, box: Box, choices: Array | None = None) -> Array:
         """Return the scanned points of some choices, or of all those that are planned."""
         choices = self.choices if choices is None else choices
-        return np.vstack([box.scanned(choice, self.count, is_coarse=self.is_coarse) for choice in choices])
+        return np.vstack([box.scanned(choice, self.point_count, is_coarse=self.is_coarse) for choice in choices])
 
 
 class End(NamedTuple):
@@ -73,11 +73,6 @@ class Explorer:
         self._ends: dict[bytes, End] = {}
         """For each choice that has been refined, where its best start led."""
         self._ends_of_starts: dict[bytes, End] = {}
-
-    @property
-    def refined_count(self) -> int:
-        """The number of choices that have been refined."""
-        return len(self._ends)
 
     def ends(self) -> list[End]:
         """Search the box, and return where each start has led, the best first."""
@@ -183,7 +178,7 @@ class Explorer:
         cube = self._box.cube_of(start)
         if cube.size == 0:
             return start
-        landscape.cost(start)
+        landscape.cost(start)  # The noise is judged by the points that have been solved.
         noise = landscape.surface.noise()
         if cube.size > 1:
             return Descent(landscape, cube, noise).settled(start)

@@ -19,12 +19,13 @@ from regenpoint.numerics.progress import progress
 from regenpoint.solver.accuracy import Notes
 from regenpoint.studies.cubes import Cube
 from regenpoint.studies.descents import Descent, Landscape
-from regenpoint.studies.scans import place_of
+from regenpoint.studies.scans import is_costly, place_of
 from regenpoint.studies.surfaces import Surface
 from regenpoint.studies.valleys import valleys
 
 # Rough limits on the work.
 _SCATTERED_POINTS = 64  # In the widest box; a narrower one takes those that it holds, and a few of its own.
+_COARSE_POINTS = 16  # In their place, for a model that is costly to solve.
 _OWN_POINTS_PER_AXIS = 2
 _MOST_AXES_FOR_CORNERS = 6  # With more, only the corner to which the slopes point is tried.
 _REFINED_VALLEYS = 3
@@ -58,7 +59,9 @@ def alpha_cuts(compiled: Compiled, measures: list[Expr], levels: Array, notes: N
     for column in range(len(measures)):
         searches += [_Search(Landscape(surface, column, sign)) for sign in (1, -1)]
     widest_first = np.argsort(levels).tolist()
-    scattered = cubes[widest_first[0]].scattered(_SCATTERED_POINTS)
+    widest = cubes[widest_first[0]]
+    is_coarse = is_costly(compiled, measures, surface.names, (widest.lows + widest.highs) / 2)
+    scattered = widest.scattered(_COARSE_POINTS if is_coarse else _SCATTERED_POINTS)
     for done, number in enumerate(widest_first):
         progress(f"the level {levels[number]:g}", done / len(levels))
         cube = cubes[number]

@@ -24,8 +24,7 @@ from regenpoint.studies.chain_surfaces import ChainSurface
 from regenpoint.studies.constraints import Constraint
 from regenpoint.studies.descents import Descent, Landscape, Limit
 from regenpoint.studies.exploring import End, Explorer, Plan
-from regenpoint.studies.points import evaluate_points
-from regenpoint.studies.scans import Function, margin_of, place_of
+from regenpoint.studies.scans import ROUGH, Function, is_costly, margin_of, place_of
 from regenpoint.studies.surfaces import Surface
 
 # The scan. These keep it to about a second, for points that are solved in batches, singly, or by a costly method.
@@ -37,7 +36,6 @@ _FEWEST_POINTS = 8
 _MANY_PARAMETERS = 6  # No scan can cover more, so a few points serve as starts, and the descents do the work.
 _POINTS_FOR_MANY = 16
 _POINTS_PER_REPORT = 2000
-_ROUGH = Goal(aim=1e-2)  # A costly method's first mesh, which mostly does far better.
 
 # So many choices of whole numbers are all scanned, without free parameters and with them; else a sample is.
 _MOST_CHOICES_ALONE = 4096
@@ -139,7 +137,7 @@ class _Search:
         self._measures = [measure, *(constraint.room for constraint in constraints)]
         self._limits = [Limit(number, constraint.is_strict) for number, constraint in enumerate(constraints, 1)]
 
-        self.plan = self._planned(is_coarse=self._is_costly())
+        self.plan = self._planned(is_coarse=is_costly(compiled, self._measures, box.names, box.middle))
         self._rough = self._scanned()
         if self.plan.is_coarse and self._has_several_valleys():
             self.plan = self._planned(is_coarse=False)
@@ -224,17 +222,6 @@ class _Search:
         """Return the cost and the limits on a surface of this search's measures."""
         return Landscape(surface, 0, self._sign, self._limits)
 
-    def _is_costly(self) -> bool:
-        """Tell whether the middle of the box takes a method that refines a mesh over several clocks' ages."""
-        box = self._box
-        choice = np.floor((box.lows + box.highs) / 2)
-        middle = box.cube_of(choice).points(np.full((1, box.free_count), 0.5))
-        settings = Settings("exact", goal=_ROUGH, judges=False)
-        [numbers] = evaluate_points(self._compiled, box.names, middle, self._measures, settings).numbers
-        _, _, lows, _ = numbers.T
-        # Of the exact methods, only those give intervals.
-        return not np.isnan(lows).all()
-
     def _planned(self, *, is_coarse: bool) -> Plan:
         """Decide which choices are scanned, and at how many points each."""
         box = self._box
@@ -256,7 +243,7 @@ class _Search:
 
     def _scanned(self, surface: Surface | None = None) -> Landscape:
         """Solve the planned points, on a new surface unless one is given. What the solver says there is not told."""
-        goal = _ROUGH if self.plan.is_coarse else Goal()
+        goal = ROUGH if self.plan.is_coarse else Goal()
         surface = surface or Surface(self._compiled, self._box.names, self._measures, Notes(), goal)
         points = self.plan.points(self._box)
         for first in range(0, len(points), _POINTS_PER_REPORT):
@@ -352,7 +339,8 @@ class _Search:
             step = _CURVATURE_STEP * abs(value)
             rise = abs(cost(value - step) - cost(value))
             if rise > 2 * error:
-                return step * math.sqrt(2 * error / rise)
+                resolution = math.sqrt(self._exact.surface.noise()) * abs(value)
+                return max(step * math.sqrt(2 * error / rise), resolution)
         return margin_of(cost, value, error, high - low)
 
     def _nothing_holds(self, nearest: Array) -> RelError:

@@ -15,9 +15,10 @@ from regenpoint.dsl.diagnostics import wrong_call
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Notes
-from regenpoint.studies.scans import Function, least, margin_of, scan, scan_axis
+from regenpoint.studies.scans import Function, is_costly, least, margin_of, scan, scan_axis
 
 _SCANNED_POINTS = 201  # Steps of half a percent of the range.
+_COARSE_POINTS = 26  # Steps of 4%, for a model that is costly to solve.
 
 # A dip is searched if its distance from zero is less than so many times its own depth. This is a safety margin.
 _DIP_REACH = 3
@@ -51,7 +52,8 @@ def crossings(
     compiled: Compiled, measure: Expr, name: str, low: float, high: float, notes: Notes
 ) -> dict[float, float]:
     """Return the values of the parameter `name` at which the measure is zero, in rising order, each with its error."""
-    x = scan_axis(low, high, _SCANNED_POINTS)
+    is_coarse = is_costly(compiled, [measure], [name], np.array([(low + high) / 2]))
+    x = scan_axis(low, high, _COARSE_POINTS if is_coarse else _SCANNED_POINTS)
     y = scan(compiled, measure, [name], x[:, None], notes)
     function = Function(compiled, measure, [name], notes)
     for end in (0, -1):

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from regenpoint.compiler.driver import Compiled
+from regenpoint.compiler.processes.features import Feature, layout_features
 from regenpoint.dsl.diagnostics import RelError
 from regenpoint.dsl.syntax import Expr
 from regenpoint.numerics.arrays import Array
-from regenpoint.solver.accuracy import Notes, Outside
+from regenpoint.solver.accuracy import Goal, Notes, Outside
 from regenpoint.solver.evaluation import as_number
 from regenpoint.solver.settings import Settings
 from regenpoint.studies.points import evaluate_points, exact_outcomes
@@ -19,11 +20,35 @@ from regenpoint.studies.points import evaluate_points, exact_outcomes
 WORST = 1e150
 """What an infinite or undefined cost counts as. An optimiser can still square it without overflow."""
 
+ROUGH = Goal(aim=1e-2)
+"""It stops a costly method at its first mesh, which mostly does far better."""
+
+_MOST_QUICK_STATES = 2000
+_MOST_QUICK_MODULES = 10
+_COSTLY_FEATURES = {Feature.CORRELATION, Feature.TIMED_WEIGHTS, Feature.VIRTUAL_AGE}
+
 _WIDE_RATIO = 20  # Where the ends of a range differ by this factor, even steps pass too quickly over its lower part.
 _LEAST_SHARE = 1e-6  # The geometric steps of a range from 0 start at this share of its upper end.
 _FLOAT_ERROR = 1e-15  # A few roundings, which even an exact value has once it is a float.
 _SEARCH_DIGITS = 10  # Along one parameter, no finer step is tried than this many digits allow.
 _FAINT_CHANGE = 1e-3  # A change of this share of the error is so far from enough that a power of ten can be skipped.
+
+
+def is_costly(compiled: Compiled, measures: list[Expr], names: list[str], point: Array) -> bool:
+    """Tell whether a solution takes a tenth of a second or more, so that a scan must be coarse.
+
+    That is judged by the kind of model and by the method at one point, not by a clock, so that results can be repeated.
+    """
+    if compiled.is_modular:
+        return len(compiled.plant.modules) > _MOST_QUICK_MODULES
+    layout = compiled.structure.layout
+    if layout.size > _MOST_QUICK_STATES or layout_features(layout) & _COSTLY_FEATURES:
+        return True
+    settings = Settings("exact", goal=ROUGH, judges=False)
+    [numbers] = evaluate_points(compiled, names, point[None], measures, settings).numbers
+    _, _, lows, _ = numbers.T
+    # Of the exact methods, only those for clocks of different ages give intervals.
+    return not np.isnan(lows).all()
 
 
 def scan_axis(low: float, high: float, count: int) -> Array:

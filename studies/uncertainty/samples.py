@@ -34,7 +34,7 @@ class Sample:
         """Double each replicate, or start it with `first_count` points, a power of two. Return the new scores."""
         count = self.scores.shape[1] or first_count
         uniform = np.array([sequence.random(count) for sequence in self._sequences])
-        scores = self._width * ndtri(uniform)
+        scores: Array = self._width * ndtri(uniform)
         log_weights = -(1 - 1 / self._width**2) * (scores**2 - 1).sum(axis=-1) / 2
         scores = np.clip(scores, -_FARTHEST_SCORE, _FARTHEST_SCORE)
 

@@ -166,7 +166,7 @@ class Findings:
             second = self._paper.symbol(self._chart.second)
             return [prose(template, self._over_the_range(), self._across, points, second, levels)]
 
-        sentences = []
+        sentences: list[Paragraph] = []
         for curve in curves[:_MOST_CURVES_DESCRIBED]:
             stretches = self.stretches(curve.points, curve.crossings)
             verdicts = [prose("{} {}", "positive" if sign == 1 else "negative", where) for sign, where in stretches]

@@ -16,6 +16,7 @@ class PartMeasureWriter(MeasureWriter):
 
     def __init__(self, notation: PaperNotation, inventory: Inventory) -> None:
         super().__init__(notation)
+        self._free_name = notation.free_name
         self._keeps_names = len(inventory.parts) > _MOST_PARTS_WRITTEN_OUT
         self._meanings: dict[str, tuple[str, Mention]] = {}
         """For the two `let`s of each part, the name of the symbol and what it stands for."""
@@ -26,7 +27,7 @@ class PartMeasureWriter(MeasureWriter):
     def define(self, definition: syntax.Definition) -> sympy.Expr:
         if definition.name in self._meanings:
             name, mention = self._meanings[definition.name]
-            symbol = sympy.Symbol(self.notation.free_name(name))
+            symbol = sympy.Symbol(self._free_name(name))
             self.mentions[symbol] = mention
             return symbol
         depends_on_parts = self.scope.needs.get(definition.name) == Needs.STATE

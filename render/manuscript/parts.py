@@ -26,7 +26,7 @@ def part_blocks(paper: Paper) -> list[Block]:
     if inventory is None or len(inventory.parts) < 2:
         return []
     lead = prose("{} lists the parts.", Reference("parts"))
-    table = [Caption("The parts of the system.", "parts"), _table(paper, list(inventory.parts.values()))]
+    table: list[Block] = [Caption("The parts of the system.", "parts"), _table(paper, list(inventory.parts.values()))]
 
     kind = kind_for_parts(paper.compiled)
     try:

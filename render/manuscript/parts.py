@@ -14,7 +14,7 @@ from regenpoint.render.document import Block, Caption, Cell, Figure, Grid, Parag
 from regenpoint.render.manuscript.laws import law_in_a_table, value_in_print
 from regenpoint.render.manuscript.paper import Paper
 from regenpoint.render.manuscript.words import cautions, joined, left_out, without_empty_columns
-from regenpoint.render.names import part_in_words
+from regenpoint.render.names import part_in_words, time_in_words
 
 _MOST_ROWS = 32  # About a page.
 _GAP = "⋮"
@@ -85,8 +85,8 @@ def _copy_in_words(paper: Paper, copy: syntax.Copy) -> Paragraph:
     for reference, value in copy.changes:
         if isinstance(value, Expr):
             printed = value_in_print(paper, value)
-            changes.append(prose("{} = {}", paper.symbol(reference.span.text), printed))
+            changes.append(prose("its {} set to {}", paper.symbol(reference.span.text), printed))
         else:
-            changes.append(prose("{}: {}", Words(part_in_words(reference.span.text)), law_in_a_table(paper, value)))
+            changes.append(prose("its {} {}", time_in_words(reference.span.text), law_in_a_table(paper, value)))
     title = prose("“{}”", Words(paper.title_of_copy(copy)))
     return prose("{}, with {}", title, joined(changes, ", ")) if changes else title

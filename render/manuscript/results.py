@@ -79,7 +79,7 @@ def result_blocks(paper: Paper, numbers: Numbers) -> list[Block]:
         rows = [[*row, shown_interval(numbers, key)] for row, key in zip(rows, numbers.values, strict=True)]
 
     values = prose(" for the values in {}", Reference("parameters"))
-    has_laws = paper.laws and "cases" in paper.sections
+    has_laws = paper.laws and "cases" in paper.sections and not (paper.program.inventory and paper.refusal)
     laws = ", under the distributions chosen above" if has_laws and _comes_after_cases(paper) else ""
     lead = prose("{} gives the measures of the system{}{}.", Reference("results"), values, laws)
     caption = Caption("Measures of system effectiveness.", "results")

@@ -240,7 +240,7 @@ class Manuscript:
     def _effort(self, solutions: Sequence[Numbers]) -> Effort:
         """Return how finely models with these solutions can be studied."""
         models = [self._paper.compiled, *(rival.compiled for rival in self._material.rivals)]
-        is_small = all(model.is_listed and model.structure.layout.size <= _QUICK_STATES for model in models)
+        is_small = all(not model.is_modular and model.structure.layout.size <= _QUICK_STATES for model in models)
         return FULL if is_small and all(numbers.came_quickly for numbers in solutions) else SPARING
 
     @cached_property

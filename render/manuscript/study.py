@@ -75,6 +75,8 @@ def _usual_study(paper: Paper, effort: Effort) -> list[Plotted]:
         return []
 
     measures = usual_measures(paper, compiled)
+    if not paper.is_listed and paper.structure.clocks and variation.other:
+        del measures["mtsf"]  # It needs every module's R(t), which takes twenty times as long as all else.
     study = Study(compiled, variation, effort)
     charts = []
     for family in filter(_is_worth_a_figure, study.families(measures)):

@@ -69,7 +69,7 @@ def leading_paces(compiled: Compiled) -> Leading:
 
 
 def _paces_of_parts(compiled: Compiled, activity: Activity, named: re.Pattern[str]) -> list[Pace]:
-    """Return what sets the pace of the parts' failures or repairs. What a copy is given must be named as such."""
+    """Return what sets the pace of the parts' failures or repairs. What a copy is given comes last, unless named so."""
     arguments = [argument for argument, inner_name in parts.pace_arguments(compiled, activity) if not inner_name]
     for_copies = [argument for argument, inner_name in parts.pace_arguments(compiled, activity) if inner_name]
     paces = [Pace(name) for name in parts.parameters_by_use(compiled, arguments)]
@@ -77,6 +77,8 @@ def _paces_of_parts(compiled: Compiled, activity: Activity, named: re.Pattern[st
     paces += [pace for pace in _paces_by_words(compiled, named) if pace.parameter in given_to_copies]
     if parts.takes_a_factor(compiled.program, activity):
         paces.append(Pace(activity=activity))
+    if activity is Activity.RUNNING:
+        paces += map(Pace, given_to_copies)
     return paces
 
 

@@ -24,7 +24,7 @@ from regenpoint.solver.restated.starts import InitialStates
 from regenpoint.solver.restated.variance import Marking
 from regenpoint.solver.state_laws import LawsByStart
 from regenpoint.solver.suspended import SuspendedAgeing
-from regenpoint.solver.timed.method import ForwardEquations
+from regenpoint.solver.timed.method import BetweenTicks, ForwardEquations
 
 METHODS: tuple[type[Method], ...] = (
     LawsByStart,
@@ -42,6 +42,7 @@ METHODS: tuple[type[Method], ...] = (
     ForwardEquations,
     Ages,
     Killing,
+    BetweenTicks,
     KillingOverTime,
     Marking,
     Bracketing,

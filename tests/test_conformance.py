@@ -18,6 +18,7 @@ from regenpoint.solver.findings import Findings
 from regenpoint.solver.methods import METHODS
 from regenpoint.solver.restated.quantiles import Bracketing
 from regenpoint.solver.state_laws import LawsByStart
+from regenpoint.solver.timed.method import BetweenTicks
 
 SMOOTH = ["weibull(0.8, 1)", "weibull(2.5, 2)", "lognormal(0, 0.7)", "gamma(1.5, 1)"]
 PHASED = ["erlang(2, 1.5)", "erlang(3, 2)", "hyperexponential(0.3, 0.5, 2)", "lindley(1.2)"]
@@ -72,7 +73,7 @@ U -> U on overhaul keep life by 0.5
 U -> D on life
 """
 
-ALONE = (Bracketing, DiscreteTime, CountedPhases, LawsByStart)
+ALONE = (Bracketing, BetweenTicks, DiscreteTime, CountedPhases, LawsByStart)
 """No other method answers what these do. Their own tests hold them against independent values."""
 
 

@@ -48,3 +48,22 @@ def test_kernels():
 def test_a_long_life_gives_the_endless_total(name):
     finite, endless = exact(example(name), "discounted(downtime(t), 0.5, 60)", "discounted(downtime(t), 0.5)")
     assert finite == close(endless, 1e-6)
+
+
+def test_a_life_that_starts_at_random_beside_a_calendar():
+    text = """
+    clock test ~ deterministic(10)
+    clock life ~ weibull(2, 30)
+    state Ready up
+    state Hidden down
+    state Repair down
+    Ready -> Hidden on life
+    Ready -> Ready on test
+    Hidden -> Repair on test
+    Repair -> Ready rate 0.5
+    Repair -> Repair on test
+    """
+    measures = ["discounted(downtime(t), 0.1, 10)", "discounted(downtime(t), 0.1, 400)", "discounted(downtime(t), 0.1)"]
+    first_period, long_life, endless = exact(regenpoint.loads(text), *measures)
+    assert first_period == close(discounted(lambda t: -math.expm1(-((t / 30) ** 2)), 10), 1e-6)
+    assert long_life == close(endless, 1e-6)

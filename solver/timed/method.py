@@ -1,11 +1,17 @@
 """The method for rates and chances in `t`. Its work is in `solving.py`, which only such models load."""
 
+from collections.abc import Collection
+from dataclasses import replace
+from typing import ClassVar
+
 from regenpoint.compiler.processes.features import SEMI_MARKOV_FEATURES, Feature
 from regenpoint.dsl.diagnostics import Diagnostic
 from regenpoint.solver.accuracy import Notes
 from regenpoint.solver.ages.method import is_worth_giving
-from regenpoint.solver.question import BASIC_KINDS, Answers, Method, QuestionKind
+from regenpoint.solver.curves.ticks import AgesAtTicks
+from regenpoint.solver.question import BASIC_KINDS, Answers, Method, Question, QuestionKind
 from regenpoint.solver.restated.building import without_kernels
+from regenpoint.solver.restated.discounting import KillingOverTime
 
 _MOST_STATES = 100_000
 """A rough limit on the work. A step keeps a matrix over its nodes for each state."""
@@ -17,7 +23,7 @@ class ForwardEquations(Method):
     """Integrates the chances of the states, and of the ages in them, through time."""
 
     name = "forward equations in time"
-    kinds = (*BASIC_KINDS, QuestionKind.MIXED_CURVES, QuestionKind.INTERVAL)
+    kinds: ClassVar[Collection[QuestionKind]] = (*BASIC_KINDS, QuestionKind.MIXED_CURVES, QuestionKind.INTERVAL)
     knows = SEMI_MARKOV_FEATURES | {Feature.TIMED_WEIGHTS, Feature.VIRTUAL_AGE}
     takes_batches = False
 
@@ -55,3 +61,30 @@ class ForwardEquations(Method):
         if not building.aged_clocks(question.process):
             return answers
         return {quantity: answer for quantity, answer in answers.items() if is_worth_giving(answer)}
+
+
+class BetweenTicks(ForwardEquations):
+    """The same equations for discounted curves beside a calendar, where the methods for plain curves fall short."""
+
+    name = "forward equations between ticks"
+    kinds = (QuestionKind.DISCOUNTED_CURVES,)
+    knows = SEMI_MARKOV_FEATURES
+
+    def is_suited(self) -> bool:
+        """Tell whether a calendar runs beside random clocks whose ages cannot be counted in ticks."""
+        if not len(self.process.obstacles()):
+            return False
+        from regenpoint.solver.timed.building import aged_clocks, calendars_of
+
+        aged_laws = [self.process.laws[clock] for clock in aged_clocks(self.process)]
+        if not calendars_of(self.process) or not aged_laws or not all(law.has_density for law in aged_laws):
+            return False
+        return not AgesAtTicks(replace(self.question, kind=QuestionKind.CURVES)).is_meant_for_question()
+
+    def answers(self, notes: Notes) -> Answers:
+        return KillingOverTime(self.question, _integrated).answers(notes)
+
+
+def _integrated(question: Question, notes: Notes) -> Answers:
+    """Answer a question by the forward equations, whether or not a weight is timed."""
+    return ForwardEquations(question).answers(notes)

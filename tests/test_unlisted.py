@@ -146,6 +146,18 @@ def test_clocks_that_are_held_kept_and_restarted():
     assert holds(patches, (12 / 4) ** 2)
 
 
+def test_runs_that_are_all_alike_still_leave_room_for_a_rare_one():
+    text = "part worn ~ deterministic(3)\npart struck ~ exponential(1e-7)"
+    [interval] = simulated(text, ["mtsf"]).intervals
+    assert interval.low < -math.expm1(-3e-7) / 1e-7 < interval.high
+
+
+def test_rare_draws_count_at_the_time_zero():
+    text = "part a prob 1e-5\npart b prob 2e-5\nworks when a or b"
+    [interval] = simulated(text, ["1 - availability(0)"], precision=0.05).intervals
+    assert interval.value == pytest.approx(2e-10, rel=0.1)
+
+
 def test_a_system_that_may_never_fail_has_no_finite_mtsf():
     text = "part a prob 0.5\npart b ~ exponential(1)\nworks when a or b"
     [interval] = simulated(text, ["mtsf"]).intervals

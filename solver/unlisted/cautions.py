@@ -14,6 +14,8 @@ from regenpoint.solver.unlisted.runs import WARM_UP, LongRuns, Runs
 
 _HARDLY_SHORT = 1.5
 """A warm-up that falls short by less than this factor still leaves only a hundredth of the start."""
+_HARMLESS_STARTS = 0.1
+"""As a share of the precision. A start that is left out mostly has a shorter life than the others."""
 _FEWEST_DRAWS = 100
 """Fewer draws would leave much of any law unseen, so they say nothing about its tail."""
 
@@ -77,5 +79,5 @@ def of_missed_rules(planned: Planned, sums: Sums) -> Iterator[str]:
 
 def of_starts(left_out: float, precision: float) -> Iterator[str]:
     """Warn if the starts that a mean up to the first failure leaves out may matter."""
-    if left_out > precision / 10:
+    if left_out > precision * _HARMLESS_STARTS:
         yield f"the means up to the first failure leave out unlikely starts with the chance {left_out:.2g} in all"

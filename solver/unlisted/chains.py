@@ -152,7 +152,8 @@ class Chain:
         lasting = self.holds[1:][np.isfinite(self.holds[1:])]
         returns = self._returns()
         escapes = self.reach[0, returns] @ self._rates[np.ix_(returns, ~returns)].sum(axis=1)
-        return float(max(lasting.max(initial=0), 1 / escapes if escapes else 0))
+        until_escape = 1 / escapes if escapes else 0
+        return float(max(lasting.max(initial=0), until_escape))
 
     def _add(self, move: Move, weight: float, speeds: Array) -> None:
         """Add a move, unless it leads to a value that was not explored."""

@@ -111,7 +111,8 @@ class Closeness:
         applies = self._rules.applies(self._rules.all[number])
         lasts = min(chain.holds.min() or np.inf for chain in self._chains)
         speed = self._speeds[number]
-        chance = self._machine.scale[number] * (1 if np.isinf(speed) else speed * lasts)
+        exposure = 1 if np.isinf(speed) else speed * lasts
+        chance = self._machine.scale[number] * exposure
         return gates.all_of([self.gate(applies), gates.fixed(min(chance, _UNKNOWN))])
 
     # Sums.

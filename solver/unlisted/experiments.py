@@ -13,6 +13,8 @@ from regenpoint.solver.unlisted.walk import Walk
 STEPS_PER_EFFORT = 250_000
 """A batch of the least effort takes about a quarter of a second."""
 
+_UNSEEN_RUNS = 3.7
+"""So many runs of another kind may be due, and yet none be seen, at the edge of a 95% interval."""
 _MOST_LANES = 8192
 """With more lanes than this, an array operation is no quicker for each."""
 _BYTES_OF_A_STEP = 50_000_000
@@ -55,3 +57,14 @@ def whole_groups(runs: float) -> int:
 def without_ceiling(quantity: Quantity) -> Quantity:
     """Return a quantity that `estimate_ratio` treats as a count, which can be of any size."""
     return Quantity(QuantityKind.TOTAL if quantity.times else QuantityKind.AVERAGE, Described(""), quantity.times)
+
+
+def with_unseen_runs(estimate: Estimate, runs: float) -> Estimate:
+    """Widen the interval of a mean by what a few runs could change that have none of the usual amount.
+
+    Where fixed times make nearly all runs alike, their spread alone would give an interval of no width. A shift of one
+    replica adds about twice as much to the half-width.
+    """
+    replicas = estimate.replicas.copy()
+    replicas[1] *= 1 + _UNSEEN_RUNS / runs / 2
+    return estimate._replace(replicas=replicas)

@@ -101,7 +101,7 @@ class Guide:
     def _read_rises(self, rises: list[dict[int, Array]]) -> None:
         """Keep each different rise of a leaf once, and each different set of them: an *effect*."""
         numbers: dict[tuple[int, bytes], int] = {}
-        tables = []
+        tables: list[Array] = []
         effects: dict[tuple[int, ...], int] = {}
         effect_of_rule = []
         for by_leaf in rises:

@@ -14,6 +14,7 @@ from regenpoint.solver.unlisted.experiments import (
     Experiment,
     usual_width,
     whole_groups,
+    with_unseen_runs,
     without_ceiling,
 )
 from regenpoint.solver.unlisted.walk import Walk
@@ -88,4 +89,5 @@ def _mean(quantity: Quantity, totals: Array) -> Estimate:
     """Estimate the mean of totals shaped (run, group)."""
     amount = totals.sum(axis=0)[:, None]
     hits = np.array([np.count_nonzero(totals)])
-    return estimate_ratio(without_ceiling(quantity), Ratio(amount, np.full_like(amount, len(totals)), hits), True)
+    ratio = Ratio(amount, np.full_like(amount, len(totals)), hits)
+    return with_unseen_runs(estimate_ratio(without_ceiling(quantity), ratio, is_weighted=True), totals.size)

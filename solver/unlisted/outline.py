@@ -61,7 +61,7 @@ class Outline:
 
     def blind_rules(self, variables: int) -> list[int]:
         """Return the rules that fire by chance and change something, but none of the variables that have a bit set."""
-        seen = set()
+        seen: set[int] = set()
         for variable, moves in enumerate(self.moves):
             if variables >> variable & 1:
                 seen.update(move.rule for move in moves)

@@ -52,7 +52,7 @@ class Survey(NamedTuple):
     means: Array
     """What each subject earned for each unit of time."""
     hits: Array
-    """For each subject, its events; for a reward, how often that began or ceased."""
+    """For each subject, its events; for a reward, the number of its spells."""
 
     def steps_until(self, end: float) -> float:
         """Return roughly how many steps a run takes up to a time."""
@@ -88,7 +88,8 @@ class Pilot(NamedTuple):
             is_stuck = race.wait == np.inf
             has_stuck |= bool(is_stuck.any())
             is_over = is_stuck | (race.wait > end - lanes.now)
-            race = race.cut_off(is_over, end - lanes.now if end < np.inf else 0, machine.no_rule)
+            time_left = end - lanes.now if end < np.inf else 0
+            race = race.cut_off(is_over, time_left, machine.no_rule)
             times.append(race.wait.sum())
             counts.append(len(race.wait))
             duration = max(duration, lanes.now.max())
@@ -96,9 +97,10 @@ class Pilot(NamedTuple):
             for row, earned in enumerate(watch.earnings(lanes, race)):
                 amounts = earned.in_all(race.wait)
                 totals[row] += amounts.sum()
-                is_reward = earned.per_time is not None and earned.on_firing is None
-                changes = (amounts > 0) != was_earning[row, lanes.run]
-                hits[row] += (changes.sum() / 2 if step else 0) if is_reward else amounts.sum()
+                if not earned.is_reward:
+                    hits[row] += amounts.sum()
+                elif step:
+                    hits[row] += np.count_nonzero((amounts > 0) != was_earning[row, lanes.run]) / 2
                 was_earning[row, lanes.run] = amounts > 0
 
             going = np.flatnonzero(~is_over & ~(has_failed & (at_failure is AtFailure.ENDS)))

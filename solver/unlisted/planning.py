@@ -57,6 +57,8 @@ _SPARE_LENGTH = 4
 _CHEAP_STEPS = 500
 _LONGEST = 1e100
 """Of a run that soon comes to an end, and so costs no more for being long."""
+_SHORTEST = 1e-30
+"""Of a survey for the time 0, so that its shares of time have a value."""
 
 _RARE_HITS = 0.01
 """With fewer hits for each step, splitting is quicker than plain runs."""
@@ -250,7 +252,8 @@ class Planner:
             return
         the_time = Watched(self._terms.true)
         subjects = [watched(self._rules, quantity.subject) if quantity.subject else the_time for quantity in quantities]
-        steps_of_a_life = pace.steps / max(pace.hits[0], pace.runs if pace.has_stuck else 1)
+        lives_seen = pace.runs if pace.has_stuck else 1
+        steps_of_a_life = pace.steps / max(pace.hits[0], lives_seen)
         self._add(Lives(walk, self._watch(subjects), quantities, steps_of_a_life), subjects, Memory())
 
     # Runs that are observed at given times.
@@ -281,8 +284,9 @@ class Planner:
 
         discount = discount_of(quantities[0])
         end = min(setting.times[-1], 1 / discount) if discount else setting.times[-1]
+        end = max(end, _SHORTEST)
         survey = self._pilot.survey(setting.walk, self._watch(list(subject_of.values())), setting.at_failure, end)
-        guidance = Guidance(self._outline, end or 1, survey)
+        guidance = Guidance(self._outline, end, survey)
         alike: dict[tuple[Term | None, bool], list[_Aim]] = {}
         for row, (quantity, subject) in enumerate(subject_of.items()):
             aim = self._aim(quantity, subject, survey, row, guidance)

@@ -20,6 +20,7 @@ from regenpoint.solver.unlisted.experiments import (
     Experiment,
     usual_width,
     whole_groups,
+    with_unseen_runs,
     without_ceiling,
 )
 from regenpoint.solver.unlisted.splitting import Flux, Splitting
@@ -134,10 +135,13 @@ class Runs(Experiment):
     def estimate(self, quantity: Quantity, sums: Sums) -> Estimate:
         row = self.quantities.index(quantity)
         wanted = self._wanted[row]
-        is_plain_chance = wanted.is_bounded and quantity.kind in _CHANCES and not self.splitting
+        is_chance = wanted.is_bounded and quantity.kind in _CHANCES
+        is_plain_chance = is_chance and not self.splitting
         is_sized = wanted.is_bounded or quantity.kind == QuantityKind.MTSF
         estimated = quantity if is_sized else without_ceiling(quantity)
         estimate = estimate_ratio(estimated, self._ratio(row, sums), is_weighted=not is_plain_chance)
+        if not is_chance and not isinstance(self, LongRuns):
+            estimate = with_unseen_runs(estimate, sums.exposure[:, row, 0].sum())
         return _complement(estimate, ceiling_of(quantity)) if wanted.is_complement else estimate
 
     def _ratio(self, row: int, sums: Sums) -> Ratio:

@@ -107,7 +107,7 @@ class Walk:
         machine = self.machine
         sight = machine.look(lanes.state)
         turns = sight.can_fire[self.clocks :]
-        is_lasting = ~turns.any(axis=0)
+        is_lasting = np.asarray(~turns.any(axis=0))
         is_running = sight.can_fire[: self.clocks] & is_lasting
 
         cumulative_rates = _accumulated(sight.rates)

@@ -58,6 +58,11 @@ class Earnings(NamedTuple):
     per_time: Array | None = None
     on_firing: Array | None = None
 
+    @property
+    def is_reward(self) -> bool:
+        """Whether it is earned by being in a state, rather than by events."""
+        return self.on_arrival is None and self.on_firing is None
+
     def in_all(self, wait: Array) -> Array:
         """Return the sum over a step, whose wait may be endless."""
         total = np.zeros(len(wait))

@@ -12,6 +12,7 @@ LONG_TEXT = 30
 """In letters. A column that is wider is taken to hold words, which may be wrapped."""
 
 _MOST_COLUMNS = 8  # So many numbers of six digits fit across a page. Word itself allows no more than 63 columns.
+_SHORT_TEXT = 24  # Once some column must be wrapped, any that is wider than this shares the loss.
 _NARROWEST_TEXT = 14  # Wrapped words are given at least so many letters a line.
 _LETTERS_FOR_A_CODE = 10  # The extra room for a character that LaTeX shows as, say, [U+4E2D].
 _LETTERS_FOR_A_POWER = 3  # The extra room for a power of ten, which is written out.
@@ -37,12 +38,11 @@ def column_letters(grid: Grid) -> list[float]:
 
 def squeezed(widths: list[float], room: float) -> list[float]:
     """Return the widths of columns with those of words made narrower, as far as they can be, to fit the room."""
-    of_words = sum(letters for letters in widths if letters > LONG_TEXT)
     excess = sum(widths) - room
-    if excess <= 0 or not of_words:
+    if excess <= 0 or max(widths) <= LONG_TEXT:
         return widths
-    scale = 1 - excess / of_words
-    return [max(_NARROWEST_TEXT, scale * letters) if letters > LONG_TEXT else letters for letters in widths]
+    scale = 1 - excess / sum(letters for letters in widths if letters > _SHORT_TEXT)
+    return [max(_NARROWEST_TEXT, scale * letters) if letters > _SHORT_TEXT else letters for letters in widths]
 
 
 def _letters_in(cell: Cell) -> float:

@@ -137,11 +137,10 @@ def test_two_tests_in_step_beside_an_incommensurate_one():
 @pytest.mark.parametrize("periods", [[100, 100], [100, 50]])
 def test_a_random_first_offset_is_never_forgotten(periods):
     model = channels(periods, "exponential(0.2)")
-    with pytest.raises(regenpoint.RelError, match="keep their offset"):
-        exact_unavailability(model)
-
     expected = mean_over_offsets(lambda offset: share_all_failed(periods, offset), delay_rate=0.2)
-    solution = model.solve(measures="unavailability", precision=0.02)
+    assert exact_unavailability(model) == close(expected, 1e-6)
+
+    solution = model.solve(measures="unavailability", method="simulate", precision=0.02)
     assert covers(solution, "unavailability", expected)
     assert not covers(solution, "unavailability", math.prod(map(share_failed, periods)))
 

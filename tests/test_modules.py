@@ -155,6 +155,22 @@ def test_ageing_units_without_repair_are_an_order_statistic():
     )
 
 
+@pytest.mark.parametrize("share", [1e-9, 0.1, 0.99])
+def test_the_quantiles_of_ageing_units_in_series(share):
+    expected = 100 * (-math.log1p(-share) / 12) ** (1 / 2)
+    assert solved("part unit[1..12] ~ weibull(2, 100)", f"quantile(tsf, {share})") == close([expected], 1e-6)
+
+
+def test_a_long_chain_of_lets_needs_no_deep_recursion():
+    text = """
+        part link[1..600] prob 0.001
+        let through[1] = link[1]
+        for i in 2..600: let through[i] = through[i - 1] and link[i]
+        works when through[600]
+    """
+    assert solved(text, "availability") == close([0.999**600])
+
+
 def test_failure_need_not_be_certain():
     text = "part a ~ weibull(2, 10)\npart b prob 0.25\nworks when a or b"
     assert solved(text, "mtsf", "reliability(10)") == close([math.inf, 1 - 0.25 * (1 - math.exp(-1))])

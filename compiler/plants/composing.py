@@ -9,14 +9,14 @@ import numpy as np
 
 from regenpoint.compiler.names.vocabulary import Needs
 from regenpoint.compiler.plants import logic
-from regenpoint.compiler.plants.logic import Bounds, Fold, Gate, Local, Logic, Node
+from regenpoint.compiler.plants.logic import Bounds, Fold, Local, Logic, Node
 from regenpoint.compiler.states.rulebook import Rulebook
 from regenpoint.compiler.values import arithmetic
 from regenpoint.compiler.values.arithmetic import Number
 from regenpoint.compiler.values.interpreter import NO_COUNTERS, Counters, Interpreter, Result
 from regenpoint.compiler.values.numeric import Numeric, shown
 from regenpoint.dsl.diagnostics import Diagnostic, RelError, fault
-from regenpoint.dsl.syntax import COMPARISONS, Definition, Expr, Op
+from regenpoint.dsl.syntax import COMPARISONS, Expr, Op
 from regenpoint.numerics.arrays import Array
 
 
@@ -55,13 +55,6 @@ class Composer(Interpreter):
 
     def whole(self, expr: Expr, counters: Counters) -> int:
         return self._values.whole(expr, counters)
-
-    def define(self, definition: Definition) -> Logic:
-        """Work out a `let`. A gate takes the name of the first that stands for it."""
-        value: Logic = super().define(definition)
-        if isinstance(value, Gate) and not value.name:
-            value.name = definition.name
-        return value
 
     def operate(self, op: Op, node: Expr, operands: Iterator[Logic]) -> Logic:
         if op in (Op.AND, Op.OR):

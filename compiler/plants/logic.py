@@ -16,6 +16,9 @@ from regenpoint.compiler.values import arithmetic
 from regenpoint.compiler.values.arithmetic import Number
 from regenpoint.numerics.arrays import Array
 
+_DEEPEST_CHAIN = 40
+"""Gates keep the nesting that their author gave them, which shows what they share, unless `let`s chain up this far."""
+
 
 class Bounds(NamedTuple):
     """Numbers between which a value surely lies."""
@@ -33,8 +36,8 @@ class Node:
     is_condition: bool
     """Whether it is 0 or 1."""
     inputs: tuple["Node", ...] = ()
-    name = ""
-    """The `let` that stands for it, or for its negation, if one does."""
+    depth = 0
+    """The most gates on a way down from it."""
 
 
 Logic: TypeAlias = Node | Number
@@ -69,6 +72,7 @@ class Gate(Node):
         self.least = least
         self.inputs = tuple(inputs)
         self.support = _joint_support(inputs)
+        self.depth = 1 + max(node.depth for node in inputs)
         self.opposite: Logic | None = None
         """Its negation, once that has been needed."""
 
@@ -189,11 +193,20 @@ def negation(value: Logic) -> Logic:
         return int(value == 0)
     if not isinstance(value, Gate):
         return mapped(value, lambda number: int(number == 0), Bounds(), is_condition=True)
-    if value.opposite is None:
-        value.opposite = at_least(len(value.inputs) - value.least + 1, [negation(node) for node in value.inputs])
-        if isinstance(value.opposite, Gate):
-            value.opposite.opposite = value
-            value.opposite.name = value.name
+
+    # The gates below come first, so that a long chain of them needs no deep recursion.
+    pending = [value]
+    while value.opposite is None:
+        gate = pending[-1]
+        unknown = [node for node in gate.inputs if isinstance(node, Gate) and node.opposite is None]
+        if unknown:
+            pending += unknown
+            continue
+        pending.pop()
+        if gate.opposite is None:
+            gate.opposite = at_least(len(gate.inputs) - gate.least + 1, [negation(node) for node in gate.inputs])
+        if isinstance(gate.opposite, Gate):
+            gate.opposite.opposite = gate
     return value.opposite
 
 
@@ -218,8 +231,8 @@ def at_least(least: int, conditions: Sequence[Logic]) -> Logic:
 
     if least in (1, len(nodes)):
         is_or = least == 1
-        merged = _merged_by_module(nodes, max if is_or else min)
-        if len(merged) < len(nodes):
+        merged = _merged_by_module(_with_chains_opened(nodes, is_or), max if is_or else min)
+        if merged != nodes:
             return any_of(merged) if is_or else all_of(merged)
     elif _is_one_module(nodes):
         return applied(lambda *values: int(sum(values) >= least), nodes)
@@ -332,6 +345,15 @@ def independent_groups(nodes: Sequence[Node]) -> list[list[Node]]:
         groups[support] = [*members, node]
         seen |= support
     return list(groups.values())
+
+
+def _with_chains_opened(nodes: list[Node], is_or: bool) -> list[Node]:
+    """Return the inputs for an `or` or an `and`, with those of a very deep gate of the same kind in its place."""
+    opened: list[Node] = []
+    for node in nodes:
+        is_alike = isinstance(node, Gate) and (node.is_or if is_or else node.is_and)
+        opened += node.inputs if is_alike and node.depth >= _DEEPEST_CHAIN else [node]
+    return opened
 
 
 def _is_one_module(nodes: Sequence[Node]) -> bool:

@@ -37,12 +37,11 @@ METHOD_NAME = "independent modules"
 
 _CHANCES = (QuantityKind.AVERAGE, QuantityKind.POINT)
 _INTEGRALS = (QuantityKind.TOTAL, QuantityKind.DISCOUNTED, QuantityKind.DISCOUNTED_TOTAL)
-_OF_SURVIVAL = (QuantityKind.MTSF, QuantityKind.RELIABILITY, QuantityKind.UNRELIABILITY)
+_OF_SURVIVAL = (QuantityKind.MTSF, QuantityKind.RELIABILITY, QuantityKind.UNRELIABILITY, QuantityKind.QUANTILE)
 
 _MEASURE_OF_KIND = {
     QuantityKind.BEFORE: "a total up to `tsf`",
     QuantityKind.VARIANCE: "`variance(tsf)`",
-    QuantityKind.QUANTILE: "`quantile(tsf, p)`",
     QuantityKind.INTERVAL: "`reliability(T, x)`",
 }
 
@@ -239,9 +238,11 @@ class _Work:
         return Survival(self._solvers)
 
     def _of_survival(self, quantity: Quantity) -> Answer:
-        """Answer the MTSF, the reliability or the unreliability."""
+        """Answer the MTSF, a quantile, the reliability or the unreliability."""
         if quantity.kind == QuantityKind.MTSF:
             return self._survival.mtsf()
+        if quantity.kind == QuantityKind.QUANTILE:
+            return self._survival.quantile(float(quantity.argument))
         reliability = self._survival.at(quantity.times)
         if quantity.kind == QuantityKind.RELIABILITY:
             return reliability

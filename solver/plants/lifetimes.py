@@ -1,9 +1,9 @@
-"""The mean time to failure, as the integral of a reliability R(t) that can be evaluated and integrated.
+"""The mean and the quantiles of the time to failure, from a reliability R(t) that can be evaluated and integrated.
 
-Mostly the integral is taken up to a horizon at which the rest is negligible. But units that are tested on a calendar
-may last for thousands of periods, each with its jumps. Once the start is forgotten, R then falls by one factor exp(−δ)
-in every period P, and the periods from the k-th on add up to the integral over that one, divided by 1 − exp(−δ). That
-is checked against R itself at times up to the horizon, and what it misses there is the error.
+Mostly the mean's integral is taken up to a horizon at which the rest is negligible. But units that are tested on a
+calendar may last for thousands of periods, each with its jumps. Once the start is forgotten, R then falls by one factor
+exp(−δ) in every period, and the periods from the k-th on add up to the integral over that one, divided by 1 − exp(−δ).
+That is checked against R itself at times up to the horizon, and what it misses there is the error.
 """
 
 import math
@@ -26,6 +26,12 @@ _LATER_LOOKS = np.array([0.1, 0.3, 1, 3, 10])
 """When R is checked, in guesses of the mean. After the last, less than 1e-4 of an exponential's integral is left."""
 _FEW_PERIODS = 10
 """A mean of no more periods than this is simply integrated."""
+
+_TIMES_IN_A_LOOK = 40
+"""A solution gives many times for little more than the cost of one. Each look narrows a quantile's bracket so much."""
+_WIDENING = 64.0
+"""The factor by which the search for a quantile reaches out, while one end of its bracket is open."""
+_MOST_LOOKS = 30
 
 
 class Reliability(Protocol):
@@ -101,3 +107,30 @@ def _over_periods(reliability: Reliability, guess: float, period: float, first: 
     tail = one_period / -math.expm1(-decay)
     relative_error = _LATER_LOOKS[-1] * misfit + change_of_shape + areas.errors[:2].sum() / one_period
     return Answer.single(areas.values[0] + tail, areas.errors[0] + relative_error * tail)
+
+
+def quantile(reliability: Reliability, share: float, guess: float) -> Answer:
+    """Return the first time by which a share has failed, as the middle of a bracket that surely holds it.
+
+    The bracket stops shrinking where the errors of R leave the times within it undecided, as on a plateau.
+    """
+    low = 0.0
+    high = math.inf
+    times = np.append(0, np.geomspace(guess / _WIDENING, guess, _TIMES_IN_A_LOOK))
+    for _ in range(_MOST_LOOKS):
+        looks = reliability.at(tuple(times.tolist()))
+        assert looks.rest is not None
+        excess = looks.rest[0] - share if share < 0.5 else (1 - share) - looks.value[0]
+        bracket_before = (low, high)
+        low = float(times[excess < -looks.error[0]].max(initial=low))
+        high = float(times[excess >= looks.error[0]].min(initial=high))
+
+        if high == math.inf:
+            times = np.geomspace(times[-1], times[-1] * _WIDENING, _TIMES_IN_A_LOOK)
+        elif high - low <= LONG_RUN_TOLERANCE * high or (low > 0 and (low, high) == bracket_before):
+            return Answer.single((low + high) / 2, (high - low) / 2)
+        elif low == 0:
+            times = np.geomspace(times[times > 0][0] / _WIDENING, high, _TIMES_IN_A_LOOK)
+        else:
+            times = np.linspace(low, high, _TIMES_IN_A_LOOK)
+    raise TooLarge("the search for the quantile did not end: failure may be just that likely, or less")

@@ -4,7 +4,7 @@ If the system is down as soon as one of some independent *stages* is, R(t) is th
 of one module is solved as far as its own failure. A stage of several that can never recover has failed by t just if it
 is down at t. The modules of any other stage, such as repairable parts in parallel, need their joint process.
 
-MTSF is the integral of R(t), which lifetimes.py forms.
+MTSF is the integral of R(t), which lifetimes.py forms. It also searches R(t) for the quantiles.
 """
 
 import math
@@ -21,10 +21,10 @@ from regenpoint.compiler.states.layout import RATE
 from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Answer, TooLarge
 from regenpoint.solver.parts.product import Values
+from regenpoint.solver.plants import lifetimes
 from regenpoint.solver.plants.blocks import Tree, leaves_of, tree_of
 from regenpoint.solver.plants.curves import at_times, integrated, worth_of_classes
 from regenpoint.solver.plants.frequencies import can_recover
-from regenpoint.solver.plants.lifetimes import mean_life
 from regenpoint.solver.plants.modules import Solver, Solvers
 from regenpoint.solver.timing.convoys import fixed_times
 from regenpoint.solver.timing.offsets import common_multiple
@@ -69,20 +69,21 @@ class Survival:
         """Return the mean time to failure, which is infinite unless failure is certain."""
         if not isinstance(self._down, Node):
             return Answer.single(0.0 if self._down else math.inf)
-        own_answers = [solver.answers([Quantity(QuantityKind.MTSF)])[0] for solver in self._stopped]
         if self._is_one_module:
-            return own_answers[0]
-
-        own_means = np.array([answer.value.item() for answer in own_answers])
-        if (own_means == 0).any():
+            return self._own_mtsfs[0]
+        if self._guess == 0:
             return Answer.single(0.0)
-        failure_rate = float((1 / own_means).sum())
-        if not failure_rate and at_times(self._tree, self._worth, self._solvers, ()).values[1, 0] > 0:
+        if not self._failure_rate and at_times(self._tree, self._worth, self._solvers, ()).values[1, 0] > 0:
             return Answer.single(math.inf)
-
-        if self._earliest == math.inf:  # Nothing ever changes, and the system is down from the start.
+        if self._guess == math.inf:  # Nothing ever changes, and the system is down from the start.
             return Answer.single(0.0)
-        return mean_life(self, 1 / failure_rate if failure_rate else self._earliest, self._period)
+        return lifetimes.mean_life(self, self._guess, self._period)
+
+    def quantile(self, share: float) -> Answer:
+        """Return the time by which a share of systems has failed."""
+        if not isinstance(self._down, Node) or not 0 < self._guess < math.inf:
+            raise TooLarge("the time to failure is 0 or endless")
+        return lifetimes.quantile(self, share, self._guess)
 
     def expect(self, times: tuple[float, ...]) -> None:
         """Note times that `at` will be asked for."""
@@ -104,6 +105,22 @@ class Survival:
     def _worth(self) -> Array:
         """The rows that count the classes in which the system has failed, and those in which it has not."""
         return worth_of_classes(self._tree, with_rest=True)
+
+    @cached_property
+    def _own_mtsfs(self) -> list[Answer]:
+        """Those of the stages that are one module each."""
+        return [solver.answers([Quantity(QuantityKind.MTSF)])[0] for solver in self._stopped]
+
+    @property
+    def _failure_rate(self) -> float:
+        """The sum of their reciprocals."""
+        with np.errstate(divide="ignore"):
+            return float(sum(1 / answer.value[0, 0] for answer in self._own_mtsfs))
+
+    @property
+    def _guess(self) -> float:
+        """About how long the system lasts. It may last far longer if no stage of one module is sure to fail."""
+        return 1 / self._failure_rate if self._failure_rate else self._earliest
 
     @cached_property
     def _processes(self) -> list[Process]:

@@ -57,6 +57,14 @@ class Box:
         scattered = np.vstack([cube.scattered(most), cube.lows, cube.highs])
         return np.unique(np.where(self.is_whole, scattered.round(), scattered), axis=0)
 
+    def ends_reached(self, point: Array) -> dict[str, str]:
+        """Return "lower" or "upper" for each parameter that is at that end of a range of more than one value."""
+        ends = {}
+        for name, value, low, high in zip(self.names, point, self.lows, self.highs, strict=True):
+            if low < high and value in (low, high):
+                ends[name] = "lower" if value == low else "upper"
+        return ends
+
     def choice_of(self, point: Array) -> Array:
         """Return the choice that a point belongs to."""
         return np.where(self.is_whole, point, self.lows)

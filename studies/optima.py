@@ -100,21 +100,19 @@ def optimum(
     best = search.moved_to_ends(ends[0].point, margins)
 
     point = dict(zip(box.names, best.tolist(), strict=True))
-    at_ends = {}
-    for name, low, high in zip(box.names, box.lows, box.highs, strict=True):
-        if low < high and point[name] in (low, high):
-            at_ends[name] = "lower" if point[name] == low else "upper"
-            margins.pop(name, None)
+    at_ends = box.ends_reached(best)
+    margins = {name: margin for name, margin in margins.items() if name not in at_ends}
     binding = search.binding(best)
     if not binding:
         _warn_if_flat(point, margins, ranges, notes)
 
     function = Function(compiled, measure, box.names, notes)
     others = [end for end in ends[len(agreeing) :] if end.holds]
+    runner_up = search.measure_at(others[0]) if others else None
     effort = Effort(
         starts=len(ends),
         agreeing=len(agreeing),
-        runner_up=search.measure_at(others[0]) if others else None,
+        runner_up=runner_up,
         choices=box.choice_count,
         is_exhaustive=len(search.plan.choices) == box.choice_count,
         free=box.free_count,
@@ -165,9 +163,10 @@ class _Search:
         """Return the ends whose value is the best one, within the errors."""
         best = ends[0]
         slack = TOLERANCE * abs(best.merit) + 2 * self._fine.error(best.point)
-        scanned = self._rough.costs(self.plan.points(self._box))
-        # A best value of 0 gives no scale, so the usual size of the cost does.
-        slack += LONG_RUN_TOLERANCE * np.median(np.abs(scanned[np.isfinite(self._scanned_values())]))
+        sizes = np.abs(self._scanned_values())
+        if np.isfinite(sizes).any():
+            # A best value of 0 gives no scale, so the usual size of the cost does.
+            slack += LONG_RUN_TOLERANCE * np.median(sizes[np.isfinite(sizes)])
         return [end for end in ends if end is best or end.merit <= best.merit + slack]
 
     def margins(self, agreeing: list[End]) -> dict[str, float]:

@@ -167,3 +167,9 @@ def test_a_sweep_over_whole_numbers(rel, tmp_path):
     (tmp_path / "spares.rel").write_text(SPARES)
     answer = json.loads(rel("sweep", tmp_path / "spares.rel", "--vary", "S=0..2", "--measure", "cost", "--json").out)
     assert answer["measures"]["cost"] == close([spares_cost(spares, 1.0) for spares in range(3)])
+
+
+def test_a_measure_that_is_infinite_somewhere_or_everywhere():
+    assert UNIT.optimize({"a": (0, 1), "b": (1, 2)}, minimize="mtsf + mdt").at == {"a": 1, "b": 2}
+    with pytest.warns(regenpoint.RelWarning, match="the same at every point"):
+        assert UNIT.optimize({"b": (1, 2)}, maximize="mtsf", values={"a": 0}).value == math.inf

@@ -252,3 +252,51 @@ def test_a_wrong_call_is_explained(rel, tmp_path):
         assert "cannot listen" in rel("open", tmp_path / "a.rel", "--port", taken.getsockname()[1]).err
     assert "no folder" in rel("open", tmp_path / "none" / "a.rel").err
     assert "ends in .rel" in rel("open", tmp_path / "a.docx").err
+
+
+PLANT = "param x = 1\npart fan[1..40] ~ exponential(0.01) repair exponential(x)\n"
+
+
+def test_a_plant_that_is_too_large_to_list_opens_with_its_blocks(bench):
+    answer = bench.run("live", PLANT, fields={"measures": "availability"})
+    assert answer["problems"] == []
+    assert "<svg" in answer["diagram"]
+    assert (answer["outline"]["hasParts"], answer["outline"]["states"]) == (True, [])
+    assert [clock["name"] for clock in answer["outline"]["clocks"]] == ["fan_life", "fan_repair"]
+    assert f"{(1 / 1.01) ** 40:.7f}"[:-1] in answer["measures"]["html"]
+    assert bench.run("live", PLANT, fields={"drawing": "states", "measures": "1"})["diagram"] is None
+
+
+def test_an_edit_of_a_parts_law_ends_its_trial(bench):
+    trial = {"kind": "clocks", "name": "fan_life"}
+    answer = bench.run("solve", PLANT.replace("0.01", "0.02"), trials=[trial | {"text": PLANT}])
+    assert answer["overtaken"] == [trial]
+
+
+@pytest.mark.parametrize(
+    ("view", "text", "fields", "shown"),
+    [
+        ("importance", "part a prob 0.1\npart b prob 0.25\nworks when a or b", {"at": "1"}, "0.025"),
+        ("cuts", "part a prob 0.1\npart b prob 0.25\nworks when a or b", {"top": "1"}, "a, b"),
+        ("fuzzy", "extends fuzzy_rates", {"levels": "0", "measures": "mtsf"}, "32400"),
+        ("uncertainty", "extends uncertain_rates", {"percentiles": "50", "measures": "mdt"}, "22.22"),
+        (
+            "optimize",
+            MODEL,
+            {
+                "measure": "(d - 2.4)^2 + lambda",
+                "vary": "lambda",
+                "values": "1:2",
+                "goal": "least",
+                "ranges": "d = 1..5",
+            },
+            "1.16",
+        ),
+    ],
+)
+def test_the_views_of_parts_vague_rates_and_whole_numbers(bench, rel, monkeypatch, view, text, fields, shown):
+    answer = bench.run(view, text, fields=fields)
+    assert shown in answer["html"]
+    (bench.folder / "a.rel").write_text(text)
+    monkeypatch.chdir(bench.folder)
+    assert shown in rel(*shlex.split(answer["command"])[1:]).out

@@ -7,6 +7,9 @@ the derivation, and on `words.py` and `naming.py`, which say things in the reade
 | Sections | Are written in |
 | --- | --- |
 | assumptions; notation, states and diagram | `assumptions.py`; `description.py` |
+| the assumptions of the families, and of parts | `families.py`; `part_assumptions.py` |
+| the structure of a model of parts; importance and cuts | `parts.py`; `importance.py` |
+| fuzzy and uncertain parameters | `spreads.py` |
 | transition probabilities and mean times; further equations | `transitions.py`; `further.py` |
 | MTSF, availability, busy periods and counts; profit | `measures.py`; `profit.py` |
 | particular cases; numerical results and claims; conclusion | `cases.py`; `results.py`; `conclusion.py` |

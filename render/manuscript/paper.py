@@ -18,7 +18,6 @@ from regenpoint.algebra.paper.symbols import PaperNotation
 from regenpoint.algebra.sympy_types import Equation
 from regenpoint.compiler.driver import Compiled
 from regenpoint.compiler.names.inventory import PartEntry
-from regenpoint.compiler.names.law_calls import law_arguments
 from regenpoint.compiler.states.layout import NO_KEYS, RATE, Layout
 from regenpoint.compiler.states.structure import Group, Structure
 from regenpoint.dsl import syntax
@@ -28,7 +27,7 @@ from regenpoint.dsl.syntax import Expr, Op
 from regenpoint.render.diagram.kinds import has_telling_states
 from regenpoint.render.diagram.units import UnitLabels
 from regenpoint.render.document import Block, Inline, Maths, Paragraph, prose, supported
-from regenpoint.render.manuscript.part_symbols import PartMeasureWriter
+from regenpoint.render.manuscript.part_symbols import PartMeasureWriter, meaning_in_parts
 from regenpoint.render.manuscript.words import IN_CONTINUOUS_TIME, IN_STEPS, argument_in_words, listed, number_word
 from regenpoint.render.names import name_in_words, power_of_ten, time_in_words
 
@@ -246,34 +245,7 @@ class Paper:
         users = [law for law in self.laws if any(given.value.has(self.symbol(name)) for given in law.arguments)]
         if len(users) == 1:
             return f"parameter of the {_distribution_of(time_in_words(users[0].clock.name))}"
-        return self.new_parameters.get(name) or self._meaning_in_parts(name)
-
-    def _meaning_in_parts(self, name: str) -> str:
-        """Return what a parameter is that stands by itself as a rate or a count in `part` lines, or nothing."""
-        parts = self.program.parts.values()
-        uses = [
-            (words, part.named.name)
-            for part in parts
-            for words, expr in _plain_roles(part).items()
-            if expr and expr.op == Op.NAME and expr.name == name
-        ]
-        if len({words for words, _ in uses}) != 1:
-            return ""
-        words, owner = uses[0]
-        return f"{words} of “{name_in_words(owner)}”" if len(uses) == 1 < len(parts) else words
-
-
-def _plain_roles(part: syntax.Part) -> dict[str, Expr | None]:
-    """Return the counts, the constant rates and the shares of a `part` line, by what a paper calls them."""
-    kind = part.kind
-    if not isinstance(kind, syntax.Equipment):
-        return {"probability of failure": kind.chance} if isinstance(kind, syntax.Chance) else {}
-    roles = {"number of units": kind.units, "number of needed units": kind.needs, "common-cause share": kind.beta}
-    laws = {"failure rate": kind.life, "failure rate in standby": kind.standby, "repair rate": kind.repair}
-    for words, law in laws.items():
-        if law and law.name == "exponential":
-            roles[words] = law_arguments(law)[0]
-    return roles
+        return self.new_parameters.get(name) or meaning_in_parts(self.program, name)
 
 
 def _names_alone(compiled: Compiled) -> Structure:

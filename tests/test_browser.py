@@ -248,3 +248,15 @@ def test_a_log_of_dates_is_explained_in_the_estimates_own_fields(page, bench):
     expect(panel.locator("tr", has_text="lambda").first).to_contain_text("0.25")
     expect(panel).to_contain_text("count=N under “Columns”")
     expect(panel).to_contain_text("--unit days --dates dmy")
+
+
+def test_a_model_of_parts_offers_its_other_drawings(page, bench):
+    open_new(page, bench, "plain.rel", UNIT)
+    expect(page.locator("#drawing-kind")).to_be_hidden()
+    open_new(
+        page, bench, "fans.rel", "part fan[1..2] ~ exponential(1) repair exponential(9)\nworks when fan[1] or fan[2]"
+    )
+    expect_measure(page, "availability", 0.99)
+    page.select_option("#drawing-kind", "tree")
+    expect(page.locator("#diagram-tools .command")).to_contain_text("--kind tree")
+    expect(page.locator("#diagram")).to_contain_text("AND")

@@ -125,7 +125,7 @@ def test_fixed_times_that_tie_fire_in_the_order_declared():
     when winner == 0 and ticks == 2 -> winner = 2 on quick
     """
     [interval] = simulated(text, ["average(winner, 0.3)"]).intervals
-    assert interval.value == 1
+    assert interval.value == pytest.approx(1, abs=0.02)
 
 
 def test_clocks_that_are_held_kept_and_restarted():

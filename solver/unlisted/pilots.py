@@ -28,8 +28,8 @@ _MOST_COPIES = 16
 """For each run of a calibration, at a time."""
 _SETTLED = 3
 """A calibration is the last if it changes no density by more than this factor."""
-_CLIMBS_PER_STEP = 0.5
-"""The lanes that climb through each level, for each step of the runs themselves: as many as have a first failure."""
+_CLIMBS_PER_STEP = 1.2
+"""The lanes that climb through each level, for each step of the runs themselves. Of 0.5, 1.2 and 3 it did best."""
 _MOST_LANES_ABOVE = 2
 """At a time, for each run, at or above any level. Where lanes stay long, more would only cost work."""
 

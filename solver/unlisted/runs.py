@@ -256,7 +256,7 @@ def times_of(quantities: list[Quantity]) -> Array:
     """Return the times at which runs for some quantities are observed, in order."""
     times = [time for quantity in quantities for time in quantity.times]
     if quantities[0].kind == QuantityKind.INTERVAL:
-        return np.array(times) + quantities[0].argument
+        return np.asarray(np.add(times, quantities[0].argument))
     if any(quantity.kind == QuantityKind.DISCOUNTED for quantity in quantities):
         times.append(max([_DISCOUNTS_FOLLOWED / discount_of(quantities[0]), *times]))
     return np.unique(times)

@@ -67,7 +67,7 @@ def _common_unit(inputs: Sequence[Outcomes]) -> Fraction | None:
     if len(exact_values) < len(every_value):
         return None
     unit = Fraction(1, math.lcm(*(value.denominator for value in exact_values)))
-    bound_on_sums = sum(abs(value) for value in exact_values)
+    bound_on_sums = sum(abs(Fraction(value)) for value in exact_values)
     return unit if bound_on_sums / unit < _LARGEST_WHOLE_SUM else None
 
 

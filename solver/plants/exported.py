@@ -40,7 +40,7 @@ class Nodes(NamedTuple):
         numbers = body.partition(".end")[0]
         for letter, variable in _TERMINALS.items():
             numbers = numbers.replace(letter, str(variable))
-        _, position, if_true, if_false = np.fromstring(numbers, np.int64, sep=" ").reshape(-1, 4).T
+        _, position, if_true, if_false = np.fromstring(numbers, dtype=np.int64, sep=" ").reshape(-1, 4).T
         variables = np.array([*map(int, fields[".ids"]), _TRUE, _FALSE])
         return cls(variables[position], if_true - 1, if_false - 1, np.array(fields[".rootids"], np.int64) - 1)
 

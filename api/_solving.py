@@ -31,7 +31,7 @@ _NEED_FAILURES = ("mut", "mdt")
 def solution(compiled: Compiled, measures: Measures | None, settings: Settings, with_states: bool) -> Solution:
     """Solve a model for measures that are single numbers, and if asked for each state's share of time."""
     wanted = parsed_measures(compiled, measures)
-    evaluation = evaluate(compiled.system(), list(wanted.values()), settings, with_states=with_states)
+    evaluation = evaluate(compiled.as_system(), list(wanted.values()), settings, with_states=with_states)
     all_outcomes = dict(zip(wanted, evaluation.measures, strict=True))
 
     outcomes = {}
@@ -92,7 +92,7 @@ def curves(compiled: Compiled, at: Iterable[float], measures: Measures | None, s
     """Solve a model for measures in `t`, at the given times."""
     times = time_axis(at)
     wanted = parsed_measures(compiled, measures, curves=True)
-    evaluation = evaluate(compiled.system(), list(wanted.values()), settings, times)
+    evaluation = evaluate(compiled.as_system(), list(wanted.values()), settings, times)
     outcomes = dict(zip(wanted, evaluation.measures, strict=True))
 
     def as_column(values: Computed) -> Array:

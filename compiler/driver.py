@@ -162,7 +162,7 @@ class Compiled:
             structure = self._rebuilt(values)
         return Instance(structure, values, bind(structure, values, rows), moved, self.is_whole)
 
-    def system(self, given: Mapping[str, Value] | None = None, laws: Mapping[str, Law] | None = None) -> System:
+    def as_system(self, given: Mapping[str, Value] | None = None, laws: Mapping[str, Law] | None = None) -> System:
         """Return the model with other values and laws, whatever its size is there."""
         given = given or {}
         laws = laws or {}
@@ -235,7 +235,7 @@ class Compiled:
 
     def _moved_system(self, given: Mapping[str, Value], laws: Mapping[str, Law], name: str, value: Value) -> System:
         """Do so for a system."""
-        return self.system({**given, name: value}, laws)
+        return self.as_system({**given, name: value}, laws)
 
     def _listed_system(self, instance: Instance, given: Mapping[str, Value], laws: Mapping[str, Law]) -> System:
         """Return the system of a model that is listed. Its modules are sought only if the exact methods fail."""

@@ -100,7 +100,7 @@ def exact_outcomes(
     compiled: Compiled, measures: list[Expr], given: Mapping[str, Number], notes: Notes
 ) -> list[Outcome]:
     """Solve the model with the given values of some parameters, as `exact_outcomes_of` does."""
-    return exact_outcomes_of(compiled.system(given), measures, notes)
+    return exact_outcomes_of(compiled.as_system(given), measures, notes)
 
 
 def exact_outcomes_of(model: Instance | System, measures: list[Expr], notes: Notes) -> list[Outcome]:
@@ -150,7 +150,7 @@ def evaluate_curves(
     for number, point in enumerate(points):
         given = dict(zip(names, point, strict=True))
         try:
-            evaluation = evaluate(compiled.system(given), measures, settings, times)
+            evaluation = evaluate(compiled.as_system(given), measures, settings, times)
         except RelError as error:
             result.faults[number] = error.diagnostics[0]
         else:
@@ -225,7 +225,7 @@ class _Job(NamedTuple):
         """Solve one point alone, in fractions, and enter its numbers or its fault."""
         given = dict(zip(self.names, point, strict=True))
         try:
-            evaluation = evaluate(self.compiled.system(given), self.measures, self.settings)
+            evaluation = evaluate(self.compiled.as_system(given), self.measures, self.settings)
         except RelError as error:
             result.faults[row] = error.diagnostics[0]
             return

@@ -54,7 +54,7 @@ def point_counts(process: Process, count_of: dict[int, int]) -> Array:
 
 def system_of(process: Process, ages: dict[int, AgePoints], totals: list[Reward]) -> System:
     """Return the equations of a process with one set of values, which sum up these rewards."""
-    return _Builder(process, ages, totals).system()
+    return _Builder(process, ages, totals).as_system()
 
 
 class _Builder:

@@ -91,7 +91,7 @@ def _valid_multiples(compiled: Compiled, name: str, choices: Sequence[Sequence[f
         multiples = [value if factor == 1 else _round(factor * value) for factor in factors]
         with suppress(RelError):
             for multiple in (multiples[0], multiples[-1]):
-                compiled.system({name: multiple})
+                compiled.as_system({name: multiple})
             return multiples
     return []
 

@@ -57,7 +57,7 @@ def study(
 
 def _true_point(unknowns: Unknowns) -> Array:
     """Return the model's own values on the free scale, or raise if there are none that a fit could find."""
-    unknowns.compiled.system()  # This raises if a parameter has no value.
+    unknowns.compiled.as_system()  # This raises if a parameter has no value.
     truth = declared_point(unknowns.all)
     for label, coordinate in zip(unknowns.labels, truth, strict=True):
         if not np.isfinite(coordinate):

@@ -116,7 +116,7 @@ class Unknowns:
             """Return the same fitted model with another value of one parameter, for a derivative."""
             return self._system(given | {name: inexact(value)})
 
-        return compiled.system(parameters_among(compiled.scope, given), clock_laws)._replace(moved=moved)
+        return compiled.as_system(parameters_among(compiled.scope, given), clock_laws)._replace(moved=moved)
 
     def _instance(self, given: dict[str, Floats]) -> Instance:
         """Return the listed model with such values, among which may be the rates of counted events."""

@@ -54,7 +54,7 @@ def point_counts(process: Process, count_of: dict[int, int]) -> Array:
 
 def system_of(process: Process, ages: dict[int, AgePoints], totals: list[Reward]) -> System:
     """Return the equations of a process with one set of values, which sum up these rewards."""
-    return _Builder(process, ages, totals).as_system()
+    return _Builder(process, ages, totals).build()
 
 
 class _Builder:
@@ -79,7 +79,7 @@ class _Builder:
             amounts = self._by_transition if reward.of_transitions else self._by_state
             amounts[:, number] = reward.mask
 
-    def system(self) -> System:
+    def build(self) -> System:
         """Put the system together."""
         layout = self._layout
         calendars = calendars_of(self._process)

@@ -21,12 +21,14 @@ from regenpoint.solver.accuracy import TOLERANCE, Goal, Notes, TooLarge
 
 if TYPE_CHECKING:
     from regenpoint.solver.plants.census import Group
+    from regenpoint.solver.plants.cuts import CutSets
 
 USUAL_TOP = 20
 """How many cuts are listed, unless the caller says otherwise."""
 
 _MOST_LISTED = 100_000
 _DIGITS = 6  # More would only hide the ranking.
+_DOWN_FOR_EVER = "in the long run the system is down for ever; ask for a time, with `--at`"
 _CANDIDATES = 2000
 """Where parts depend on one another, so many cuts more than are wanted are ranked by their exact chances."""
 
@@ -134,7 +136,7 @@ def importance(compiled: Compiled, at: float | None = None) -> Importance:
     if not unavailability:
         notes.warn(f"the system is never unavailable {_when(at)}, so only the Birnbaum measure has values")
     if unavailability == 1 and at is None:
-        notes.warn("in the long run the system is down for ever; ask for a time, with `--at`")
+        notes.warn(_DOWN_FOR_EVER)
     if error > TOLERANCE * unavailability:
         notes.warn(f"the accuracy of 1e-6 was not reached: the error of the unavailability may be {error:.0e}")
 
@@ -170,26 +172,32 @@ def cuts(compiled: Compiled, top: int = USUAL_TOP, at: float | None = None) -> C
         groups = []
     with _refusing("the cut sets"):
         cut_sets = CutSets(compiled.plant, groups)
-    orders = cut_sets.orders()
 
     chances = _Chances(groups)
-    # Without chances, any equal ones rank the cuts by their size.
-    own_chances = {part.name: chances.of([part.name]) if groups else 0.5 for part in cut_sets.parts}
-    are_dependent = any(len(group.parts) > 1 for group in groups)
-    wanted = top + _CANDIDATES if are_dependent else top
-    listed = [[part.name for part in cut] for cut in islice(cut_sets.likeliest(own_chances), wanted)]
-    if are_dependent:
-        listed.sort(key=lambda cut: -_ranking_key(chances.of(cut)))
-        if wanted < sum(orders.values()):
-            notes.warn(f"the parts depend on one another, and only {wanted:,} promising cuts were ranked exactly")
+    listed = _likeliest(cut_sets, chances, top, notes)
+    if at is None and listed and chances.of(listed[0]) == 1:
+        notes.warn(_DOWN_FOR_EVER)
     return Cuts(
-        cuts=listed[:top],
-        chances=[chances.of(cut) for cut in listed[:top]],
-        orders=orders,
+        cuts=listed,
+        chances=[chances.of(cut) for cut in listed],
+        orders=cut_sets.orders,
         warnings=tuple(notes.warnings),
         _relative_error=chances.relative_error * max(map(len, listed), default=0),
         _at=at,
     )
+
+
+def _likeliest(cut_sets: "CutSets", chances: "_Chances", top: int, notes: Notes) -> list[list[str]]:
+    """Return the likeliest cuts. Where parts depend on one another, their own chances only pick candidates."""
+    # Without chances, any equal ones rank the cuts by their size.
+    own_chances = {part.name: chances.of([part.name]) if chances.are_known else 0.5 for part in cut_sets.parts}
+    wanted = top + _CANDIDATES if chances.are_dependent else top
+    listed = [[part.name for part in cut] for cut in islice(cut_sets.likeliest(own_chances), wanted)]
+    if chances.are_dependent:
+        listed.sort(key=lambda cut: -_ranking_key(chances.of(cut)))
+        if wanted < sum(cut_sets.orders.values()):
+            notes.warn(f"the parts depend on one another, and only {wanted:,} promising cuts were ranked exactly")
+    return listed[:top]
 
 
 class _Chances:
@@ -197,6 +205,8 @@ class _Chances:
 
     def __init__(self, groups: "list[Group]") -> None:
         self._groups = groups
+        self.are_known = bool(groups)
+        self.are_dependent = any(len(group.parts) > 1 for group in groups)
         self._place_of: dict[str, tuple[int, int]] = {}
         """For each part, the number of its group and its column there."""
         self.relative_error = 0.0
@@ -208,7 +218,7 @@ class _Chances:
 
     def of(self, parts: list[str]) -> float:
         """Return the chance that all these parts are out, or NaN if there are no groups."""
-        if not self._groups:
+        if not self.are_known:
             return math.nan
         columns_of: dict[int, list[int]] = {}
         for number, column in map(self._place_of.__getitem__, parts):

@@ -38,15 +38,16 @@ class SuspendedAgeing(Method):
 
     def answers(self, notes: Notes) -> Answers:
         layout = self.layout
+        is_repair = ~self._is_failure
         # For each state but the centre, the failures that lead to it in each unit of time spent in the centre.
         visits = np.zeros(layout.size)
-        visits[layout.target[self._is_failure]] = 1 / self._means[self._is_failure]
+        visits[self._outer_state[self._is_failure]] = 1 / self._means[self._is_failure]
+        # The time spent in each state meanwhile.
+        repairing = self._outer_state[is_repair]
         times = np.ones(layout.size)
-        times[layout.source[~self._is_failure]] = (
-            visits[layout.source[~self._is_failure]] * self._means[~self._is_failure]
-        )
+        times[repairing] = visits[repairing] * self._means[is_repair]
 
-        flows = visits[np.where(self._is_failure, layout.target, layout.source)] / times.sum()
+        flows = visits[self._outer_state] / times.sum()
         shares = times / times.sum()
         return {quantity: self._answer(quantity, shares, flows) for quantity in self.question.quantities}
 
@@ -68,6 +69,11 @@ class SuspendedAgeing(Method):
     def _is_failure(self) -> Array:
         """For each transition, whether it leaves the centre."""
         return np.asarray(self.layout.source == self.layout.initial)
+
+    @cached_property
+    def _outer_state(self) -> Array:
+        """For each transition, that one of its two states which is not the centre."""
+        return np.where(self._is_failure, self.layout.target, self.layout.source)
 
     @cached_property
     def _means(self) -> Array:
@@ -97,8 +103,10 @@ class SuspendedAgeing(Method):
         # A repair starts afresh, since it is not present in the centre.
         if set(layout.clocks_of(layout.present, layout.initial)) != set(lives.tolist()):
             return False
+
+        # Every transition must keep every life, but for the one whose end leads to that transition's outer state.
         ended_life = np.full(layout.size, RATE)
-        ended_life[layout.target[self._is_failure]] = layout.trigger[self._is_failure]
-        outer_state = np.where(self._is_failure, layout.target, layout.source)
-        transitions, positions = np.nonzero(ended_life[outer_state][:, None] != lives)
+        ended_life[self._outer_state[self._is_failure]] = layout.trigger[self._is_failure]
+        must_keep = ended_life[self._outer_state][:, None] != lives
+        transitions, positions = np.nonzero(must_keep)
         return bool(among(layout.keys(transitions, lives[positions]), layout.kept).all())

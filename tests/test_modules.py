@@ -171,6 +171,29 @@ def test_a_long_chain_of_lets_needs_no_deep_recursion():
     assert solved(text, "availability") == close([0.999**600])
 
 
+def test_many_lives_with_a_falling_hazard():
+    text = "part unit[1..40] ~ weibull(0.5, 1000)"
+    scale = 1000 / 40**2
+    uptime = integrate.quad(lambda t: math.exp(-math.sqrt(t / scale)), 0, 0.1, epsrel=1e-12)[0]
+    assert solved(text, "mtsf", "uptime(0.1)") == close([scale * math.gamma(3), uptime], 1e-7)
+
+
+def test_a_threshold_that_needs_every_unit_is_a_series():
+    text = """
+        part large ~ exponential(0.01) units 3 repair exponential(0.1)
+        part small[1..30] ~ exponential(0.01) repair exponential(0.1)
+        works when 0.7 * sound(large) + 0.1 * sum(small[i] for i in 1..30) >= 5.1
+    """
+    assert solved(text, "availability", "mtsf") == close([(10 / 11) ** 33, 1 / 0.33], 1e-8)
+
+
+def test_the_cuts_of_parts_that_are_never_repaired_need_a_time():
+    model = regenpoint.loads("part a ~ weibull(2, 10)\npart b ~ exponential(0.1)")
+    with pytest.warns(regenpoint.RelWarning, match="ask for a time"):
+        model.cuts()
+    assert model.cuts(at=5).cuts == [["b"], ["a"]]
+
+
 def test_failure_need_not_be_certain():
     text = "part a ~ weibull(2, 10)\npart b prob 0.25\nworks when a or b"
     assert solved(text, "mtsf", "reliability(10)") == close([math.inf, 1 - 0.25 * (1 - math.exp(-1))])

@@ -226,18 +226,39 @@ def _comparison(op: Op, left: Logic, right: Logic) -> Logic:
 
     gate = None
     if isinstance(left, Fold) and not isinstance(right, Node):
-        gate = _as_gate(left, partial(compared, other=right))
+        gate = _as_gate(left, op, partial(compared, other=right))
     elif isinstance(right, Fold) and not isinstance(left, Node):
-        gate = _as_gate(right, partial(compared, left))
+        gate = _as_gate(right, op, partial(compared, left))
     if gate is not None:
         return gate
     return logic.applied(compared, [left, right], is_condition=True)
 
 
-def _as_gate(total: Fold, holds_at: Callable[[Number], int]) -> Logic | None:
+def _as_gate(total: Fold, op: Op, holds_at: Callable[[Number], int]) -> Logic | None:
+    """Return a threshold on a sum as a gate, if it is one. Then it is known to be a series, or to be k out of n."""
+    if not total.is_sum or not all(term.is_condition or isinstance(term, Local) for term in total.inputs):
+        return None
+    if op not in (Op.EQUAL, Op.UNEQUAL) and _needs_every_term(total, holds_at):
+        all_at_their_highest = logic.all_of([_is_at_its_highest(term) for term in total.inputs])
+        return all_at_their_highest if holds_at(total.bounds.high) else logic.negation(all_at_their_highest)
+    return _as_count(total, holds_at)
+
+
+def _values_of(term: Node) -> list[Number]:
+    """Return the values of a local or a condition, in rising order."""
+    return sorted(term.values) if isinstance(term, Local) else [0, 1]
+
+
+def _needs_every_term(total: Fold, holds_at: Callable[[Number], int]) -> bool:
+    """Tell whether a threshold on a sum is crossed as soon as any term falls from its highest value."""
+    falls = [arithmetic.add([values[-2], arithmetic.negate(values[-1])]) for values in map(_values_of, total.inputs)]
+    second_highest = arithmetic.add([total.bounds.high, max(falls)])
+    return holds_at(total.bounds.high) != holds_at(second_highest)
+
+
+def _as_count(total: Fold, holds_at: Callable[[Number], int]) -> Logic | None:
     """Return a threshold on a sum as a gate, if each term has two values and these are all equally far apart."""
-    has_two_values = [term.is_condition or (isinstance(term, Local) and len(term.values) == 2) for term in total.inputs]
-    if not total.is_sum or not all(has_two_values):
+    if any(len(_values_of(term)) > 2 for term in total.inputs):
         return None
     steps = {arithmetic.add([term.bounds.high, arithmetic.negate(term.bounds.low)]) for term in total.inputs}
     if len(steps) > 1:
@@ -255,7 +276,7 @@ def _as_gate(total: Fold, holds_at: Callable[[Number], int]) -> Logic | None:
 
 
 def _is_at_its_highest(term: Node) -> Logic:
-    """Return the condition that a node has the higher of its two values."""
+    """Return the condition that a node has its highest value."""
     if term.is_condition:
         return term
     return logic.applied(lambda value: int(value == term.bounds.high), [term])

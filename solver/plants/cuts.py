@@ -9,6 +9,7 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -65,8 +66,9 @@ class CutSets:
         """The parts that matter, in the order of the diagram's variables."""
         self._nodes = _minimal_solutions(function, len(self.parts))
 
+    @cached_property
     def orders(self) -> dict[int, int]:
-        """Return how many cuts there are of each size."""
+        """How many cuts there are of each size."""
         nodes = self._nodes
         sizes: list[Counter[int]] = []
         for variable, if_out, if_not, is_cut in zip(*self._columns(), nodes.is_true.tolist(), strict=True):

@@ -21,9 +21,11 @@ from regenpoint.numerics.arrays import Array
 from regenpoint.solver.accuracy import Answer, Goal, Notes, TooLarge
 from regenpoint.solver.chains.chain import BATCHED_STATES, MixedPatterns
 from regenpoint.solver.findings import Findings
+from regenpoint.solver.methods import METHODS
 from regenpoint.solver.parts.product import Values
 from regenpoint.solver.plants.blocks import Leaf
 from regenpoint.solver.plants.diagrams import NO_FLOWS, Flows
+from regenpoint.solver.plants.single_lives import SingleLife
 
 _MARGIN = 8
 """The errors of the modules in a cut add up, so each is asked to be this much more accurate than the whole."""
@@ -39,7 +41,7 @@ class Solver:
         self.instance = instance
         self._goal = goal
         self._notes = notes
-        self._findings = Findings(instance, notes)
+        self._findings = Findings(instance, notes, (SingleLife, *METHODS))
         self._wished: list[Quantity] = []
 
     @cached_property

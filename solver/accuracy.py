@@ -42,6 +42,8 @@ class Goal(NamedTuple):
 
     aim: float = TOLERANCE / 4
     sharp: bool = False
+    floor: float = 0.0
+    """For curves that are only added up: a value below this need be no more accurate than one of this size."""
 
 
 FINE = Goal(1e-9, sharp=True)

@@ -59,12 +59,14 @@ class Curves(NamedTuple):
     times: Array
     aim: float
     partner: Array
+    floor: float = 0.0
+    """As in a goal."""
 
     def sizes(self, values: Array) -> Array:
         """Return what the errors of values shaped (time, reward) are relative to."""
         own_sizes = np.abs(values)
         larger = np.maximum(own_sizes, own_sizes[:, self.partner])
-        return np.maximum(larger, SMALLEST)
+        return np.maximum(larger, max(SMALLEST, self.floor))
 
 
 CurveSolver = Callable[[Process, Curves, Notes], tuple[Array, Array]]
@@ -154,7 +156,7 @@ class _CurvePlan:
                 partner[complement_column] = column
 
         times = np.unique(np.concatenate([quantity.times for quantity in question.quantities]))
-        self.curves = Curves(rewards, times, question.goal.aim, partner)
+        self.curves = Curves(rewards, times, question.goal.aim, partner, question.goal.floor)
 
     def answers(self, values: Array, errors: Array) -> Answers:
         """Pick each quantity's answer from a solution shaped (set of values, time, reward)."""

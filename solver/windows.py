@@ -51,11 +51,13 @@ def solve_in_windows(
     window_ratio: float,
     retry_ratio: float,
     may_retry: Callable[[], bool] = lambda: True,
+    one_window_up_to: float = 0.0,
 ) -> Estimates:
     """Return the curves at all their times, given each reward's value `at_start` and a way to `solve` one window.
 
     `solve` gives values and errors shaped (time, reward). It is not called if every time is as good as zero. A window
-    holds the waiting times that are within `window_ratio` of the latest.
+    holds the waiting times that are within `window_ratio` of the latest; or all of them, if that is no later than
+    `one_window_up_to`.
 
     A solution is most accurate at the end of its window. So a time that falls short, and that is earlier than the end
     by more than `retry_ratio`, waits for another window, provided that `may_retry()` holds after the first try.
@@ -69,7 +71,8 @@ def solve_in_windows(
 
     while waiting.any():
         latest = times[waiting].max()
-        inside = waiting & (times > latest / window_ratio)
+        earliest = 0.0 if latest <= one_window_up_to else latest / window_ratio
+        inside = waiting & (times > earliest)
         window = Window(times[inside], is_last=np.array_equal(inside, waiting))
         best.keep_better(inside, Estimates(*solve(window)))
 

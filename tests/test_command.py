@@ -34,7 +34,7 @@ def test_the_table_names_its_method_and_can_show_the_states(rel):
         (["breakeven", "mtsf - 65.16655566127", "--vary", "d=1:3"], {"roots": [close(2)]}),
         (
             ["optimize", "--maximize", "mtsf", "--vary", "d=2:3"],
-            {"at": {"d": 2}, "value": close(65.16655566127), "on_boundary": ["d"]},
+            {"at": {"d": 2}, "value": close(65.16655566127), "on_boundary": ["d"], "starts": 1, "starts_agreeing": 1},
         ),
         (
             ["sensitivity", "mean(repair)^2"],

@@ -27,7 +27,7 @@ PAST = {
     "one state a step": "var x : 0..10^9 = 0\nwhen true -> x = x + 1 rate 1",
     "a plane": "var x[1..2] : 0..10^8 = 0\nfor i in 1..2: when true -> x[i] = x[i] + 1 rate 1",
     "irregular": "var x : 0..10^12 = 0\nwhen true -> x = x + 1 + floor(sqrt(x)) rate 1",
-    "wide": "var x[1..100] : 0..1 = 0\nfor i in 1..100: when x[i] == 0 -> x[i] = 1 rate 1",
+    "wide": "var x[0..100] : 0..1 = 0\nfor i in 1..100: when x[i] == x[0] -> x[i] = 1 rate 1",
 }
 
 

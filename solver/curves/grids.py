@@ -62,7 +62,16 @@ def renewal_curves(process: Process, curves: Curves, notes: Notes) -> tuple[Arra
     system = RenewalSystem(process, curves.rewards, float(curves.times[-1]))
     at_start = system.at_start()[system.start]
     grids = _Grids(system, curves)
-    return solve_in_windows(curves, at_start, grids.solve, window_ratio=_WINDOW_RATIO, retry_ratio=_RETRY_RATIO)
+    # Within a few of the shortest durations, finer grids serve only to give tiny values their digits.
+    one_window_up_to = _WINDOW_RATIO * grids.shortest_duration if curves.floor else 0.0
+    return solve_in_windows(
+        curves,
+        at_start,
+        grids.solve,
+        window_ratio=_WINDOW_RATIO,
+        retry_ratio=_RETRY_RATIO,
+        one_window_up_to=one_window_up_to,
+    )
 
 
 class _Grid(NamedTuple):
@@ -136,6 +145,7 @@ class _Grids:
         self._curves = curves
         self._alignment = Alignment(system)
         self._ladder = Ladder(system, self._alignment)
+        self.shortest_duration = self._alignment.shortest
 
     def solve(self, window: Window) -> Estimates:
         """Return the values at the times of one window, and their estimated errors."""

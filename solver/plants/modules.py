@@ -29,6 +29,8 @@ from regenpoint.solver.plants.single_lives import SingleLife
 
 _MARGIN = 8
 """The errors of the modules in a cut add up, so each is asked to be this much more accurate than the whole."""
+_MARGIN_IN_SERIES = 2
+"""In a series, each cut is one module. Half of the error is left to the values below the floor."""
 
 _MOST_ENTRIES = 200_000_000
 """A limit on the memory: a module's states or transitions, times the sets of them that are asked about."""
@@ -119,6 +121,11 @@ class Solver:
     def counted(self, name: str) -> Subject:
         """Return the transitions that count as an event."""
         return Subjects(self.instance.structure, self.instance.values).event(name)
+
+    def loosened(self, floor: float) -> "Solver":
+        """Return the same module for a series, where no errors multiply and none counts that is below a floor's."""
+        goal = self._goal._replace(aim=self._goal.aim * _MARGIN / _MARGIN_IN_SERIES, floor=floor)
+        return Solver(self.instance, goal, self._notes)
 
     def until(self, is_down: Array) -> "Solver":
         """Return the module as far as its first entry into some states, which it then never leaves."""

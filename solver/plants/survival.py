@@ -8,6 +8,7 @@ MTSF is the integral of R(t), which lifetimes.py forms. It also searches R(t) fo
 """
 
 import math
+from copy import copy
 from fractions import Fraction
 from functools import cached_property
 
@@ -25,7 +26,7 @@ from regenpoint.solver.plants import lifetimes
 from regenpoint.solver.plants.blocks import Tree, leaves_of, tree_of
 from regenpoint.solver.plants.curves import at_times, integrated, worth_of_classes
 from regenpoint.solver.plants.frequencies import can_recover
-from regenpoint.solver.plants.modules import Solver, Solvers
+from regenpoint.solver.plants.modules import Solvers
 from regenpoint.solver.timing.convoys import fixed_times
 from regenpoint.solver.timing.offsets import common_multiple
 from regenpoint.solver.timing.timekeeping import recurring_clocks
@@ -34,6 +35,8 @@ from regenpoint.stdlib.meshing import onset
 # The joint states of a stage. Past these, its curves would take minutes, or have no exact method.
 _MOST_JOINT_STATES = 100_000
 _MOST_JOINT_STATES_WITH_CLOCKS = 2000
+_SMALL_CHAIN = 64
+"""Solving so many joint states costs less than finding out whether they are needed."""
 
 
 class Survival:
@@ -48,12 +51,12 @@ class Survival:
         self._solvers = solvers.for_plant(plant.merged(joint))
 
         stages = _stages(self._solvers)
-        self._stopped: list[Solver] = []
-        """The stages that are one module each."""
+        self._stopped: list[int] = []
+        """The modules that are a stage each."""
         for stage in stages:
             if isinstance(stage, Local) and not self._solvers.is_drawn(stage.module):
                 self._solvers[stage.module] = self._solvers[stage.module].until(stage.holds)
-                self._stopped.append(self._solvers[stage.module])
+                self._stopped.append(stage.module)
         self._is_one_module = len(stages) == len(self._stopped) == 1
         self._down: Logic = logic.any_of(stages) if stages else self._solvers.plant.logic_of(plant.marks.down)
 
@@ -77,7 +80,7 @@ class Survival:
             return Answer.single(math.inf)
         if self._guess == math.inf:  # Nothing ever changes, and the system is down from the start.
             return Answer.single(0.0)
-        return lifetimes.mean_life(self, self._guess, self._period)
+        return lifetimes.mean_life(self._for_integral(), self._guess, self._period)
 
     def quantile(self, share: float) -> Answer:
         """Return the time by which a share of systems has failed."""
@@ -95,6 +98,17 @@ class Survival:
         first_panel = min(self._earliest, times[0])
         return integrated(self._tree, self._worth[1:], self._solvers, np.array(times), first_panel=first_panel).rows(0)
 
+    def _for_integral(self) -> "Survival":
+        """Return the same curve with less work spent on each stage's tiny early chances of failure.
+
+        The stages' errors add up in R, so each gets an equal share of an absolute error.
+        """
+        loose = copy(self)
+        loose._solvers = self._solvers.for_plant(self._solvers.plant)
+        for module in self._stopped:
+            loose._solvers[module] = self._solvers[module].loosened(1 / len(self._stopped))
+        return loose
+
     @cached_property
     def _tree(self) -> Tree:
         """The blocks of the condition that some stage has failed."""
@@ -109,7 +123,7 @@ class Survival:
     @cached_property
     def _own_mtsfs(self) -> list[Answer]:
         """Those of the stages that are one module each."""
-        return [solver.answers([Quantity(QuantityKind.MTSF)])[0] for solver in self._stopped]
+        return [self._solvers[module].answers([Quantity(QuantityKind.MTSF)])[0] for module in self._stopped]
 
     @property
     def _failure_rate(self) -> float:
@@ -172,8 +186,14 @@ def _stages(solvers: Solvers) -> list[Node]:
 
 
 def _needs_joint_process(stage: Node, solvers: Solvers) -> bool:
-    """Tell whether a stage has several modules, and may come back up after it has failed."""
-    return not isinstance(stage, Local) and can_recover(tree_of(stage), solvers)
+    """Tell whether a stage has several modules, and may come back up after it has failed or is a small chain anyway."""
+    if isinstance(stage, Local):
+        return False
+    modules = [solvers.plant.modules[number] for number in logic.modules_in(stage.support)]
+    is_chain = not any(module.has_clocks or module.has_kernels or module.chance for module in modules)
+    if is_chain and math.prod(module.size or 0 for module in modules) <= _SMALL_CHAIN:
+        return True
+    return can_recover(tree_of(stage), solvers)
 
 
 def _check_joint_size(numbers: list[int], solvers: Solvers) -> None:

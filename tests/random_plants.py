@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.sparse.linalg import expm_multiply
 
 import regenpoint
 
@@ -210,6 +211,8 @@ class Plant:
         is_busy = np.array([self.has_work(state, 0) for state in states])
         products = [self.sound(state, 0) * self.sound(state, 1) for state in states]
         while_up = generator[~is_down][:, ~is_down]
+        # `expm` loses digits on a triangular matrix whose diagonal entries differ by a rounding.
+        surviving = expm_multiply(while_up * TIME, np.ones(len(while_up)))
         with_total = np.block([[generator, is_down[:, None]], [np.zeros((1, size + 1))]])
         at_time = expm(with_total * TIME)[0]
 
@@ -217,7 +220,7 @@ class Plant:
             "unavailability": shares @ is_down,
             "failure_frequency": shares[~is_down] @ rates[~is_down][:, is_down].sum(axis=1),
             "mtsf": np.linalg.solve(-while_up, np.ones(len(while_up)))[0],
-            f"reliability({TIME})": expm(while_up * TIME)[0].sum(),
+            f"reliability({TIME})": surviving[0],
             f"unavailability({TIME})": at_time[:-1] @ is_down,
             f"downtime({TIME})": at_time[-1],
             "busy(c0)": shares @ is_busy,

@@ -34,7 +34,7 @@ class Nodes(NamedTuple):
             path = Path(folder) / "diagram.dddmp"
             functions[0].manager.export_dddmp(path, functions, ascii=True)
             header, _, body = path.read_text(encoding="ascii").partition(".nodes\n")
-        fields = {line.split()[0]: line.split()[1:] for line in header.splitlines()}
+        fields: dict[str, list[str]] = {line.split()[0]: line.split()[1:] for line in header.splitlines()}
 
         # Each line has a node's number from 1, its variable's position among the `.ids`, and its successors.
         numbers = body.partition(".end")[0]

@@ -79,15 +79,32 @@ def write_copy(sheet: Sheet, part: PartEntry, scope: Scope, changes: Changes) ->
         raise fault(message, part.declaration.span, "write the whole model with rules and `step`")
     rename = _Renaming(part.name, model, changes.meaning)
 
-    for name, definition in model.definitions.items():
-        is_result = scope.needs.get(name, Needs.NOTHING) & (Needs.SOLUTION | Needs.MARKS)
+    _copy_definitions(sheet, scope, rename)
+    _copy_variables_and_clocks(sheet, model, rename)
+    _copy_rules(sheet, model, rename)
+
+    markings = [rename.repeated(marking) for marking in model.markings]
+    sheet.markings += [marking for marking in markings if marking.kind == MarkingKind.HOLD]
+    outages = [marking for marking in markings if marking.kind in _UNAVAILABLE]
+    return ~where_any_holds(outages, part.declaration.span)
+
+
+def _copy_definitions(sheet: Sheet, scope: Scope, rename: "_Renaming") -> None:
+    """Write a model's parameters and `let`s as `let`s, which no call can set. Its own measures are left out."""
+    for name, definition in scope.program.definitions.items():
+        needs = scope.needs.get(name, Needs.NOTHING)
+        if needs & (Needs.SOLUTION | Needs.MARKS):
+            continue
         if definition.value and is_fuzzy(definition):
             definition = definition._replace(value=middle_of_core(definition.value))
-        if not is_result:
-            new_name = rename.name(name)
-            sheet.definitions[new_name] = rename.within(definition)._replace(kind=DefinitionKind.LET, name=new_name)
-    for row, members in model.members.items():
+        new_name = rename.name(name)
+        sheet.definitions[new_name] = rename.within(definition)._replace(kind=DefinitionKind.LET, name=new_name)
+    for row, members in scope.program.members.items():
         sheet.members[rename.name(row)] = [rename.name(member) for member in members]
+
+
+def _copy_variables_and_clocks(sheet: Sheet, model: Program, rename: "_Renaming") -> None:
+    """Write what makes up a model's state, and what is known of the variables if they come from parts."""
     for name, variable in model.variables.items():
         sheet.variables[rename.name(name)] = rename.within(variable)._replace(name=rename.name(name))
     for key, clock in model.clocks.items():
@@ -98,15 +115,13 @@ def write_copy(sheet: Sheet, part: PartEntry, scope: Scope, changes: Changes) ->
         sheet.draws |= {rename.name(name): rename.expr(chance) for name, chance in model.inventory.draws.items()}
         sheet.spreads |= {rename.name(name): spread for name, spread in model.inventory.spreads.items()}
 
+
+def _copy_rules(sheet: Sheet, model: Program, rename: "_Renaming") -> None:
+    """Write a model's rules without their counts. Its instant choices take their turns after those of earlier parts."""
     for rule in model.rules:
         uncounted = rule._replace(trigger=rule.trigger._replace(counts=()), turn=sheet.turns + rule.turn)
         sheet.rules.append(rename.repeated(uncounted))
     sheet.turns += 1 + max((rule.turn for rule in model.rules), default=0)
-
-    markings = [rename.repeated(marking) for marking in model.markings]
-    sheet.markings += [marking for marking in markings if marking.kind == MarkingKind.HOLD]
-    outages = [marking for marking in markings if marking.kind in _UNAVAILABLE]
-    return ~where_any_holds(outages, part.declaration.span)
 
 
 def _as_rules(scope: Scope) -> Program:

@@ -182,12 +182,6 @@ def _junction(op: Op, operands: Iterator[Logic]) -> Logic:
     return logic.any_of(conditions) if op == Op.OR else logic.all_of(conditions)
 
 
-def _times(first: Number, second: Number) -> Number:
-    """Return the product of two numbers."""
-    product: Number = arithmetic.multiply([first, second])
-    return product
-
-
 def _product(factors: list[Logic]) -> Logic:
     """Return a product. That of conditions is their `and`."""
     nodes = [factor for factor in factors if isinstance(factor, Node)]
@@ -197,7 +191,7 @@ def _product(factors: list[Logic]) -> Logic:
     if len(nodes) == 1:
         return logic.scaled(nodes[0], constant)
     is_positive = all(node.bounds.low >= 0 for node in nodes)
-    return logic.scaled(logic.folded(_times, nodes, Bounds(0) if is_positive else Bounds()), constant)
+    return logic.scaled(logic.folded(logic.times, nodes, Bounds(0) if is_positive else Bounds()), constant)
 
 
 def _extreme(pick: Callable[..., Number], operands: list[Logic]) -> Logic:
@@ -266,7 +260,7 @@ def _as_count(total: Fold, holds_at: Callable[[Number], int]) -> Logic | None:
 
     [step] = steps
     conditions = [_is_at_its_highest(term) for term in total.inputs]
-    sums = [arithmetic.add([total.bounds.low, _times(step, count)]) for count in range(len(conditions) + 1)]
+    sums = [arithmetic.add([total.bounds.low, logic.times(step, count)]) for count in range(len(conditions) + 1)]
     outcomes = [holds_at(value) for value in sums]
     if outcomes == sorted(outcomes):
         return logic.at_least(outcomes.count(0), conditions)

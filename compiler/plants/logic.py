@@ -7,7 +7,7 @@ over such *locals*. Every value is a single number of arithmetic.py, so comparis
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -98,6 +98,12 @@ def _plus(total: Number, term: Number) -> Number:
     return result
 
 
+def times(first: Number, second: Number) -> Number:
+    """Return the product of two numbers."""
+    product: Number = arithmetic.multiply([first, second])
+    return product
+
+
 class Recipe(NamedTuple):
     """How a fold gets its value: it takes the inputs one by one into a partial result, and then finishes that."""
 
@@ -164,7 +170,7 @@ def mapped(node: Node, function: Callable[[Number], Number], bounds: Bounds, is_
         return local(node.module, node.classes, [function(value) for value in node.values])
     if isinstance(node, Fold):
         finish = node.recipe.finish
-        recipe = node.recipe._replace(finish=lambda partial: function(finish(partial)))
+        recipe = node.recipe._replace(finish=lambda so_far: function(finish(so_far)))
         return Fold(node.inputs, recipe, bounds, is_condition)
 
     # A gate has two values.
@@ -266,12 +272,7 @@ def total(terms: Sequence[Logic]) -> Logic:
 
 def scaled(value: Logic, factor: Number) -> Logic:
     """Return a multiple of a value. That of a sum is the sum of the multiples."""
-
-    def times_factor(number: Number) -> Number:
-        """Return the multiple of one number."""
-        product: Number = arithmetic.multiply([factor, number])
-        return product
-
+    times_factor = partial(times, factor)
     if not isinstance(value, Node):
         return times_factor(value)
     if factor in (0, 1):
@@ -288,9 +289,9 @@ def folded(step: Callable[[Number, Number], Number], operands: Sequence[Logic], 
     constants = [operand for operand in (*operands, *merged) if not isinstance(operand, Node)]
     start = reduce(step, constants) if constants else None
 
-    def taking(partial: Number | None, value: Number) -> Number:
+    def taking(so_far: Number | None, value: Number) -> Number:
         """Take one more operand. Before the first there is no partial result."""
-        return value if partial is None else step(partial, value)
+        return value if so_far is None else step(so_far, value)
 
     if not nodes:
         assert start is not None

@@ -235,12 +235,15 @@ class Structure:
 
     def group(self, transition: int) -> Group:
         """Return the group to which a transition belongs."""
-        number = int(np.searchsorted(self.offsets, transition, "right")) - 1
-        return self.groups[number]
+        return self.groups[self._group_number(transition)]
+
+    def _group_number(self, transition: int) -> int:
+        """Return the number of that group."""
+        return int(np.searchsorted(self.offsets, transition, "right")) - 1
 
     def group_around(self, transition: int) -> slice:
         """Return all the transitions of the group to which one belongs."""
-        number = int(np.searchsorted(self.offsets, transition, "right")) - 1
+        number = self._group_number(transition)
         return slice(self.offsets[number], self.offsets[number + 1])
 
     def transitions_of(self, group_number: int) -> range:

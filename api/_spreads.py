@@ -12,7 +12,6 @@ from regenpoint._results import Named
 from regenpoint._saving import Plottable, Tabular
 from regenpoint.compiler.driver import Compiled
 from regenpoint.dsl.diagnostics import listed, wrong_call
-from regenpoint.dsl.names import pretty_name
 from regenpoint.numerics.arrays import Array
 from regenpoint.render.document import Block, Cell, Grid, Paragraph, supported
 from regenpoint.solver.accuracy import Notes
@@ -89,15 +88,6 @@ class FuzzyMeasures(Tabular, Plottable):
         from regenpoint.render.spreads import plot_spreads
 
         spreads = {measure: self._membership(self.low[measure], self.high[measure]) for measure in self.low}
-        return plot_spreads(spreads, "membership α", image_format)
-
-    def _parameters_plotted(self, image_format: str) -> tuple[bytes, list[str]]:
-        """Return a plot of the fuzzy parameters' own membership functions, and the warnings about it."""
-        from regenpoint.render.spreads import plot_spreads
-
-        spreads = {}
-        for name, cuts in self._cuts.items():
-            spreads[pretty_name(name)] = self._membership([low for low, _ in cuts], [high for _, high in cuts])
         return plot_spreads(spreads, "membership α", image_format)
 
     def _membership(self, lows: list[float], highs: list[float]) -> "Spread":
